@@ -1,0 +1,1 @@
+"""The SSP grid and galaxy spectra that ship with Starmix."""

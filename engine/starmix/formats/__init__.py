@@ -1,0 +1,1 @@
+"""Files to spectra, one module per format family."""

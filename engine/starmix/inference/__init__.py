@@ -1,0 +1,1 @@
+"""The four variational Bayesian models. Arrays only, no astronomy."""

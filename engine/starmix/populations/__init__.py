@@ -1,0 +1,1 @@
+"""SSP libraries, the two-population fit, line indices and classification."""

@@ -1,0 +1,1 @@
+"""Spectra and samples: rest frame, masks, rebinning, splicing and normalisation."""
