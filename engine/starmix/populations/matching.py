@@ -1,0 +1,106 @@
+"""Which SSP each component looks like, and so what to call it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from starmix.arrays import Array, frozen
+from starmix.populations.library import SOLAR_Z, YOUNG_AGE, Library, popstar
+from starmix.populations.templates import templates
+
+NAMES = ("young", "old", "residual or emission")
+GOOD_MATCH = 0.75  # below this quality a component is not starlight of one age
+_FEWEST_BINS = 5
+# Less enriched models match a mixture's colour with an old age, and no such galaxies are meant.
+_LOWEST_Z = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentMatch:
+    """The SSP closest in shape to one component."""
+
+    age: float  # Gyr; NaN where nothing can be matched
+    metallicity: float
+    quality: float  # 1 - rms(component - SSP) / rms(component)
+    name: str
+    library: str
+    spectrum: Array  # (T,) the SSP, scaled to the component
+
+    def describe(self) -> str:
+        if np.isnan(self.age):
+            return f"{self.name}: no {self.library} SSP resembles it"
+        return (
+            f"{self.name}: closest to {self.library} at {self.age:.2g} Gyr and "
+            f"{self.metallicity / SOLAR_Z:.2g} Z☉, which it misses by {1 - self.quality:.1%} rms"
+        )
+
+
+def match_components(
+    wavelength: Array,
+    widths: Array,
+    components: Array,
+    covered: Array,
+    library: Library | None = None,
+) -> list[ComponentMatch]:
+    """The best SSP for each of `components` (K, T), by least squares on the covered bins."""
+    return [match for match, _ in _match(wavelength, widths, components, covered, library)]
+
+
+def young_to_old(
+    wavelength: Array,
+    widths: Array,
+    components: Array,
+    covered: Array,
+    library: Library | None = None,
+) -> Array:
+    """The indices that order components from young to old, with those unlike any SSP last."""
+    keys = []
+    for component, (match, solar_age) in zip(
+        components, _match(wavelength, widths, components, covered, library), strict=True
+    ):
+        rank = solar_age if match.name != NAMES[-1] else -match.quality
+        keys.append(
+            (NAMES.index(match.name), rank, _mean_wavelength(wavelength, component, covered))
+        )
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), int)
+
+
+def _mean_wavelength(wavelength: Array, component: Array, covered: Array) -> float:
+    light = np.where(np.isfinite(component) & np.asarray(covered, bool), np.abs(component), 0)
+    return float(np.average(wavelength, weights=light / light.max())) if light.any() else np.inf
+
+
+def _match(
+    wavelength: Array, widths: Array, components: Array, covered: Array, library: Library | None
+) -> list[tuple[ComponentMatch, float]]:
+    """Each match, with the best age at solar Z, which the age-Z degeneracy cannot reorder."""
+    library = library or popstar()
+    models = templates(library, wavelength, widths)
+    z = models.metallicities
+    plausible = (z >= _LOWEST_Z) | (z.max() < _LOWEST_Z)
+    solar = z == z[np.abs(np.log(z / SOLAR_Z)).argmin()]
+    nothing = ComponentMatch(
+        np.nan, np.nan, 0.0, NAMES[-1], library.name, frozen(np.full(len(wavelength), np.nan))
+    )
+    matches = []
+    for component in np.asarray(components, float):
+        used = np.asarray(covered, bool) & models.spanned & np.isfinite(component)
+        peak = np.abs(component[used]).max(initial=0)
+        if used.sum() < _FEWEST_BINS or peak == 0:
+            matches.append((nothing, np.inf))
+            continue
+        shape, flux = component[used] / peak, models.flux[:, used]
+        norms = np.maximum(np.linalg.norm(flux, axis=1), np.finfo(float).tiny)
+        cosine = flux @ shape / norms / np.linalg.norm(shape)
+        best = int(np.where(plausible, cosine, -1).argmax())
+        if cosine[best] <= 0:
+            matches.append((nothing, np.inf))
+            continue
+        quality = 1 - float(np.sqrt(max(1 - cosine[best] ** 2, 0)))
+        age = float(models.ages[best])
+        name = NAMES[-1] if quality < GOOD_MATCH else "young" if age < YOUNG_AGE else "old"
+        scale = peak * np.linalg.norm(shape) * cosine[best] / norms[best]
+        spectrum = frozen(scale * models.flux[best])
+        match = ComponentMatch(age, float(z[best]), quality, name, library.name, spectrum)
+        matches.append((match, float(models.ages[np.where(solar, cosine, -1).argmax()])))
+    return matches
