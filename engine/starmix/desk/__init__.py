@@ -1,0 +1,1 @@
+"""What a person keeps between sittings: verdicts, runs and the work file."""

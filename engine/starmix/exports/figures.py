@@ -1,0 +1,160 @@
+"""What a figure shows, apart from any plotting library. Sizes and widths are in points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from starmix.arrays import Array
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+Dash = str | tuple[float, ...]  # "solid", "dashed", "dotted", or on and off lengths
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mark:
+    color: Any = None  # one colour, or one per item; None takes the next of the palette
+    label: str = ""  # its entry in the legend
+    alpha: Any = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Mark):
+    x: ArrayLike
+    y: ArrayLike  # NaN breaks the line
+    _: KW_ONLY
+    width: float = 1.2
+    dash: Dash = "solid"
+    steps: str = ""  # "pre", "mid" or "post" draws a staircase
+
+
+@dataclass(frozen=True, eq=False)
+class Band(Mark):
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+    _: KW_ONLY
+    alpha: Any = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Mark):
+    x: ArrayLike
+    y: ArrayLike
+    _: KW_ONLY
+    size: ArrayLike = 5.0
+    filled: ArrayLike = True
+    marker: str = "o"
+    edge: Any = None  # the outline's colour, where it differs
+    x_error: ArrayLike | None = None
+    y_error: ArrayLike | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Segments(Mark):
+    x0: ArrayLike
+    y0: ArrayLike
+    x1: ArrayLike
+    y1: ArrayLike
+    _: KW_ONLY
+    width: float = 0.8
+    dash: Dash = "solid"
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes(Mark):
+    left: ArrayLike
+    right: ArrayLike
+    bottom: ArrayLike
+    top: ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon(Mark):
+    x: ArrayLike
+    y: ArrayLike  # NaN separates two polygons
+
+
+@dataclass(frozen=True, eq=False)
+class Rule(Mark):
+    """A line across the whole plot."""
+
+    position: float
+    _: KW_ONLY
+    vertical: bool = True
+    width: float = 0.7
+    dash: Dash = "dashed"
+    text: str = ""
+    color: Any = "#777777"
+
+
+@dataclass(frozen=True, eq=False)
+class Stripe(Mark):
+    """A shaded range across the whole plot."""
+
+    low: float
+    high: float
+    _: KW_ONLY
+    vertical: bool = True
+    color: Any = "#777777"
+    alpha: Any = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Text(Mark):
+    x: float
+    y: float
+    text: str
+    _: KW_ONLY
+    relative: tuple[bool, bool] = (False, False)  # x, y as fractions of the frame
+    offset: tuple[float, float] = (0.0, 0.0)
+    angle: float = 0.0  # degrees, anticlockwise
+    align: str = "left"
+    baseline: str = "bottom"
+    color: Any = "#333333"
+
+
+@dataclass(frozen=True, eq=False)
+class Image(Mark):
+    values: ArrayLike  # (rows, columns), or with a last axis of RGBA bytes; row 0 is the lowest
+    extent: tuple[float, float, float, float]  # left, right, bottom, top
+    palette: Sequence[Any] = ("#FFFFFF", PALETTE[0])
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class ColorScale:
+    label: str
+    palette: Sequence[Any]
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    limits: tuple[float, float] | None = None
+    log: bool = False
+    ticks: Mapping[float, str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """One panel."""
+
+    marks: Sequence[Mark]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    title: str = ""
+    height: float = 1.0  # relative to the figure's other panels
+    color_scale: ColorScale | None = None
+
+
+def broken(wavelength: Array, widths: Array, *series: Array) -> tuple[Array, ...]:
+    """The wavelengths and each series, with NaN in the grid's holes so that no line spans one."""
+    touching = (widths[1:] + widths[:-1]) / 2
+    holes = np.flatnonzero(np.diff(wavelength) > 1.25 * touching) + 1
+    return tuple(np.insert(np.asarray(v, float), holes, np.nan) for v in (wavelength, *series))

@@ -1,0 +1,84 @@
+"""Tables as ECSV, FITS and CSV, with their units and provenance."""
+
+import csv
+import json
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table
+
+import starmix
+from starmix.errors import InputError
+from starmix.exports import fits_table, text_table
+from starmix.storage import atomic_path
+
+TABLE_FORMATS = ("ecsv", "fits", "csv")
+
+
+def table_format(path: str | os.PathLike[str], format: str | None = None) -> str:
+    """The format asked for, or else the one that the path's suffix names."""
+    format = (format or Path(path).suffix[1:]).lower()
+    if format not in TABLE_FORMATS:
+        raise InputError(f"{path}: not a table format. End the name in .ecsv, .fits or .csv.")
+    return format
+
+
+def write_table(table: Table, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+    """Write a table of 1-D columns. Its `meta` is the provenance."""
+    write_chunks(lambda: [table], path, format=format)
+
+
+def write_chunks(
+    chunks: Callable[[], Iterable[Table]],
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+) -> None:
+    """Write one or more tables with the same columns as one, holding only one at a time."""
+    format = table_format(path, format)
+    with atomic_path(path) as draft:
+        if format == "fits":
+            fits_table.write(lambda: map(_plain, chunks()), draft)
+        elif format == "ecsv":
+            text_table.write_ecsv(map(_plain, chunks()), draft)
+        else:
+            text_table.write_csv(map(_plain, chunks()), draft)
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """A table that Starmix wrote, with its text, units and provenance restored."""
+    format = table_format(path)
+    read = {"ecsv": text_table.read_ecsv, "csv": text_table.read_csv, "fits": fits_table.read}
+    try:
+        return read[format](Path(path))
+    except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
+        cause = getattr(error, "strerror", None) or "it is damaged or of another format"
+        raise InputError(
+            f"{path}: cannot be read as {format.upper()} ({cause}). Export the table again."
+        ) from error
+
+
+def _plain(table: Table) -> Table:
+    """Only text, numbers and booleans, with "" and NaN for what is masked; metadata as JSON."""
+    meta = {**table.meta, "starmix_version": starmix.__version__}
+    plain = Table(meta=json.loads(json.dumps(meta, default=_jsonable)))
+    for name in table.colnames:
+        column = table[name]
+        if column.ndim != 1:
+            raise InputError(f"Column {name!r} holds arrays. Give one value to a cell.")
+        values, masked = np.asarray(column), np.ma.getmaskarray(column)
+        if values.dtype.kind == "S":
+            values = np.char.decode(values, "utf-8", "replace")
+        elif values.dtype.kind not in "biufU":
+            values = np.array(["" if cell is None else str(cell) for cell in values], dtype=str)
+        if masked.any():
+            values = np.where(masked, "" if values.dtype.kind == "U" else np.nan, values)
+        plain[name] = Column(values, unit=column.info.unit, description=column.info.description)
+    return plain
+
+
+def _jsonable(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
