@@ -7,7 +7,7 @@ import click
 
 from starmix.errors import InputError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("verdicts",)
 
 
 class _Commands(click.Group):

@@ -93,6 +93,18 @@ class Rule(Mark):
 
 
 @dataclass(frozen=True, eq=False)
+class Slope(Mark):
+    """The line y = gradient x + intercept, across the whole plot."""
+
+    gradient: float = 1.0
+    intercept: float = 0.0
+    _: KW_ONLY
+    width: float = 0.7
+    dash: Dash = "dashed"
+    color: Any = "#777777"
+
+
+@dataclass(frozen=True, eq=False)
 class Stripe(Mark):
     """A shaded range across the whole plot."""
 

@@ -33,7 +33,7 @@ def _rgba(color: Any, alpha: Any, count: int) -> Array:
     return rgba
 
 
-def _stroke(mark: figures.Line | figures.Segments | figures.Rule) -> dict[str, Any]:
+def _stroke(mark: figures.Line | figures.Segments | figures.Rule | figures.Slope) -> dict[str, Any]:
     # Matplotlib multiplies dash lengths by the line's width.
     dash = mark.dash
     style = dash if isinstance(dash, str) else (0, tuple(d / max(mark.width, 0.1) for d in dash))
@@ -118,6 +118,15 @@ def _rule(mark: figures.Rule, axes: Axes) -> Any:
         draw(at, axes)
     across = axes.axvline if mark.vertical else axes.axhline
     return across(mark.position, color=mark.color, alpha=mark.alpha, zorder=1, **_stroke(mark))
+
+
+@draw.register
+def _slope(mark: figures.Slope, axes: Axes) -> Any:
+    extent = axes.dataLim.frozen()
+    ends = [(x, mark.gradient * x + mark.intercept) for x in (1.0, 2.0)]
+    line = axes.axline(*ends, color=mark.color, alpha=mark.alpha, zorder=1, **_stroke(mark))
+    axes.dataLim.set(extent)  # the two points that define the line are not data
+    return line
 
 
 @draw.register

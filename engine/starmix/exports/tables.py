@@ -3,7 +3,7 @@
 import csv
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +48,16 @@ def write_chunks(
             text_table.write_csv(map(_plain, chunks()), draft)
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """A table that Starmix wrote, with its text, units and provenance restored."""
+def read_table(path: str | os.PathLike[str], *, text: Collection[str] = ("name",)) -> Table:
+    """A table that Starmix wrote, with its text, units and provenance restored.
+
+    CSV has no types, so `text` names the columns that stay text even if they look like numbers.
+    """
     format = table_format(path)
-    read = {"ecsv": text_table.read_ecsv, "csv": text_table.read_csv, "fits": fits_table.read}
     try:
-        return read[format](Path(path))
+        if format == "csv":
+            return text_table.read_csv(Path(path), text)
+        return (fits_table.read if format == "fits" else text_table.read_ecsv)(Path(path))
     except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or "it is damaged or of another format"
         raise InputError(

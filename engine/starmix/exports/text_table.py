@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +74,7 @@ def _spreadsheet_cells(column: Column) -> list:
     return ["" if cell != cell else cell for cell in column.tolist()]
 
 
-def read_csv(path: Path) -> Table:
+def read_csv(path: Path, text: Collection[str]) -> Table:
     with path.open(encoding="utf-8-sig", newline="") as file:
         headings, *rows = (row for row in csv.reader(file) if row)
     table = Table()
@@ -84,7 +84,7 @@ def read_csv(path: Path) -> Table:
             table.meta = json.loads(next(filter(None, cells), "{}"))
             continue
         name, unit = _name_and_unit(_as_typed(heading))
-        table[name] = Column(np.array(cells, str) if name == "name" else _typed(cells), unit=unit)
+        table[name] = Column(np.array(cells, str) if name in text else _typed(cells), unit=unit)
     return table
 
 
