@@ -1,0 +1,1 @@
+"""Vetting, the run history, saved work and exports, as parts that the tabs embed."""
