@@ -88,7 +88,7 @@ def observed_run(wavelength: Array) -> Array:
     steps = np.diff(wavelength)
     middle = int(np.searchsorted(wavelength, 5000.0))
     local = np.median(steps[middle - 10 : middle + 10])
-    uneven = np.flatnonzero(np.abs(steps / local - 1) > 0.12)
+    uneven = np.flatnonzero(np.abs(steps / local - 1) > 0.008)  # within a run they differ by < 0.6%
     pixel = np.arange(len(wavelength))
     return (pixel > uneven[uneven < middle].max()) & (pixel <= uneven[uneven >= middle].min())
 
