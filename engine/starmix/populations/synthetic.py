@@ -9,7 +9,7 @@ from starmix.errors import InputError
 from starmix.populations.library import Library, popstar
 from starmix.populations.light import mean_in_window, transmission
 from starmix.populations.quantities import describe_mixtures
-from starmix.populations.templates import binned_grid
+from starmix.populations.templates import binned_grid, spanned_bins
 from starmix.spectra.sample import Sample
 
 _WINDOW = (4000.0, 6000.0)
@@ -102,9 +102,7 @@ def _grid(library: Library, wavelength: Array | None, widths: Array | None) -> t
         np.arange(2510.0, 8000, 20) if wavelength is None else np.asarray(wavelength, float)
     )
     widths = np.gradient(wavelength) if widths is None else np.broadcast_to(widths, len(wavelength))
-    spanned = (wavelength - widths / 2 >= library.wavelength[0]) & (
-        wavelength + widths / 2 <= library.wavelength[-1]
-    )
+    spanned = spanned_bins(library, wavelength, widths)
     if spanned.sum() < 2:
         raise InputError(
             f"{library.summary()} does not reach {wavelength[0]:.0f}–{wavelength[-1]:.0f} Å. "

@@ -72,3 +72,9 @@ def principal_shapes(spectra: Array, count: int) -> Array:
     some = spectra[np.random.default_rng(0).permutation(len(spectra))[:500]]
     some = some / np.maximum(np.linalg.norm(some, axis=1, keepdims=True), np.finfo(float).tiny)
     return np.linalg.svd(some, full_matrices=False)[2][:count]
+
+
+def spanned_bins(library: Library, wavelength: Array, widths: Array) -> Array:
+    """(T,) the bins that lie wholly within the library's wavelengths."""
+    low, high = library.wavelength[[0, -1]]
+    return (wavelength - widths / 2 >= low) & (wavelength + widths / 2 <= high)
