@@ -7,6 +7,9 @@ age, dust) and smooth errors of calibration. The same linear map applied to simu
 gives that weight's distribution with and without a young population, and their ratio at the
 measured weight is the odds.
 
+Where the continuum may be wrong by a polynomial factor, all this is done on the logarithm of the
+flux, in which that factor is one more term to discount, for galaxies and simulations alike.
+
 Each product below is stacked by galaxy, so no result depends on its neighbours in the block.
 """
 
@@ -19,7 +22,7 @@ from numpy.polynomial import legendre
 from starmix.arrays import Array
 from starmix.populations.library import Library
 from starmix.populations.mixtures import simulate_classes
-from starmix.populations.screening import FLOOR, LEAST_RATIO, Screened, screen
+from starmix.populations.screening import FLOOR, Screened, screen
 from starmix.populations.templates import grid_key, principal_shapes
 
 _SHAPES = 16  # that hold the simulations
@@ -33,6 +36,7 @@ _RIPPLE_MODES = 12
 _BORROWED = 0.6
 _FREE = 10.0  # the rms of a term that is left to the data
 _LEAST_DOUBT = 0.001  # the simulations are too few, and too simple, to claim more
+_DARKEST = 0.005  # of the level, before a logarithm
 _BLOCK = 64
 
 
@@ -52,29 +56,31 @@ class Calibration:
 
     def __init__(self, library: Library, grid: bytes, components: bytes, order: int | None) -> None:
         wavelength, self.widths = np.frombuffer(grid).reshape(2, -1)
-        span = _orthonormal(np.frombuffer(components).reshape(-1, len(wavelength)))
+        self.span = _orthonormal(np.frombuffer(components).reshape(-1, len(wavelength)))
         old, young = simulate_classes(library, wavelength, self.widths)
-        self.reference = (old.mean(axis=0) + young.mean(axis=0)) / 2
+        self.poles = np.array([old.mean(axis=0), young.mean(axis=0)])
+        self.reference = np.maximum(self.poles.mean(axis=0), _DARKEST)
+        self.old, self.young = slice(len(old)), slice(len(old), None)
+        simulated = np.vstack([old, young])
+
         x = np.log(wavelength / wavelength[0])
+        self.logarithmic = order is not None
         self.polynomials = np.zeros((0, len(x)))
         if order is not None:
             self.polynomials = legendre.legvander(2 * x / x[-1] - 1, order).T
-        continuum = self.polynomials * self.reference
-        self.bases = [_orthonormal(np.vstack([span, continuum]))]
-        self.span, self.poles = span, np.array([old.mean(axis=0), young.mean(axis=0)])
-        self.to_polynomial = np.linalg.pinv(continuum)
-        old, young = self._flatten(old), self._flatten(young)
+        self.bases = [
+            _orthonormal(np.vstack([shapes, self.polynomials * self.reference]))
+            for shapes in (self.span, principal_shapes(simulated, _STARLIGHT_SHAPES))
+        ]
 
-        simulated = np.vstack([old, young])
+        simulated = self._scale(simulated)
         self.shapes = principal_shapes(simulated, _SHAPES)
-        self.coordinates = np.float32(self.shapes @ simulated.T)
-        self.old, self.young = slice(len(old)), slice(len(old), None)
-        self.bases.append(_orthonormal(np.vstack([self.shapes[:_STARLIGHT_SHAPES], continuum])))
-
-        self.errors = _smooth_errors(x) * np.sqrt(self.reference)
-        _, spread, ways = np.linalg.svd(old[:256] - old.mean(axis=0), full_matrices=False)
-        among_old = (spread[:, None] * ways)[:_OLD_SHAPES] * _OLD_DISCOUNT / np.sqrt(len(old[:256]))
-        self.nuisances = np.vstack([continuum * _FREE, among_old, self.errors])  # priors N(0, 1)
+        self.coordinates = (self.shapes @ simulated.T).astype(np.float32)
+        self.errors = _smooth_errors(x) * self.reference ** (-0.5 if self.logarithmic else 0.5)
+        some = simulated[self.old][:256]
+        _, sizes, ways = np.linalg.svd(some - some.mean(axis=0), full_matrices=False)
+        among_old = (sizes[:, None] * ways)[:_OLD_SHAPES] * _OLD_DISCOUNT / np.sqrt(len(some))
+        self.nuisances = np.vstack([self.polynomials * _FREE, among_old, self.errors])  # N(0, 1)
 
     def evidence(self, flux: Array, error: Array | None, columns: Array) -> Evidence:
         """For the galaxies in `flux` (N, any), whose `columns` are this calibration's bins."""
@@ -95,26 +101,29 @@ class Calibration:
         return Evidence(*np.concatenate(blocks, axis=1))
 
     def _probability(self, spectra: Screened) -> tuple[Array, Array]:
-        variance = spectra.variance + FLOOR**2
+        flux, variance = spectra.flux, spectra.variance + FLOOR**2
         precision = spectra.kept / variance
-        contrast = self._contrast(precision)
-        level = (precision * self.reference)[:, None]
-        maps = np.concatenate([contrast, level], axis=1)  # (n, 2, T)
-
-        measured, norm = (maps @ spectra.flux[..., None])[..., 0].T
+        mixes = self._poles(precision)
+        if self.logarithmic:  # expanded about a smooth model, since noisy flux can be negative
+            model = np.maximum(spectra.model, self.reference / 10)
+            flux, variance = np.log(model * spectra.ratio) + flux / model - 1, variance / model**2
+            precision = spectra.kept / variance
+        contrast = self._contrast(mixes, precision)
         noise = (contrast[:, 0] ** 2 * variance).sum(axis=1)
         noise += ((contrast @ self.errors.T)[:, 0] ** 2).sum(axis=1)
-        # From here on, weights are in units of their own error.
-        maps[:, 0] *= (norm / np.sqrt(noise))[:, None]
-        simulated = np.float32(maps @ self.shapes.T) @ self.coordinates
-        weights = simulated[:, 0] / simulated[:, 1]
+        contrast /= np.sqrt(noise)[:, None, None]  # weights are now in units of their own error
+        measured, weights = (contrast @ flux[..., None])[:, 0, 0], self._simulated(contrast)
+        if not self.logarithmic:  # bring the simulations to the galaxy's level
+            level = (precision * self.reference)[:, None]
+            weights /= self._simulated(level / (level @ flux[..., None]))
+
         classes = weights[:, self.old], weights[:, self.young]
         means = [group.mean(axis=1) for group in classes]
         spreads = [group.std(axis=1) for group in classes]
         separation = (means[1] - means[0]) / np.sqrt(1 + (spreads[0] ** 2 + spreads[1] ** 2) / 2)
         # Far beyond a class, a few stray simulations would decide.
         limits = means[0] - spreads[0] - 2, means[1] + spreads[1] + 2
-        measured = np.float32(np.clip(measured / np.sqrt(noise), *limits))[:, None]
+        measured = np.clip(measured, *limits).astype(np.float32)[:, None]
         old, young = (
             np.exp(-0.5 * np.minimum((group - measured) ** 2, 150)).mean(axis=1, dtype=float)
             for group in classes
@@ -123,23 +132,29 @@ class Calibration:
         trust = np.clip(separation, 0, 1).astype(float) ** 2 * (1 - 2 * _LEAST_DOUBT)
         return 0.5 + trust * (young / (young + old) - 0.5), separation
 
-    def _contrast(self, precision: Array) -> Array:
-        """(n, 1, T) the linear map from each galaxy's flux to its weight from old to young."""
+    def _poles(self, precision: Array) -> Array:
+        """(n, 2, T) an old and a young galaxy, as the components tell them over each coverage."""
         weighted = self.span * precision[:, None]
         gram = weighted @ self.span.T + 1e-6 * np.eye(len(self.span))
         mixes = np.linalg.solve(gram, weighted @ self.poles.T).mT @ self.span
-        poles = self._flatten(mixes + _BORROWED * (self.poles - mixes)) * _FREE
+        return self._scale(mixes + _BORROWED * (self.poles - mixes))
+
+    def _contrast(self, poles: Array, precision: Array) -> Array:
+        """(n, 1, T) the linear map from each galaxy's flux to its weight from old to young."""
+        old, young = poles[:, :1] * _FREE, poles[:, 1:] * _FREE
         nuisances = np.broadcast_to(self.nuisances, (len(poles), *self.nuisances.shape))
-        terms = np.concatenate([poles[:, 1:] - poles[:, :1], poles[:, :1], nuisances], axis=1)
+        level = [] if self.logarithmic else [old]
+        terms = np.concatenate([young - old, *level, nuisances], axis=1)
         weighted = terms * precision[:, None]
         prior = np.eye(terms.shape[1])
         return np.linalg.solve(weighted @ terms.mT + prior, prior[:, :1]).mT @ weighted
 
-    def _flatten(self, flux: Array) -> Array:
-        """As `screen` treats a galaxy: divided by its polynomial ratio to the reference."""
-        if not len(self.polynomials):
-            return flux
-        return flux / np.maximum(flux @ self.to_polynomial @ self.polynomials, LEAST_RATIO)
+    def _simulated(self, maps: Array) -> Array:
+        """(n, M) each of `maps` (n, 1, T) applied to every simulation."""
+        return ((maps @ self.shapes.T).astype(np.float32) @ self.coordinates)[:, 0]
+
+    def _scale(self, flux: Array) -> Array:
+        return np.log(np.maximum(flux, _DARKEST)) if self.logarithmic else flux
 
 
 _cached = lru_cache(maxsize=8)(Calibration)

@@ -50,6 +50,7 @@ INDEX_LABELS = {
 INDEX_COLUMNS = tuple(key + suffix for key in _INDICES for suffix in ("", "_err"))
 
 _SIDEBAND_COVER = 0.5
+_BREAK_COVER = 0.85
 _FEATURE_COVER = 0.8  # a line whose core is masked must not read as absent
 _CONTINUUM_SIGMAS = 2.0  # a ratio to a continuum that may be zero has no meaningful error
 _UNMEASURED = (np.nan, np.nan)
@@ -100,7 +101,8 @@ def _measure_index(
     overlap = np.minimum(edges[1:], bands[:, 1:]) - np.maximum(edges[:-1], bands[:, :1])
     overlap = np.maximum(overlap, 0) * good
     covered, width = overlap.sum(axis=1), bands[:, 1] - bands[:, 0]
-    if not (covered >= _SIDEBAND_COVER * width).all():
+    # A sideband is placed at the centre of what it covers, but a break's bands are on a slope.
+    if not (covered >= width * (_BREAK_COVER if len(bands) == 2 else _SIDEBAND_COVER)).all():
         return _UNMEASURED
     if sigma is None or not (sigma[good] > 0).all():
         scatter = pixel_scatter(flux)

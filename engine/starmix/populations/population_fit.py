@@ -59,11 +59,12 @@ class PopulationFit:
         if self.problem:
             return f"No two-population fit: {self.problem}."
         if self.second_needed:
+            z_young, z_old = (self.values[key] / SOLAR_Z for key in ("z_young", "z_old"))
             text = (
-                f"{self._quote('age_young')} Gyr at {self.values['z_young'] / SOLAR_Z:.2g} Z☉ gives "
+                f"{self._quote('age_young')} Gyr at {z_young:.2g} Z☉ gives "
                 f"{self._quote('light_young', 100)}% of the light and "
-                f"{self._quote('mass_young', 100)}% of the mass, beside {self._quote('age_old')} Gyr "
-                f"at {self.values['z_old'] / SOLAR_Z:.2g} Z☉."
+                f"{self._quote('mass_young', 100)}% of the mass, beside "
+                f"{self._quote('age_old')} Gyr at {z_old:.2g} Z☉."
             )
         else:
             text = "a second population is not needed: one SSP fits about as well."

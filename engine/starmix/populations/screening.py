@@ -7,7 +7,7 @@ import numpy as np
 from starmix.arrays import Array
 
 FLOOR = 0.02  # of the level: how closely, bin by bin, a model can be expected to follow a galaxy
-LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
+_LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
 # Emission lines and cosmic rays point up. What points down may be the Balmer lines.
 _SPIKE_ABOVE, _SPIKE_BELOW = 4.0, 8.0
 _SPIKE_MISFIT = 0.3  # no spike adds more than this to the misfit of its bin
@@ -17,6 +17,8 @@ _MAD = 1.4826
 class Screened(NamedTuple):
     flux: Array  # (n, T) at the reference's level; 0 in gaps
     variance: Array  # (n, T)
+    ratio: Array  # (n, T) the polynomial that the flux was divided by
+    model: Array  # (n, T) the flux as the last basis tells it
     kept: Array  # (n, T) observed, and not a spike
     bins: Array  # (n,) observed
     snr: Array  # (n,) of a typical bin; 0 if there is no continuum
@@ -38,15 +40,16 @@ def screen(
     snr = np.nan_to_num(_median(flux, seen) / np.sqrt(_median(variance, seen) + 1e-12)).clip(0)
     level = np.where(level > 1e-3, level, 1)
     flux, variance = flux / level, variance / level**2
+    ratio = np.ones(flux.shape)
     if len(polynomials):
         _, kept = _robust_fit(flux, variance, seen, polynomials * reference)
         ratio = _fit(flux, kept / (variance + FLOOR**2), polynomials * reference) / reference
-        ratio = np.maximum(ratio, LEAST_RATIO)
+        ratio = np.maximum(ratio, _LEAST_RATIO)
         flux, variance = flux / ratio, variance / ratio**2
 
     fits = [_robust_fit(flux, variance, seen, basis) for basis in bases]
     misfits = [_misfit(residual, variance, seen) for residual, _ in fits]
-    return Screened(flux, variance, fits[0][1], bins, snr[:, 0], misfits)
+    return Screened(flux, variance, ratio, flux - fits[-1][0], fits[0][1], bins, snr[:, 0], misfits)
 
 
 def _variance(flux: Array, error: Array | None, seen: Array) -> Array:
