@@ -1,0 +1,76 @@
+"""The posterior of one weight or one component value.
+
+Every such posterior is its prior, tilted by a Gaussian message from the data:
+
+    q(s) ∝ prior(s | m, 1/ρ) exp(h f − ½ p f²),    f = s or max(0, s).
+"""
+
+import math
+
+from starmix.inference.jit import kernel
+from starmix.inference.models import GAUSSIAN, POSITIVE
+
+LOG_2PI = math.log(2 * math.pi)
+# Beyond this many standard deviations from zero, the mass on the other side is below rounding.
+FAR = 10.0
+
+
+@kernel
+def truncated(z: float) -> tuple[float, float, float, float]:
+    """Mean, variance, entropy and log(Φ(z) / φ(z)) of N(z, 1) restricted to positive values."""
+    if z > FAR:
+        return z, 1.0, 0.5 * (1 + LOG_2PI), 0.5 * (z * z + LOG_2PI)
+    if z > -7.0:
+        mills = math.sqrt(math.pi / 2) * math.erfc(-z / math.sqrt(2)) * math.exp(0.5 * z * z)
+        mean = z + 1 / mills
+        variance = 1 - mean / mills
+    else:
+        # The closed forms cancel here. Laplace's continued fraction gives ratios of moments.
+        ratio = 0.0
+        for order in range(6 + int(-100 / z), 1, -1):
+            ratio = order / (ratio - z)
+        mean = 1 / (ratio - z)
+        variance = mean * (ratio - mean)
+        mills = 1 / (mean - z)
+    log_mills = math.log(mills)
+    return mean, variance, log_mills - z * mean + 0.5 * (mean * mean + variance), log_mills
+
+
+@kernel
+def posterior(
+    form: int, h: float, p: float, m: float, rho: float
+) -> tuple[float, float, float, float, float]:
+    """⟨f⟩, Var f, KL(q ‖ prior), ⟨s⟩ and Var s."""
+    variance = 1 / (p + rho)
+    mean = (h + rho * m) * variance
+    log_shrink = math.log(rho * variance)
+    far = mean > 0 and mean * mean > variance * (FAR * FAR + rho * min(m, 0.0) ** 2)
+    if form == GAUSSIAN or far:
+        kl = 0.5 * (rho * ((mean - m) ** 2 + variance) - 1 - log_shrink)
+        return mean, variance, kl - (math.log(2) if form == POSITIVE else 0.0), mean, variance
+
+    sd = math.sqrt(variance)
+    mean, spread, entropy, log_mills = truncated(mean / sd)
+    mean *= sd
+    variance *= spread
+    kl = 0.5 * (rho * ((mean - m) ** 2 + variance) + LOG_2PI - log_shrink) - entropy
+    if form == POSITIVE:
+        return mean, variance, kl - math.log(2), mean, variance
+
+    # Below zero f is constant, so the data say nothing and that branch has the prior's shape.
+    prior_sd = 1 / math.sqrt(rho)
+    depth, spread, entropy, log_mills_below = truncated(-m / prior_sd)
+    kl_below = 0.5 * ((depth + m / prior_sd) ** 2 + spread + LOG_2PI) - entropy
+    log_odds = log_mills + 0.5 * log_shrink - log_mills_below
+    lesser = math.exp(-abs(log_odds))
+    log_total = math.log1p(lesser)
+    above = (1.0 if log_odds > 0 else lesser) / (1 + lesser)
+    below = (lesser if log_odds > 0 else 1.0) / (1 + lesser)
+    mixing_entropy = log_total + min(above, below) * abs(log_odds)
+    return (
+        above * mean,
+        above * (variance + below * mean * mean),
+        above * kl + below * kl_below - mixing_entropy,
+        above * mean - below * depth * prior_sd,
+        above * variance + below * spread / rho + above * below * (mean + depth * prior_sd) ** 2,
+    )

@@ -1,0 +1,27 @@
+"""Pixels and spectra that the components describe badly."""
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.inference.data import Data
+from starmix.inference.posterior import Posterior
+
+# Tails heavy enough to shrug off a cosmic ray, yet with a finite variance.
+STUDENT_DOF = 4.0
+# A pixel of less weight lies over four scale lengths from the reconstruction.
+DOWNWEIGHTED = 0.25
+
+
+def pixel_weights(posterior: Posterior, data: Data) -> Array:
+    """(N, T) ⟨z⟩ of the Student-t scale mixture; 1 in gaps."""
+    p = posterior
+    squares = (data.y - p.a @ p.f) ** 2 + p.v @ p.f**2 + (p.a**2 + p.v) @ p.u
+    weights = (p.dof + 1) / (p.dof + squares / (data.variance + p.psi[:, None]))
+    return np.where(data.observed, weights, 1.0)
+
+
+def outlier_scores(posterior: Posterior, data: Data) -> Array:
+    """(N,) rms residual, in units of the stated error and the typical scatter together."""
+    squares = (data.y - posterior.a @ posterior.f) ** 2
+    squares /= data.variance + np.exp(-posterior.typical_log_tau)
+    return np.sqrt(squares.sum(axis=1) / data.counts)

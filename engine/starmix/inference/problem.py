@@ -1,0 +1,51 @@
+"""What is being fitted, and the layout of the parameters that the solver moves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.inference.data import Data
+from starmix.inference.models import Model
+
+
+class Parameters(NamedTuple):
+    """Everything in q but the weights, which are always solved for.
+
+    Any finite values are a valid posterior, so parameters can be extrapolated freely.
+    """
+
+    messages: Array  # (2, K, T): h / p and log p of each component value
+    centres: Array  # the group of the m_k
+    precisions: Array  # the group of the log ρ_k
+    noise: Array  # the group of the log τ_n
+
+    def flat(self) -> Array:
+        return np.concatenate([part.ravel() for part in self])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    data: Data
+    model: Model
+    k: int
+    dof: float = 0.0  # degrees of freedom of Student-t noise; zero for Gaussian noise
+
+    @cached_property
+    def noise_counts(self) -> Array:
+        """How many pixels each τ governs."""
+        counts = self.data.counts
+        return counts.sum(keepdims=True) if self.model.shared_noise else counts
+
+    def unpack(self, vector: Array) -> Parameters:
+        """Views of a flat vector."""
+        first = 2 * self.k * self.data.y.shape[1]
+        group = 2 * (self.k + 2)
+        return Parameters(
+            vector[:first].reshape(2, self.k, -1),
+            vector[first : first + group].reshape(2, -1),
+            vector[first + group : first + 2 * group].reshape(2, -1),
+            vector[first + 2 * group :].reshape(2, -1),
+        )

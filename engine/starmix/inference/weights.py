@@ -1,0 +1,57 @@
+"""The optimal weights of every spectrum for given components, on all cores."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.inference import pixels
+from starmix.inference.problem import Problem
+
+# The split depends on the data alone, so that results do not depend on the number of cores.
+_PIXELS_PER_PAIR_OF_CHUNKS = 400_000
+_MAX_CHUNKS = 16
+
+
+class Weights(NamedTuple):
+    sites: Array  # (FIELDS, K, N)
+    scores: Array  # (5, N), as named in pixels.py
+    walls: Array  # (2, K, N), see ridge.add_curvature
+    gram: Array  # (K, K, T) Σ_n w a aᵀ
+    b: Array  # (K, T) Σ_n w y a
+    spread: Array  # (K, T) Σ_n w Var a
+    curvature: Array  # see ridge.add_curvature
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return ThreadPoolExecutor(cores, thread_name_prefix="starmix")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+
+
+def solve_weights(
+    problem: Problem, f: Array, u: Array, psi: Array, guess: Array, *, for_update: bool = True
+) -> Weights:
+    """Weights for components of mean f and variance u, given each spectrum's scatter ψ."""
+    data, n = problem.data, len(psi)
+    sites, scores, walls = guess.copy(), np.empty((5, n)), np.empty((2, problem.k, n))
+    chunks = min(2 * (data.y.size // _PIXELS_PER_PAIR_OF_CHUNKS), _MAX_CHUNKS, n) or 1
+
+    def sweep(chunk: int) -> tuple[Array, ...]:
+        first, last = chunk * n // chunks, (chunk + 1) * n // chunks
+        return pixels.sweep_spectra(
+            data.y, data.variance, psi, f, u, problem.model.weight_form, problem.dof,
+            first, last, sites, scores, walls, for_update,
+        )  # fmt: skip
+
+    if chunks == 1:
+        return Weights(sites, scores, walls, *sweep(0))
+    sums = zip(*_pool().map(sweep, range(chunks)), strict=True)
+    return Weights(sites, scores, walls, *(sum(parts[1:], parts[0]) for parts in sums))

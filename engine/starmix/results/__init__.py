@@ -1,0 +1,1 @@
+"""Fits of samples: running them, reporting them, comparing them and storing them."""

@@ -1,0 +1,139 @@
+"""A fit as one FITS file. docs/python.md lists the extensions."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from starmix.arrays import frozen
+from starmix.errors import InputError
+from starmix.inference.models import MODELS
+from starmix.inference.posterior import Posterior
+from starmix.results.fit import Fit
+from starmix.spectra import sample_file
+from starmix.spectra.sample import Sample
+from starmix.storage import atomic_path
+
+VERSION = 1
+_KIND = "Starmix fit"
+# The posterior's arrays, by extension, with their axes.
+_ARRAYS = {
+    "Q_F": ("f", "KT"),
+    "Q_F_VAR": ("u", "KT"),
+    "Q_F_COV": ("covariance", "TKK"),
+    "Q_A": ("a", "NK"),
+    "Q_A_VAR": ("v", "NK"),
+    "Q_SCATTER": ("psi", "N"),
+}
+
+
+def to_hdus(fit: Fit, *, prefix: str = "FIT", with_sample: bool = True) -> list[Any]:
+    """Extensions whose names start with `prefix`."""
+    posterior = fit._posterior
+    arrays = {
+        "TRACE": fit.trace,
+        # These two are for other programs. Starmix derives them from the posterior.
+        "COMPONENTS": np.where(fit.covered, fit.components, np.nan),
+        "WEIGHTS": fit.weights,
+        "COVERED": fit.covered.astype(np.uint8),
+        "NORMALISATION": fit._normalisation,
+        "Q_NOISE": np.array([posterior.typical_log_tau, posterior.dof]),
+        **{name: getattr(posterior, field) for name, (field, _) in _ARRAYS.items()},
+    }
+    hdus = [fits.ImageHDU(array, name=f"{prefix}_{name}") for name, array in arrays.items()]
+    hdus[0].header.update(
+        VERSION=(VERSION, "of the Starmix fit format"),
+        MODEL=fit.model,
+        K=fit.k,
+        SEED=str(fit.seed),
+        CONVERGD=fit.converged,
+        PROJECTD=fit.projected,
+        CONTORD=fit.continuum_order or 0,
+    )
+    return hdus + (
+        sample_file.to_hdus(fit.sample, prefix=f"{prefix}_SAMPLE") if with_sample else []
+    )
+
+
+def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None = None) -> Fit:
+    """The fit that `to_hdus` stored. Give its sample if that was stored apart."""
+    try:
+        hdus = list(hdus)
+        named = {hdu.name: hdu for hdu in hdus}
+        header = named[f"{prefix}_TRACE"].header
+        _check_version(header["VERSION"])
+        if sample is None:
+            sample = sample_file.from_hdus(hdus, prefix=f"{prefix}_SAMPLE")
+        sizes = {"N": len(sample), "T": len(sample.wavelength), "K": header["K"], "2": 2}
+
+        def array(name: str, axes: str = "") -> Any:
+            values = frozen(named[f"{prefix}_{name}"].data)
+            fitting = not axes or values.shape == tuple(sizes[axis] for axis in axes)
+            if not (fitting and values.size and np.isfinite(values).all()):
+                raise ValueError(f"{name} does not match the sample")
+            return values
+
+        if header["MODEL"] not in MODELS:
+            raise ValueError(f"unknown model {header['MODEL']}")
+        log_tau, dof = array("Q_NOISE", "2").tolist()
+        posterior = Posterior(
+            covered=array("COVERED", "T") > 0,
+            typical_log_tau=log_tau,
+            dof=dof,
+            **{field: array(name, axes) for name, (field, axes) in _ARRAYS.items()},
+        )
+        return Fit(
+            sample, header["MODEL"], int(header["SEED"]), array("TRACE"), header["CONVERGD"],
+            posterior, array("NORMALISATION", "N"), header["PROJECTD"], header["CONTORD"] or None,
+        )  # fmt: skip
+    except InputError:
+        raise
+    except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The stored fit is damaged or incomplete ({error}). Use another copy, or fit again."
+        ) from error
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    primary = fits.PrimaryHDU()
+    primary.header.update(CONTENT=_KIND, VERSION=(VERSION, "of the Starmix fit format"))
+    with atomic_path(path) as draft:
+        fits.HDUList([primary, *to_hdus(fit)]).writeto(draft, checksum=True)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a file that `Fit.save` or `starmix fit` wrote."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # what astropy would warn of is an error below
+            # A file object, since astropy would download a name that looks like a URL.
+            with open(path, "rb") as file, fits.open(file, memmap=False) as hdus:
+                return _checked_fit(hdus)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except Exception as error:  # astropy raises many kinds on a garbled header
+        raise InputError(
+            f"{path}: cannot be read as a Starmix fit ({error}). "
+            "Give a whole file that `starmix fit` or Fit.save wrote."
+        ) from error
+
+
+def _checked_fit(hdus: Any) -> Fit:
+    if hdus[0].header.get("CONTENT") != _KIND:
+        raise InputError("This is not a Starmix fit. Give a file that `starmix fit` wrote.")
+    _check_version(hdus[0].header["VERSION"])
+    if any(hdu.verify_checksum() == 0 or hdu.verify_datasum() == 0 for hdu in hdus):
+        raise InputError("The file fails its checksum. Use another copy, or fit again.")
+    return from_hdus(hdus)
+
+
+def _check_version(version: int) -> None:
+    if version > VERSION:
+        raise InputError(
+            f"The fit was saved by a newer Starmix, in format {version}. Upgrade to open it."
+        )

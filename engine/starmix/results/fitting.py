@@ -1,0 +1,158 @@
+"""Fitting a sample: a generator of progress, and `fit`, which drains it."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from starmix.arrays import Array, frozen
+from starmix.errors import InputError
+from starmix.inference.data import Data
+from starmix.inference.models import MODELS
+from starmix.inference.outliers import STUDENT_DOF
+from starmix.inference.posterior import Posterior, component_moments
+from starmix.inference.problem import Problem
+from starmix.inference.solver import MAX_SWEEPS, solve
+from starmix.inference.state import State
+from starmix.results import light
+from starmix.results.fit import Fit
+from starmix.spectra.normalise import levels
+from starmix.spectra.notes import some_of
+from starmix.spectra.sample import Sample
+
+MAX_K = 20  # a ridge step costs K⁶
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    sample: Sample
+    model: str
+    seed: int
+    normalisation: Array
+    covered: Array
+    bounds: list[float]  # grows as the run goes on
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A fit after one sweep."""
+
+    sweep: int  # from 1
+    bound: float
+    converged: bool
+    _run: _Run = field(repr=False)
+    _state: State = field(repr=False)
+
+    @cached_property
+    def components(self) -> Array:
+        """(K, T) scaled and ordered as `Fit.components`."""
+        sample, covered = self._run.sample, self._run.covered
+        f = component_moments(self._state, covered)[0]
+        f = f[light.component_order(sample, f, covered)]
+        return frozen(f / light.component_scales(sample, f, covered)[:, None])
+
+    def fit(self) -> Fit:
+        """The result as it stands."""
+        run = self._run
+        posterior = Posterior.of(self._state, run.covered)
+        order = light.component_order(run.sample, posterior.f, run.covered)
+        trace = frozen(run.bounds[: self.sweep])
+        return Fit(
+            run.sample, run.model, run.seed, trace, self.converged, posterior.reordered(order),
+            run.normalisation,
+        )  # fmt: skip
+
+
+def fit(
+    sample: Sample,
+    model: str = "rfa",
+    k: int = 2,
+    seed: int = 0,
+    *,
+    robust: bool = False,
+    restarts: int | None = None,
+    max_sweeps: int = MAX_SWEEPS,
+) -> Fit:
+    """Factor a sample into k components with "pca", "fa", "pfa" or "rfa".
+
+    `robust` uses Student-t noise, which outlying pixels do not bend. `restarts` is the number of
+    seeded starts beside the first; by default it grows with k. Check `converged` on the result.
+    """
+    progress = iter_fit(
+        sample, model, k, seed, robust=robust, restarts=restarts, max_sweeps=max_sweeps
+    )
+    return deque(progress, maxlen=1)[0].fit()
+
+
+def iter_fit(
+    sample: Sample,
+    model: str = "rfa",
+    k: int = 2,
+    seed: int = 0,
+    *,
+    robust: bool = False,
+    restarts: int | None = None,
+    max_sweeps: int = MAX_SWEEPS,
+) -> Iterator[Progress]:
+    """`fit`, a sweep at a time. Bad input is refused at the call, before the first sweep."""
+    check_sample(sample)
+    check_model(model)
+    k, seed = whole_number(k, "K", 1), whole_number(seed, "The seed", 0)
+    max_sweeps = whole_number(max_sweeps, "The limit on sweeps", 1)
+    if restarts is not None:
+        restarts = whole_number(restarts, "The number of restarts", 0)
+    covered = ~np.isnan(sample.flux).all(axis=0)
+    normalisation = frozen(levels(sample.wavelength, sample.flux, sample.window))
+    data = Data.of(sample.flux, sample.error, normalisation).columns(covered)
+    check_not_empty(sample, data, "have no flux in any bin")
+    if k > largest_k(sample, covered):
+        raise InputError(
+            f"K = {k} is too large for {len(sample)} spectra in {covered.sum()} bins: it must be "
+            f"less than both, and at most {MAX_K}. "
+            + ("Lower K." if largest_k(sample, covered) else "Add spectra, or project onto a fit.")
+        )
+    problem = Problem(data, MODELS[model], k, STUDENT_DOF if robust else 0.0)
+    run = _Run(sample, model, seed, normalisation, covered, [])
+
+    def sweeps() -> Iterator[Progress]:
+        for state, done in solve(problem, seed=seed, restarts=restarts, max_sweeps=max_sweeps):
+            run.bounds.append(state.bound)
+            yield Progress(len(run.bounds), state.bound, done, run, state)
+
+    return sweeps()
+
+
+def largest_k(sample: Sample, covered: Array) -> int:
+    return int(min(len(sample) - 1, covered.sum() - 1, MAX_K))
+
+
+def check_sample(sample: Any) -> None:
+    if not isinstance(sample, Sample):
+        raise InputError(
+            f"A Sample is needed, not a {type(sample).__name__}. "
+            "Make one with starmix.prepare(spectra) or starmix.Sample(wavelength, flux)."
+        )
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
+
+
+def check_not_empty(sample: Sample, data: Data, fault: str) -> None:
+    empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0)]
+    if empty:
+        raise InputError(
+            f"These spectra {fault}: {some_of(empty)}. "
+            "Check their redshifts and ranges, or leave them out with sample.select(rows)."
+        )
+
+
+def whole_number(value: Any, label: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{label} is {value!r}. Give a whole number of at least {least}.")
+    return int(value)

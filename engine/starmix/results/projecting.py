@@ -1,0 +1,74 @@
+"""Applying a fit to other spectra."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from starmix.arrays import Array, frozen
+from starmix.errors import InputError
+from starmix.inference import continuum, projection
+from starmix.inference.data import Data
+from starmix.inference.models import MODELS
+from starmix.inference.problem import Problem
+from starmix.inference.sites import MEAN, VARIANCE
+from starmix.results.fit import Fit
+from starmix.results.fitting import check_not_empty, check_sample, whole_number
+from starmix.spectra.align import align
+from starmix.spectra.normalise import levels
+from starmix.spectra.sample import Sample
+from starmix.spectra.values import sealed
+
+_HIGHEST_ORDER = 12
+_ROWS = 500  # whose continua are fitted at once, to bound the memory
+
+
+def project(fit: Fit, sample: Sample, continuum_order: int | None) -> Fit:
+    check_sample(sample)
+    if continuum_order is not None:
+        continuum_order = whole_number(continuum_order, "The continuum order", 0)
+        if continuum_order > _HIGHEST_ORDER:
+            raise InputError(
+                f"A continuum order of {continuum_order} would erase the spectral features. "
+                f"Give at most {_HIGHEST_ORDER}."
+            )
+    sample = align(sample, fit.sample.wavelength, fit.sample.widths)
+    if sample.window != fit.sample.window:
+        sample = replace(sample, window=fit.sample.window)
+    normalisation, data = _normalised(fit, sample)
+    if continuum_order:
+        sample = _corrected(fit, sample, data, continuum_order)
+        normalisation, data = _normalised(fit, sample)
+
+    posterior = fit._posterior
+    problem = Problem(data, MODELS[fit.model], fit.k, posterior.dof)
+    found = projection.project(problem, posterior.f, posterior.u, posterior.typical_log_tau)
+    posterior = replace(posterior, a=found.sites[MEAN].T, v=found.sites[VARIANCE].T, psi=found.psi)
+    return Fit(
+        sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
+        normalisation, projected=True, continuum_order=continuum_order or None,
+    )  # fmt: skip
+
+
+def _normalised(fit: Fit, sample: Sample) -> tuple[Array, Data]:
+    # Spectra that miss the window are scaled to the fit's own, not to their chance companions.
+    typical = fit._posterior.a.mean(axis=0) @ fit._posterior.f
+    reference = np.where(fit.covered, typical, np.nan)
+    normalisation = levels(sample.wavelength, sample.flux, sample.window, reference=reference)
+    data = Data.of(sample.flux, sample.error, normalisation).blanked(~fit.covered)
+    first, last = fit.sample.wavelength[fit.covered][[0, -1]]
+    check_not_empty(sample, data, f"have no flux in the fit's {first:.0f}–{last:.0f} Å")
+    return sealed(normalisation), data
+
+
+def _corrected(fit: Fit, sample: Sample, data: Data, order: int) -> Sample:
+    basis, form = continuum.polynomials(sample.wavelength, order), MODELS[fit.model].weight_form
+    factors = np.concatenate(
+        [
+            continuum.continuum_factors(
+                data.rows(np.s_[n : n + _ROWS]), fit._posterior.f, form, basis
+            )
+            for n in range(0, len(sample), _ROWS)
+        ]
+    )
+    error = None if sample.error is None else sample.error / factors
+    return replace(sample, flux=sample.flux / factors, error=error, identities=sample.identities)
