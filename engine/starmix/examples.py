@@ -40,14 +40,23 @@ class _Galaxy(NamedTuple):
     filled_in: Spectrum
 
 
+def example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
+    """A bundled sample: "early-types", "early-types-uv", "atlas" or "synthetic".
+
+    `settings` are those of `prepare`. `library` gives the SSPs of the synthetic sample.
+    """
+    if settings or library is not None:
+        return prepare_example(name, library=library, **settings)
+    return _as_bundled(name)
+
+
 @cache
-def example(name: str) -> Sample:
-    """A bundled sample: "early-types", "early-types-uv", "atlas" or "synthetic"."""
+def _as_bundled(name: str) -> Sample:
     return prepare_example(name)
 
 
 def prepare_example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
-    """A bundled sample under other `prepare` settings. `library` makes the synthetic one."""
+    """As `example`, but made afresh."""
     if name == "synthetic":
         sample = synthetic_sample(library)
         if not settings:

@@ -7,7 +7,11 @@ import click
 
 from starmix.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("verdicts",)
+COMMANDS: tuple[str, ...] = (
+    "inspect",
+    "export",
+    "verdicts",
+)
 
 
 class _Commands(click.Group):

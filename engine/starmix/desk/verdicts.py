@@ -88,6 +88,12 @@ def disagreements(verdicts: Iterable[Verdict]) -> tuple[tuple[Verdict, ...], ...
     return tuple(tuple(group) for group in groups.values() if len({v.verdict for v in group}) > 1)
 
 
+def newest(verdicts: Iterable[Verdict]) -> list[Verdict]:
+    """Each reviewer's last word on each subject, unless it was to clear the verdict."""
+    last = {(v.subject, v.reviewer): v for v in sorted(verdicts, key=lambda v: v.time)}
+    return [verdict for verdict in last.values() if any(verdict.content)]
+
+
 class VerdictStore:
     """The SQLite file of verdicts. Any number of threads and processes may write at once."""
 
@@ -105,16 +111,20 @@ class VerdictStore:
         return verdict
 
     def verdicts(
-        self, subjects: Iterable[str] | None = None, *, reviewer: str | None = None
+        self,
+        subjects: Iterable[str] | None = None,
+        *,
+        reviewer: str | None = None,
+        cleared: bool = False,
     ) -> list[Verdict]:
-        """The verdicts and notes that stand, oldest first."""
+        """The verdicts and notes that stand, oldest first; with `cleared`, those undone too."""
         if not self.path.exists():
             return []
         with self._transaction() as database:
             rows = database.execute(
-                "SELECT * FROM verdicts WHERE verdict || label || note != '' "
+                "SELECT * FROM verdicts WHERE (? OR verdict || label || note != '') "
                 "AND reviewer = coalesce(?, reviewer) ORDER BY time",
-                [None if reviewer is None else one_line(reviewer)],
+                [cleared, None if reviewer is None else one_line(reviewer)],
             ).fetchall()
         wanted = None if subjects is None else set(subjects)
         return [Verdict(*row) for row in rows if wanted is None or row[0] in wanted]

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from starmix.arrays import Array
 
+FIGURE_FORMATS = ("pdf", "svg", "png")
+
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 

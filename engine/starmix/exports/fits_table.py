@@ -27,8 +27,14 @@ _STRUCTURAL = re.compile(
 )
 
 
+def jsonable(value: Any) -> Any:
+    """For `json.dumps(default=)`."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
 def json_hdu(name: str, value: Any) -> fits.ImageHDU:
-    return fits.ImageHDU(np.frombuffer(json.dumps(value).encode(), np.uint8), name=name)
+    text = json.dumps(value, default=jsonable)
+    return fits.ImageHDU(np.frombuffer(text.encode(), np.uint8), name=name)
 
 
 def json_value(hdu: fits.ImageHDU) -> Any:

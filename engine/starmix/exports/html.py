@@ -79,7 +79,7 @@ def _cell(value: Any, number_format: str | None = None) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, float | np.floating):
-        default = ".1f" if 1000 <= abs(value) < 1e9 else ".3g"
+        default = ".1f" if 1000 <= abs(float(value)) < 1e9 else ".3g"
         return format(value, (number_format or default).strip("%{:}"))
     return escape(str(value))
 

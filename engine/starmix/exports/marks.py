@@ -67,7 +67,8 @@ def _points(mark: figures.Points, axes: Axes) -> Any:
     face = _rgba(mark.color, mark.alpha * filled, len(x))
     edge = _rgba(mark.color if mark.edge is None else mark.edge, np.max(mark.alpha), len(x))
     if mark.x_error is not None or mark.y_error is not None:
-        axes.errorbar(x, y, mark.y_error, mark.x_error, "none", ecolor=edge, elinewidth=0.6)
+        bars: dict[str, Any] = {"ecolor": edge, "elinewidth": 0.6}
+        axes.errorbar(x, y, mark.y_error, mark.x_error, "none", **bars)
     colors: dict[str, Any] = {"facecolors": face, "edgecolors": edge}
     if mark.marker in "x+|_":  # strokes have no face
         colors = {"color": edge}

@@ -19,11 +19,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from starmix.errors import InputError
-from starmix.exports.figures import PALETTE, Axis, Plot
+from starmix.exports.figures import FIGURE_FORMATS, PALETTE, Axis, Plot
 from starmix.exports.marks import colormap, draw
 from starmix.storage import atomic_path
 
-FIGURE_FORMATS = ("pdf", "svg", "png")
 PAGE_WIDTH = 7.1  # inches: both columns of a journal page
 
 _STYLE: dict[Any, Any] = {
@@ -41,6 +40,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.minor.visible": True,
     "legend.fontsize": 7.5,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.fonttype": "none",  # editable text, which the viewer can show in any script
     "svg.hashsalt": "starmix",
     "text.usetex": False,
 }
@@ -89,7 +89,7 @@ def save_figure(plots: Plot | Sequence[Plot], path: str | os.PathLike[str], **la
 @cache
 def _fonts() -> list[str]:
     installed = font_manager.fontManager.get_font_names()
-    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed), "sans-serif"]
 
 
 def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:

@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.table import Column, Table
@@ -68,7 +67,7 @@ def read_table(path: str | os.PathLike[str], *, text: Collection[str] = ("name",
 def _plain(table: Table) -> Table:
     """Only text, numbers and booleans, with "" and NaN for what is masked; metadata as JSON."""
     meta = {**table.meta, "starmix_version": starmix.__version__}
-    plain = Table(meta=json.loads(json.dumps(meta, default=_jsonable)))
+    plain = Table(meta=json.loads(json.dumps(meta, default=fits_table.jsonable)))
     for name in table.colnames:
         column = table[name]
         if column.ndim != 1:
@@ -82,7 +81,3 @@ def _plain(table: Table) -> Table:
             values = np.where(masked, "" if values.dtype.kind == "U" else np.nan, values)
         plain[name] = Column(values, unit=column.info.unit, description=column.info.description)
     return plain
-
-
-def _jsonable(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -1,0 +1,104 @@
+"""An analysis as one HTML page that opens offline."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+import starmix
+from starmix.desk.runs import describe_fit
+from starmix.desk.verdict_file import disagreement_table
+from starmix.desk.verdicts import disagreements
+from starmix.exports import fit_plots, html
+from starmix.exports.analysis import Analysis
+
+MAX_ROWS = 2000
+MAX_SPECTRA = 8
+_COLUMNS = (
+    *("name", "a1", "a1_err", "p_young", "class", "verdict", "hdelta_a", "halpha_ew", "dn4000"),
+    *("outlier_score", "age_light", "light_young", "note", "reviewer", "reason"),
+)
+
+
+def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
+    table = analysis.galaxy_table()
+    blocks = [*_summary(analysis), *_components(analysis), *_galaxies(analysis, table)]
+    html.write_page(f"Starmix: {describe_fit(analysis.fit)}", [*blocks, *_sources(analysis)], path)
+
+
+def _summary(analysis: Analysis) -> Iterator[html.Html]:
+    fit, sample = analysis.fit, analysis.fit.sample
+    low, high = sample.wavelength[fit.covered][[0, -1]]
+    state = "converged" if fit.converged else "NOT converged"
+    facts: dict[str, Any] = {
+        "Sample": sample.description or sample.title or "Unnamed",
+        "Spectra": f"{len(sample)}, in {fit.covered.sum()} bins over {low:.0f}–{high:.0f} Å",
+        "Bound": f"{fit.bound:,.1f} nats; {state} after {fit.sweeps} sweeps, seed {fit.seed}",
+        "SSP library": analysis.library.summary(),
+    }
+    if sample.preparation:
+        settings = sample.preparation.to_dict().items()
+        facts["Preparation"] = ", ".join(f"{key} = {value}" for key, value in settings)
+    yield html.facts(facts | {"Made with": f"Starmix {starmix.__version__}"})
+    cautions = [*fit.notes, *sample.warnings]
+    cautions += [f"{name} was left out. {reason}" for name, reason in sample.skipped]
+    if cautions:
+        yield html.heading("Before using these numbers")
+        yield html.bullets(cautions)
+
+
+def _components(analysis: Analysis) -> Iterator[html.Html]:
+    yield html.heading("Components")
+    yield html.figure(
+        fit_plots.component_plots(analysis),
+        "Each component over its best-matching SSP. Dotted lines mark features of young stars, "
+        "and dashed lines those of old stars.",
+    )
+    yield html.table(analysis.component_summary())
+
+
+def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
+    yield html.heading("Galaxies")
+    yield html.figure(
+        fit_plots.class_plots(analysis),
+        "The whole sample by class. p_young is the calibrated probability of a population younger "
+        "than 1 Gyr; an unclassified galaxy has none. The cut in a1 is only a reference.",
+        columns=2,
+        size=(3.55, 3.2),
+    )
+    if not len(table):
+        yield html.paragraph("No galaxy was chosen for listing.")
+        return
+    yield html.facts({"Classes": _counts(table["class"]), "Verdicts": _counts(table["verdict"])})
+    listed = table[[name for name in _COLUMNS if name in table.colnames]][:MAX_ROWS]
+    for name in ("a1", "a1_err", "p_young"):
+        listed[name].format = ".3f"
+    whole = len(analysis.fit.sample)
+    yield html.table(listed, caption=f"{len(listed)} of the sample's {whole} galaxies.")
+    if disputed := disagreements(analysis.verdicts):
+        yield html.heading("Where reviewers disagree")
+        yield html.table(disagreement_table(disputed))
+    ranked = np.lexsort((-table["a1"].data, table["verdict"] != "accept"))[:MAX_SPECTRA]
+    yield html.heading("Spectra")
+    yield html.figure(
+        [fit_plots.galaxy_plot(analysis, row) for row in analysis.rows[ranked]],
+        f"{len(ranked)} of the listed galaxies: accepted ones first, and then by falling a1.",
+        columns=2,
+        size=(4.2, 2.3),
+    )
+
+
+def _counts(values: Any) -> str:
+    counts = Counter(value or "none" for value in values.tolist())
+    return ", ".join(f"{value} {count}" for value, count in counts.most_common())
+
+
+def _sources(analysis: Analysis) -> Iterator[html.Html]:
+    yield html.heading("Convergence")
+    yield html.figure(fit_plots.bound_plot(analysis), "The bound at each sweep.", size=(7.1, 2.2))
+    yield html.heading("Credit")
+    yield html.paragraph("The method is Nolan, Harva, Kabán & Raychaudhury 2006, MNRAS 366, 321.")
+    yield html.bullets(analysis.library.notes)

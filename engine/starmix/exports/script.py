@@ -1,0 +1,185 @@
+"""A Python script that repeats an analysis through the public interface.
+
+Users' text enters it only through `repr`, so a name can never become code.
+"""
+
+import base64
+import io
+import pprint
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import starmix
+from starmix.errors import InputError
+from starmix.examples import EXAMPLES
+from starmix.exports.analysis import Analysis
+from starmix.populations.library import popstar
+from starmix.spectra.preparation import Preparation
+from starmix.spectra.sample import Sample
+
+_SCRIPT = '''\
+"""Repeats an analysis made with Starmix {version}, and writes its table to galaxies.ecsv."""
+
+{imports}import starmix
+
+
+def main():
+{main}
+
+
+def load_sample():
+{sample}
+
+
+{data}if __name__ == "__main__":
+    main()
+'''
+
+
+def script(analysis: Analysis) -> str:
+    if analysis.fit.projected:
+        raise InputError(
+            "A projection does not hold the sample that its components came from. "
+            "Export the script of the fit that it was projected on."
+        )
+    sample, imports, data = analysis.fit.sample, "", ""
+    loading = _from_example(sample) or _from_files(analysis)
+    if loading is None:
+        loading, imports, data = _embedded(sample), "import base64\nimport io\n\n", _packed(sample)
+        imports += "import numpy as np\n\n"
+    return _SCRIPT.format(
+        version=starmix.__version__,
+        imports=imports,
+        main=textwrap.indent("\n".join(_main(analysis)), "    "),
+        sample=textwrap.indent("\n".join(loading), "    "),
+        data=data,
+    )
+
+
+def _main(analysis: Analysis) -> Iterator[str]:
+    fit = analysis.fit
+    options: dict[str, Any] = {"model": fit.model, "k": fit.k, "seed": fit.seed}
+    options |= {"robust": True} if fit.robust else {}
+    yield "sample = load_sample()"
+    if not fit.converged:
+        yield "# The exported fit had not converged. Remove max_sweeps to let it finish."
+        options["max_sweeps"] = fit.sweeps
+    yield f"fit = starmix.fit(sample{_keywords(options)})"
+    yield f'print(f"Bound: {{fit.bound:.2f}} nats. The exported fit had {fit.bound:.2f}.")'
+    if analysis.library != popstar():
+        yield "# On a machine that has not imported this library, give the path of its file."
+    yield f"library = starmix.find_library({analysis.library.name!r})"
+    yield "table = fit.table(library=library)"
+    yield 'table["name", "a1", "a1_err", "p_young", "class"].pprint()'
+    yield 'starmix.write_table(table, "galaxies.ecsv")'
+    if analysis.populations:
+        options = {"dust": analysis.dust, "broadening": float(analysis.broadening)}
+        yield f"populations = starmix.fit_populations(sample, library{_keywords(options)})"
+        yield 'starmix.write_table(populations.table(), "populations.ecsv")'
+
+
+def _keywords(options: dict[str, Any]) -> str:
+    return "".join(f", {key}={value!r}" for key, value in options.items())
+
+
+def _literal(value: Any) -> str:
+    return pprint.pformat(value, width=88, compact=True, sort_dicts=False)
+
+
+def _changed_settings(sample: Sample) -> dict[str, Any]:
+    usual = Preparation().to_dict()
+    settings = sample.preparation.to_dict() if sample.preparation else {}
+    return {key: value for key, value in settings.items() if value != usual[key]}
+
+
+def _from_example(sample: Sample) -> list[str] | None:
+    if sample.title not in EXAMPLES:
+        return None
+    settings = _changed_settings(sample)
+    call = f"starmix.example({sample.title!r}{_keywords(settings)})"
+    return _if_it_repeats(sample, starmix.example(sample.title, **settings), call)
+
+
+def _from_files(analysis: Analysis) -> list[str] | None:
+    """Files can be named only if reading them plainly gives the very same sample."""
+    sample = analysis.fit.sample
+    sources = dict.fromkeys(part for source in sample.sources for part in source.split(" + "))
+    if not all(path and analysis.may_read(path) and Path(path).is_file() for path in sources):
+        return None
+    paths, settings = [str(Path(path).absolute()) for path in sources], _changed_settings(sample)
+    try:
+        again = starmix.prepare(starmix.read(paths), warn=False, **settings)
+    except InputError:
+        return None
+    call = f"starmix.prepare(starmix.read(paths){_keywords(settings)})"
+    lines = _if_it_repeats(sample, again, call)
+    return lines and ["paths = [", *(f"    {path!r}," for path in paths), "]", *lines]
+
+
+def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None:
+    kept = set(sample.names)
+    if not kept <= set(again.names):
+        return None
+    left_out = [name for name in again.names if name not in kept]
+    again = again.select([name in kept for name in again.names])
+    if (
+        len(
+            {
+                (s.fingerprint, s.window, tuple(s.names), tuple(s.properties))
+                for s in (sample, again)
+            }
+        )
+        > 1
+    ):
+        return None
+    if not left_out:
+        return [f"return {call}"]
+    return [
+        f"sample = {call}",
+        f"left_out = {_literal(left_out)}",
+        "return sample.select([name not in left_out for name in sample.names])",
+    ]
+
+
+def _embedded(sample: Sample) -> list[str]:
+    text = {
+        "names": list(sample.names),
+        "sources": list(sample.sources),
+        "notes": [list(notes) for notes in sample.notes],
+        "window": tuple(map(float, sample.window)),
+        "title": sample.title,
+    }
+    return [
+        "# The spectra were uploaded, corrected or moved, so the prepared sample is at the end of",
+        "# this file. To start from files instead:",
+        f"#     return starmix.prepare(starmix.read(paths){_keywords(_changed_settings(sample))})",
+        "arrays = np.load(io.BytesIO(base64.b64decode(ARRAYS)))",
+        "return starmix.Sample(",
+        *(f'    {key}=arrays["{key}"],' for key in _plain_arrays(sample)),
+        *(
+            f'    {key}={{name: arrays[f"{key}{{i}}"] for i, name in enumerate({list(names)!r})}},'
+            for key, names in (("lines", sample.lines), ("properties", sample.properties))
+        ),
+        *(f"    {key}={_literal(value)}," for key, value in text.items()),
+        ")",
+    ]
+
+
+def _plain_arrays(sample: Sample) -> dict[str, Any]:
+    arrays = {
+        key: getattr(sample, key) for key in ("wavelength", "widths", "flux", "error", "scale")
+    }
+    return {key: array for key, array in arrays.items() if array is not None}
+
+
+def _packed(sample: Sample) -> str:
+    arrays = _plain_arrays(sample)
+    for key, columns in ("lines", sample.lines), ("properties", sample.properties):
+        arrays |= {f"{key}{i}": column for i, column in enumerate(columns.values())}
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    return f'ARRAYS = """\n{base64.encodebytes(content.getvalue()).decode()}"""\n\n'
