@@ -1,0 +1,217 @@
+"""The figure that every plot starts from, and the frame that it is shown in."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import events, models
+from bokeh.plotting import figure as Figure
+
+from starmix_explorer.plots import colours
+
+REST_WAVELENGTH = "Rest wavelength (Å)"
+FLUX = "Normalised flux"
+FONT = "system-ui, sans-serif"
+
+# The page listens for this event and opens the export dialog.
+_EXPORT = 'document.dispatchEvent(new CustomEvent("starmix-export", {detail: plots}))'
+
+# The count that follows the row makes a second click on one point a change too.
+_NEAREST_POINT = """
+const {x_scale, y_scale} = Bokeh.index.find_one(cb_obj.origin).frame
+const [xs, ys] = [source.get_column("x"), source.get_column("y")]
+let [nearest, least] = [null, 14]
+for (let row = 0; row < xs.length; row++) {
+  const pixels = Math.hypot(
+    x_scale.compute(xs[row]) - cb_obj.sx, y_scale.compute(ys[row]) - cb_obj.sy)
+  if (pixels < least) [nearest, least] = [row, pixels]
+}
+if (nearest !== null) clicked.indices = [nearest, (clicked.indices[1] ?? 0) + 1]
+"""
+
+
+def new_figure(
+    name: str,
+    x_label: str,
+    y_label: str,
+    *,
+    height: int | None = 300,
+    select: str | None = None,
+    **options: Any,
+) -> Figure:
+    """A themed figure. With `height=None` it fills its layout.
+
+    `select` is "points" for click and lasso, or "x" for a drag along the x axis.
+    The page's stylesheet colours axes, grids and text, so that they follow the theme.
+    """
+    zoom = models.BoxZoomTool(description="Drag to zoom")
+    wheel = models.WheelZoomTool(modifiers={"ctrl": True}, description="Ctrl + wheel to zoom")
+    tools: list[Any] = [zoom, models.PanTool(description="Drag to pan"), wheel]
+    if select == "points":
+        lasso = models.LassoSelectTool(continuous=False, description="Lasso galaxies")
+        tools = [lasso, models.TapTool(visible=False, mode="replace"), *tools]
+    elif select == "x":
+        tools.insert(0, models.BoxSelectTool(dimensions="width", description="Drag over a stretch"))
+    size = {"sizing_mode": "stretch_width", "height": height}
+    if height is None:
+        size = {"sizing_mode": "stretch_both", "min_height": 150}
+    defaults = {
+        "x_axis_label": x_label,
+        "y_axis_label": y_label,
+        "tools": [*tools, models.ResetTool(description="Show everything")],
+        "toolbar_location": "right",
+        "active_drag": tools[0],
+        "active_scroll": wheel,
+        "background_fill_color": None,
+        "border_fill_color": None,
+        "min_border_top": 8,
+        "context_menu": None,
+    }
+    if "tools" in options:
+        del defaults["active_drag"], defaults["active_scroll"]
+    figure = Figure(name=name, **(defaults | size | options))
+    figure.toolbar.logo = None
+    figure.add_tools(
+        models.CustomAction(
+            icon="save",
+            description="Export as PDF, SVG or PNG",
+            callback=models.CustomJS(args={"plots": [figure.id]}, code=_EXPORT),
+        )
+    )
+    for axis in figure.axis:
+        axis.update(
+            axis_label_text_font=FONT,
+            axis_label_text_font_size="12px",
+            axis_label_text_font_style="normal",
+            major_label_text_font=FONT,
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_out=2,
+        )
+    if figure.title is not None:
+        figure.title.update(text_font=FONT, text_font_size="13px")
+    return figure
+
+
+def frame(figure: Figure, **params: Any) -> pn.pane.Bokeh:
+    """The figure as a part of a layout."""
+    params.setdefault("sizing_mode", figure.sizing_mode)
+    params.setdefault("margin", (4, 6))
+    return pn.pane.Bokeh(figure, **params)
+
+
+def add_legend(
+    figure: Figure, entries: Sequence[tuple[Any, ...]], *, columns: int | None = None
+) -> models.Legend:
+    """Set the legend above the plot, where it hides no data.
+
+    An entry is (label, renderers), which a click hides, or (label, renderers, row) for one row
+    of their source.
+    """
+    legend = next((item for item in figure.above if isinstance(item, models.Legend)), None)
+    if legend is None:
+        legend = models.Legend(
+            orientation="horizontal",
+            location="top_left",
+            click_policy="hide",
+            background_fill_color=None,
+            border_line_color=None,
+            item_background_fill_color=None,
+            inactive_fill_color=None,
+            label_text_font=FONT,
+            label_text_font_size="12px",
+            glyph_height=14,
+            glyph_width=16,
+            label_standoff=3,
+            label_height=14,
+            margin=0,
+            padding=2,
+            spacing=8,
+        )
+        figure.add_layout(legend, "above")
+    if columns is not None:
+        legend.ncols = columns
+    wanted = [(label, list(drawn), row[0] if row else None) for label, drawn, *row in entries]
+    if wanted != [(item.label.value, list(item.renderers), item.index) for item in legend.items]:
+        legend.click_policy = "hide" if all(row is None for *_, row in wanted) else "none"
+        legend.items = [
+            models.LegendItem(label={"value": label}, renderers=drawn, index=row)
+            for label, drawn, row in wanted
+        ]
+    return legend
+
+
+def steady_ranges() -> dict[str, models.Range1d]:
+    """Options of `new_figure` for axes that move only by `fit_range`, or by the user's hand."""
+    return {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
+
+
+def fit_range(
+    axis: models.Range1d, *values: Any, pad: tuple[float, float] = (0, 0), keep_zoom: bool = True
+) -> None:
+    """Make the whole view span these values, but leave a view that the user has zoomed.
+
+    `pad` is the room below and above, as fractions of the span.
+    """
+    numbers = np.concatenate([np.ravel(value) for value in values]).astype(float)
+    numbers = numbers[np.isfinite(numbers)]
+    if not len(numbers):
+        return
+    low, high = float(numbers.min()), float(numbers.max())
+    if low == high:
+        low, high = low - (abs(low) * 0.05 or 0.5), high + (abs(high) * 0.05 or 0.5)
+    start, end = low - pad[0] * (high - low), high + pad[1] * (high - low)
+    home = (axis.reset_start, axis.reset_end)
+    zoomed = None not in home and not np.allclose((axis.start, axis.end), home, rtol=1e-9, atol=0)
+    axis.update(reset_start=start, reset_end=end)
+    if not (zoomed and keep_zoom) or axis.end < start or axis.start > end:
+        axis.update(start=start, end=end)
+
+
+def on_point_click(
+    figure: Figure, source: models.ColumnDataSource, callback: Callable[[int], None]
+) -> None:
+    """Call back with the row of the point nearest a click. The source has columns x and y."""
+    # Bokeh's tap tool needs a direct hit, and would replace the lasso's selection.
+    figure.tools = [tool for tool in figure.tools if not isinstance(tool, models.TapTool)]
+    clicked = models.Selection()
+    arguments = {"source": source, "clicked": clicked}
+    figure.js_on_event(events.Tap, models.CustomJS(args=arguments, code=_NEAREST_POINT))
+
+    def report(attr: str, old: Any, indices: list[int]) -> None:
+        if len(indices) and indices[0] < len(source.data["x"]):
+            callback(int(indices[0]))
+
+    clicked.on_change("indices", report)
+
+
+def add_hover(figure: Figure, renderer: Any, tooltips: Any, **options: Any) -> None:
+    figure.add_tools(
+        models.HoverTool(renderers=[renderer], tooltips=tooltips, visible=False, **options)
+    )
+
+
+def export_together(*panels: Figure) -> None:
+    """Make each of these figures' export tools export them all, one above the other."""
+    for panel in panels:
+        tool = next(tool for tool in panel.tools if isinstance(tool, models.CustomAction))
+        tool.callback.args = {"plots": [figure.id for figure in panels]}
+
+
+def set_ticks(axis: models.Axis, labels: Mapping[float, str]) -> None:
+    """Ticks at these places only, with these labels."""
+    # JavaScript looks a label up by the tick's shortest spelling, in which 1.0 is "1".
+    labels = {int(at) if at == int(at) else float(at): text for at, text in labels.items()}
+    if isinstance(axis.ticker, models.FixedTicker):
+        axis.ticker.ticks = list(labels)
+    else:
+        axis.ticker = list(labels)
+    axis.major_label_overrides = labels
+
+
+def captions(source: models.ColumnDataSource, *, size: int = 11, **options: Any) -> models.LabelSet:
+    """The source's `text`, hanging from its x and y, in a grey that reads on both themes."""
+    defaults = {"x": "x", "y": "y", "text_baseline": "top", "text_color": colours.DATA}
+    font = {"text_font": {"value": FONT}, "text_font_size": f"{size}px"}
+    return models.LabelSet(source=source, text="text", **(defaults | font | options))

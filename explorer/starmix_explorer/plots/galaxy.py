@@ -1,0 +1,136 @@
+"""One galaxy: its data, the fit's account of it, and what is left over."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import models
+
+import starmix
+from starmix.arrays import Array
+from starmix.populations.population_fit import PopulationFit
+from starmix_explorer.plots import colours, figures
+from starmix_explorer.plots.spectra import Band, Curves, add_line_markers, broken, wavelength_span
+
+BAND_95 = 1.96
+COLUMNS = ("x", "flux", "lone", "reconstruction", "imputed", "population", "residual", "outlier")
+
+
+class GalaxyPlot(pn.viewable.Viewer):
+    """Fluxes are divided by the galaxy's level, so that a zoom suits the next galaxy too."""
+
+    def __init__(self, *, height: int | None = 260, name: str = "galaxy") -> None:
+        super().__init__()
+        self.figure = top = figures.new_figure(
+            name, "", figures.FLUX, height=height, min_border_left=58, **figures.steady_ranges()
+        )
+        self.residuals = bottom = figures.new_figure(
+            f"{name} residuals",
+            figures.REST_WAVELENGTH,
+            "Residual",
+            height=120,
+            x_range=top.x_range,
+            y_range=models.Range1d(-1, 1),
+            min_border_left=58,
+            min_border_top=2,
+        )
+        top.xaxis.visible = False
+        bottom.toolbar_location = None
+        bottom.yaxis.ticker.desired_num_ticks = 3
+        figures.export_together(top, bottom)
+
+        self._source = source = models.ColumnDataSource({key: [] for key in COLUMNS}, name=name)
+        self._errors = Band(top, colours.DATA, alpha=0.25)
+        self._imputed = Band(top, colours.IMPUTED, alpha=0.35)
+        self._parts = Curves(top, f"{name} components", line_alpha=0.85)
+        data = top.line("x", "flux", source=source, color=colours.DATA, line_width=1.5)
+        lone = top.scatter("x", "lone", source=source, color=colours.DATA, size=3)
+        population = top.line("x", "population", source=source, color=colours.POPULATION)
+        model = top.line(
+            "x", "reconstruction", source=source, color=colours.RECONSTRUCTION, line_width=1.5
+        )
+        imputed = top.scatter("x", "imputed", source=source, color=colours.IMPUTED, size=4)
+        outliers = top.scatter(
+            "x", "outlier", source=source, marker="x", size=9, line_width=2, color=colours.SELECTED
+        )
+        self._legend: dict[str, list[Any]] = {
+            "Data": [self._errors.renderer, data, lone],
+            "Reconstruction": [model],
+            "Weighted components": [self._parts.renderer],
+            "Imputed, 95%": [self._imputed.renderer, imputed],
+            "Two SSPs": [population],
+            "Down-weighted": [outliers],
+        }
+        add_line_markers(top)
+        self._noise = Band(bottom, colours.RECONSTRUCTION, alpha=0.18)
+        bottom.line("x", "residual", source=source, color=colours.DATA, line_width=1.2)
+        self._layout = pn.Column(
+            figures.frame(top, margin=(4, 6, 0, 6)),
+            figures.frame(bottom, margin=(0, 6)),
+            sizing_mode=top.sizing_mode,
+        )
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def show(
+        self,
+        fit: "starmix.Fit",
+        row: int,
+        *,
+        prediction: Any = None,
+        population: PopulationFit | None = None,
+        with_population: bool = False,
+    ) -> None:
+        """Gaps are filled only if `prediction`, the result of `fit.predict()`, is given."""
+        sample, level = fit.sample, fit.levels[row]
+        grid = (sample.wavelength, sample.widths)
+        nothing = np.full(len(sample.wavelength), np.nan)
+        flux = sample.flux[row] / level
+        error = nothing if sample.error is None else sample.error[row] / level
+        parts = np.where(fit.covered, fit.fractions[row, :, None] * fit.components, np.nan)
+        reconstruction = parts.sum(axis=0)
+        imputed = reach = outlier = nothing
+        if prediction is not None:
+            imputed = np.where(np.isnan(flux) & fit.covered, prediction.mean[row] / level, np.nan)
+            reach = BAND_95 * prediction.sd[row] / level
+        if fit.robust:
+            outlier = np.where(fit.downweighted[row], flux, np.nan)
+        residual = flux - reconstruction
+        noise = np.hypot(np.nan_to_num(error), fit.residual_sd[row] / level) + 0 * residual
+
+        columns = {
+            "flux": flux,
+            "reconstruction": reconstruction,
+            "imputed": imputed,
+            "population": nothing if population is None else population.model / level,
+            "residual": residual,
+            "outlier": outlier,
+        }
+        data = dict(zip(("x", *columns), broken(*grid, *columns.values()), strict=True))
+        self._source.data = data | {"lone": _lone_points(data["flux"])}
+        self._errors.show(*grid, flux - error, flux + error)
+        self._imputed.show(*grid, imputed - reach, imputed + reach)
+        self._noise.show(*grid, -noise, noise)
+        shades = [colours.component(index, fit.k) for index in range(fit.k)]
+        self._parts.show(*grid, parts, shades, [f"Component {i + 1}" for i in range(fit.k)])
+
+        shown = {
+            "Two SSPs": with_population or population is not None,
+            "Down-weighted": fit.robust,
+        }
+        entries = [entry for entry in self._legend.items() if shown.get(entry[0], True)]
+        figures.add_legend(self.figure, entries, columns=5 if len(entries) < 6 else 3)
+        figures.fit_range(self.figure.x_range, wavelength_span(*grid))
+        # A spike may leave the view; it would otherwise flatten everything else.
+        bulk = np.nanpercentile(flux, [0.5, 99.5]) if np.isfinite(flux).any() else []
+        figures.fit_range(self.figure.y_range, 0, bulk, parts, reconstruction, pad=(0.13, 0.08))
+        if np.isfinite(residual).any():
+            extent = max(np.nanpercentile(np.abs(residual), 99), np.nanmedian(noise))
+            figures.fit_range(self.residuals.y_range, -extent, extent, pad=(0.12, 0.12))
+
+
+def _lone_points(flux: Array) -> Array:
+    """The values between two gaps, which a line cannot show."""
+    known = np.pad(np.isfinite(flux), 1)
+    return np.where(known[:-2] | known[2:], np.nan, flux)

@@ -1,0 +1,135 @@
+const all = (selector) => [...document.querySelectorAll(selector)]
+const one = (selector) => document.querySelector(selector)
+
+export function render({model}) {
+  const say = (kind, value = null) => model.send_msg({kind, value})
+  const follow = (names, draw) => { model.on(names, draw); draw() }
+  connectTabs(model, follow)
+  connectDialog(model, follow, say)
+  connectKeys(model, say)
+  connectTips()
+  connectTheme()
+
+  follow("query", () => history.replaceState(null, "", `?${new URLSearchParams(model.query)}`))
+  follow(["fit_state", "fits", "banner"], () => {
+    document.body.dataset.fits = model.fits
+    document.body.dataset.fit = model.fit_state
+    one("#banner span").textContent = model.banner
+  })
+  model.on("msg:custom", ([words, kind]) => notify(words, kind))
+  for (const button of all("[data-fit-button]")) button.onclick = () => say("fit")
+  document.addEventListener("starmix-export", (event) => say("export", event.detail))
+  window.addEventListener("pagehide", () => say("leaving"))
+  window.addEventListener("pageshow", (event) => event.persisted && location.reload())
+
+  const page = Bokeh.documents[0]
+  page.on_event("connection_lost", () => { one("#lost").hidden = false })
+  page.on_event("client_reconnected", () => { one("#lost").hidden = true })
+  const ready = () => { document.body.classList.remove("loading"); say("ready") }
+  if (page.is_idle) ready()
+  else page.idle.connect(ready)
+}
+
+function connectTabs(model, follow) {
+  const buttons = all("[role=tab]")
+  follow("tab", () => {
+    for (const button of buttons) {
+      const chosen = button.dataset.tab === model.tab
+      button.ariaSelected = String(chosen)
+      document.getElementById(button.getAttribute("aria-controls")).inert = !chosen
+    }
+    document.body.dataset.tab = model.tab
+  })
+  for (const button of buttons) {
+    button.onclick = () => { model.tab = button.dataset.tab }
+    if (button.matches(":focus")) button.click() // it was clicked while the page loaded
+  }
+}
+
+function connectDialog(model, follow, say) {
+  const dialog = one("dialog")
+  follow("dialog_title", () => {
+    one("#dialog-title").textContent = model.dialog_title
+    if (model.dialog_title && !dialog.open) dialog.showModal()
+    if (!model.dialog_title && dialog.open) dialog.close()
+  })
+  dialog.onclose = () => { if (model.dialog_title && !dialog.open) say("dialog_closed") }
+  dialog.onmousedown = (event) => { if (event.target === dialog) dialog.close() }
+  one("#dialog-close").onclick = () => dialog.close()
+  all("[data-menu]").forEach((button, index) => { button.onclick = () => say("menu", index) })
+}
+
+function connectKeys(model, say) {
+  document.addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return
+    if (one("dialog").open) return
+    const path = event.composedPath()
+    if (path[0].matches?.("input:not([type=checkbox]), textarea, select, [role=slider]")) {
+      const shortcut = path.some((node) => /\bkey-/.test(node.className))
+      if (event.key === "Escape" || (event.key === "Enter" && shortcut && !event.shiftKey)) {
+        path[0].blur()
+      }
+      return
+    }
+    const field = fieldFor(event.key)
+    if (field) field.focus()
+    else if (model.keys.includes(event.key)) say("key", event.key)
+    else return
+    event.preventDefault()
+  })
+}
+
+// The text field that has asked, by a class such as "key-n", for the focus on this key.
+function fieldFor(key) {
+  const wanted = `key-${key === "/" ? "slash" : key}`
+  const search = (root) => {
+    for (const node of root.children) {
+      if (node.classList.contains(wanted)) return node.shadowRoot?.querySelector("input, textarea")
+      const found = node.classList.contains("bk-Figure") ? null : search(node.shadowRoot ?? node)
+      if (found) return found
+    }
+  }
+  return search(one("[role=tabpanel]:not([inert])"))
+}
+
+function connectTips() {
+  document.addEventListener("pointermove", (event) => {
+    for (const node of event.composedPath()) {
+      const tip = tipOf(node)
+      if (tip) {
+        node.title = decodeURIComponent(tip.trim().slice(1, -1))
+        return
+      }
+    }
+  }, {passive: true})
+}
+
+function tipOf(node) {
+  if (!node.shadowRoot || node.title) return ""
+  return getComputedStyle(node).getPropertyValue("--tip")
+}
+
+function connectTheme() {
+  one("#theme").onclick = () => {
+    const root = document.documentElement
+    root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark"
+    localStorage.setItem("starmix-theme", root.dataset.theme)
+    for (const view of Bokeh.index.all_views()) view.request_repaint?.()
+  }
+}
+
+function notify(words, kind) {
+  const notices = one("#notices")
+  const notice = document.createElement("div")
+  notice.className = `notice ${kind}`
+  notice.setAttribute("role", kind === "bad" ? "alert" : "status")
+  notice.textContent = words
+  notice.title = "Click to dismiss"
+  notice.onclick = () => notice.remove()
+  // An open dialog makes everything outside it inert.
+  const parent = one("dialog").open ? one("dialog") : document.body
+  parent.append(notices)
+  notices.append(notice)
+  while (notices.children.length > 4) notices.firstChild.remove()
+  setTimeout(() => notice.remove(), kind === "bad" || kind === "warn" ? 15000 : 5000)
+}

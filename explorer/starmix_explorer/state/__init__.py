@@ -1,0 +1,96 @@
+"""Everything that one open page knows. Views read and change it, and never call each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bokeh.document import Document
+
+import starmix
+from starmix.errors import InputError
+from starmix.populations.library import Library, popstar
+from starmix.populations.remembered import remembered_library
+from starmix.spectra.sample import Sample
+from starmix_explorer.state.fitting import Fitting
+from starmix_explorer.state.history import History
+from starmix_explorer.state.jobs import Job, Loop
+from starmix_explorer.state.page import Page
+from starmix_explorer.state.paths import ServerPaths
+from starmix_explorer.state.results import Results
+from starmix_explorer.state.selection import Selection
+from starmix_explorer.state.source import Source
+
+DEFAULT_EXAMPLE = "early-types"
+
+
+class State:
+    """Without a document there is no event loop, and jobs finish before `start` returns."""
+
+    def __init__(
+        self,
+        document: Document | None = None,
+        *,
+        paths: Iterable[str | Path] = (),
+        example: str | None = DEFAULT_EXAMPLE,
+    ) -> None:
+        self.page = Page()
+        self.loop = Loop(document, self.page.show_error)
+        self.page.on_close(self.loop.close)
+        self.paths = ServerPaths(paths)
+        self.source = Source(self.job("Preparing the sample"))
+        self.fitting = Fitting(self.source, self.job("Fitting"))
+        self.selection = Selection()
+        self.history = History()
+        self.results = Results(self.fitting, self._first_library(), self.job)
+        self.fitting.param.watch(self._fit_changed, "fit")
+        if example is not None:
+            self.source.choose_example(example)
+
+    def job(self, title: str) -> Job:
+        """A new kind of background work, which ends when the page closes."""
+        job = Job(title, self.loop)
+        self.page.on_close(job.stop)
+        return job
+
+    def leave_out_and_refit(self, names: Iterable[str]) -> None:
+        source, before = self.source, self.source.left_out
+        source.leave_out(name for name in names if name in source.prepared.names)
+        if source.left_out == before:
+            raise InputError("The current sample does not hold them. Press Fit to catch up first.")
+        self.fitting.start()
+
+    def restore(
+        self,
+        *,
+        sample: Sample,
+        fit: starmix.Fit | None = None,
+        runs: Iterable[Any] = (),
+        library: Library | None = None,
+        left_out: Iterable[str] = (),
+        example: str | None = None,
+        spectra: Sequence[Any] = (),
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Replace the open work. `sample` is the prepared one, with no galaxy left out."""
+        self.fitting.stop()
+        self.source.restore(sample, left_out, example, spectra, settings or {})
+        self.history.runs = tuple(runs)
+        if library is not None:
+            self.results.library = library
+        self.fitting.open(fit)
+
+    def _first_library(self) -> Library:
+        try:
+            return remembered_library()
+        except InputError as error:
+            self.page.notify(f"{error} PopStar is used instead.", "warn")
+            return popstar()
+
+    def _fit_changed(self, event: Any) -> None:
+        if (fit := event.new) is not None:
+            youngest_first = np.argsort(-fit.fractions[:, 0], kind="stable")
+            self.selection.follow(tuple(fit.sample.names[row] for row in youngest_first))
+            self.history.add(fit)

@@ -1,0 +1,186 @@
+"""Work in threads, with its results handed back to the page's event loop."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import panel as pn
+import param
+from bokeh.document import Document
+from tornado.ioloop import IOLoop
+
+from starmix.errors import InputError
+
+REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
+
+log = logging.getLogger("starmix")
+
+
+def in_words(error: BaseException) -> str:
+    """What to tell the user. A fault of ours goes to the server's log in full."""
+    if isinstance(error, InputError):
+        return str(error)
+    log.error("Unexpected error", exc_info=error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Try fewer spectra or wider bins."
+    return (
+        f"Starmix met an unexpected {type(error).__name__}. Your work is unchanged; "
+        "the terminal that runs the server has the details."
+    )
+
+
+class Loop:
+    """One page's event loop. Without a served document, callbacks run at once."""
+
+    def __init__(self, document: Document | None, on_error: Callable[[Exception], None]) -> None:
+        self._document = document
+        self._on_error = on_error
+        self.served = document is not None
+        self._asyncio = IOLoop.current().asyncio_loop if self.served else None  # type: ignore[attr-defined]
+        self.closed = False
+
+    def soon(self, callback: Callable[[], None]) -> None:
+        """Run `callback` on the loop, and send its changes together. Safe from any thread."""
+        if self._asyncio is None:
+            callback()
+        elif not self.closed:
+            # A document is not safe to touch from another thread, even to add a callback.
+            with suppress(RuntimeError):  # the server has stopped
+                self._asyncio.call_soon_threadsafe(self._add_to_document, callback)
+
+    def _add_to_document(self, callback: Callable[[], None]) -> None:
+        if self._document is not None:
+            self._document.add_next_tick_callback(lambda: self.now(callback))
+
+    def close(self) -> None:
+        self.closed = True
+        self._document = None
+
+    def now(self, callback: Callable[[], None]) -> None:
+        """As `soon`, for a caller that is on the loop already."""
+        if self.closed:
+            return
+        document = self._document
+        with pn.io.hold(document), document.models.freeze() if document else nullcontext():
+            try:
+                callback()
+            except Exception as error:
+                self._on_error(error)
+
+
+class Task:
+    """A job's side of one run: the stop flag, and a mailbox that the loop empties."""
+
+    def __init__(self, deliver: Callable[["Task"], None]) -> None:
+        self.stopped = False
+        self.progress: float | None = None
+        self.message = ""
+        self._deliver = deliver
+        self._values: list[Any] = []
+        self._lock = threading.Lock()
+        self._posted = False
+        self._next_post = 0.0
+
+    def report(
+        self, value: Any = None, progress: float | None = None, message: str | None = None
+    ) -> None:
+        with self._lock:
+            if value is not None:
+                self._values.append(value)
+            if progress is not None:
+                self.progress = progress
+            if message is not None:
+                self.message = message
+            if self._posted:
+                return
+            self._posted = True
+            delay = self._next_post - time.monotonic()
+        if delay > 0:
+            timer = threading.Timer(delay, self._deliver, [self])
+            timer.daemon = True
+            timer.start()
+        else:
+            self._deliver(self)
+
+    def collect(self, pause: float) -> list[Any]:
+        """Empty the mailbox; the next delivery waits for `pause` seconds."""
+        with self._lock:
+            values, self._values = self._values, []
+            self._posted = False
+            self._next_post = time.monotonic() + pause
+        return values
+
+
+class Job(param.Parameterized):
+    """One kind of background work. At most one run of it speaks to the page."""
+
+    running = param.Boolean(False)
+    progress = param.Number(None, doc="0 to 1, or None when the end is not known")
+    message = param.String("")
+    error = param.String("")
+
+    def __init__(self, title: str, loop: Loop) -> None:
+        super().__init__()
+        self.title = title
+        self._loop = loop
+        self._task: Task | None = None
+
+    def start(
+        self,
+        work: Callable[[Task], Any],
+        done: Callable[[Any], None] | None = None,
+        step: Callable[[list[Any]], None] | None = None,
+    ) -> None:
+        """Run `work` in a thread, abandoning any earlier run.
+
+        On the loop, `step` gets the values reported since its last call, and `done` the
+        result, also after a stop.
+        """
+        if self._loop.closed:
+            return
+        if self._task is not None:
+            self._task.stopped = True
+        task = self._task = Task(lambda task: self._loop.soon(lambda: self._update(task, step)))
+        self.param.update(running=True, progress=None, message="", error="")
+
+        def finish(result: Any, error: str) -> None:
+            self._update(task, step)
+            if task is self._task:
+                self._task = None
+                self.param.update(running=False, error=error)
+                if done is not None and not error:
+                    done(result)
+
+        def run() -> None:
+            result, error = None, ""
+            try:
+                result = work(task)
+            except Exception as caught:
+                error = in_words(caught)
+            self._loop.soon(lambda: finish(result, error))
+
+        if self._loop.served:
+            threading.Thread(target=run, name=f"starmix: {self.title}", daemon=True).start()
+        else:
+            run()
+
+    def stop(self) -> None:
+        """Ask the work to return what it has."""
+        if self._task is not None:
+            self._task.stopped = True
+
+    def cancel(self) -> None:
+        """Stop the work and ignore whatever it returns."""
+        self.stop()
+        self._task = None
+        self.param.update(running=False, error="")
+
+    def _update(self, task: Task, step: Callable[[list[Any]], None] | None) -> None:
+        values = task.collect(REPORT_INTERVAL if self._loop.served else 0.0)
+        if task is self._task:
+            self.param.update(progress=task.progress, message=task.message)
+            if values and step is not None:
+                step(values)

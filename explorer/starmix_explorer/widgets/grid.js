@@ -1,0 +1,86 @@
+const ROW = 26 // px, as in the stylesheet
+const TALLEST = 8e6 // px; browsers cap an element's height
+
+export function render({model}) {
+  const box = document.createElement("div")
+  box.className = "rows"
+  box.innerHTML = `<div><table><thead><tr></tr></thead><tbody></tbody></table></div>
+    <p class="words muted"></p>`
+  const [track, empty] = box.children
+  const head = box.querySelector("thead tr")
+  const body = box.querySelector("tbody")
+  let asked = null
+
+  const fitting = () => Math.max(1, Math.floor(box.clientHeight / ROW) - 1)
+  const lastFirst = () => Math.max(0, model.window.total - fitting())
+  const travel = () => Math.min(lastFirst() * ROW, TALLEST)
+  const first = () => Math.min(lastFirst(), Math.round(box.scrollTop / (travel() || 1) * lastFirst()))
+
+  function drawHead() {
+    const {titles, numeric, sort} = model.window
+    head.replaceChildren(...titles.map((title, column) => {
+      const cell = document.createElement("th")
+      cell.textContent = title
+      cell.scope = "col"
+      cell.title = `Sort by ${title}`
+      cell.classList.toggle("number", numeric[column])
+      if (sort[0] === title) cell.ariaSort = sort[1] ? "descending" : "ascending"
+      cell.onclick = () => model.send_msg({sort: title})
+      return cell
+    }))
+  }
+
+  function drawRows() {
+    const {start, ids, cells, numeric, total, edition} = model.window
+    empty.textContent = total ? "" : model.window.empty
+    empty.hidden = total > 0
+    track.style.height = total ? `${box.clientHeight + travel()}px` : ""
+    const from = first()
+    const to = Math.min(total, from + fitting())
+    if (from < start || to > start + ids.length) {
+      if (asked !== from) model.send_msg({first: (asked = from)})
+      if (total) return
+    }
+    asked = null
+    const rows = []
+    for (let place = from; place < to; place++) {
+      const row = document.createElement("tr")
+      row.ariaSelected = String(place === model.place)
+      row.onclick = () => model.send_msg({row: ids[place - start], edition})
+      cells.forEach((values, column) => {
+        const cell = row.insertCell()
+        cell.textContent = cell.title = values[place - start]
+        cell.classList.toggle("number", numeric[column])
+      })
+      rows.push(row)
+    }
+    body.replaceChildren(...rows)
+  }
+
+  function reveal() {
+    const from = first()
+    const wanted = Math.max(Math.min(from, model.place), model.place - fitting() + 1)
+    if (model.place >= 0 && wanted !== from) box.scrollTop = wanted / lastFirst() * travel()
+    drawRows()
+  }
+
+  let sorted = ""
+  function draw() {
+    drawHead()
+    const sort = String(model.window.sort)
+    if (sort !== sorted) {
+      sorted = sort
+      // After the selected row's new place has arrived: a new order is read from its top.
+      setTimeout(() => { box.scrollTop = 0 })
+    }
+    drawRows()
+  }
+
+  box.onscroll = drawRows
+  new ResizeObserver(() => { drawRows(); reveal() }).observe(box)
+  model.on("window", draw)
+  model.on("place", reveal)
+  drawHead()
+  sorted = String(model.window.sort)
+  return box
+}

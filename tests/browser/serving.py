@@ -1,0 +1,62 @@
+"""A dashboard in a process of its own, and the browser that visits it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+LAUNCH = "from starmix_explorer.launch import main; main()"
+START_SECONDS = 300  # the first start compiles the solver
+
+
+class Server:
+    """`starmix-explorer` on a free loopback port, with a data folder and a log of its own."""
+
+    def __init__(self, paths, data_folder, log, *, port=0, prelude=""):
+        self.data_folder = Path(data_folder)
+        self._log = Path(log)
+        self._read = 0
+        arguments = ["--no-browser", "--port", str(port), *map(str, paths)]
+        with self._log.open("wb") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", f"{prelude}\n{LAUNCH}", *arguments],
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"STARMIX_DATA_DIR": str(data_folder)},
+            )
+        deadline = time.monotonic() + START_SECONDS
+        while not (found := re.search(r"Starmix is at (http://127\.0\.0\.1:(\d+)/)", self.log)):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.kill()
+                raise RuntimeError(f"The server did not start:\n{self.log}")
+            time.sleep(0.1)
+        self.url, self.port = found[1], int(found[2])
+
+    @property
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def new_tracebacks(self):
+        """What the server has logged since the last call, if that holds a traceback."""
+        text = self.log
+        new, self._read = text[self._read :], len(text)
+        # A page that closes while the server writes to it is no fault.
+        blocks = re.split(r"\n(?=\d{4}-\d\d-\d\d |Task exception|ERROR)", new)
+        return "\n".join(b for b in blocks if "Traceback" in b and "WebSocketClosedError" not in b)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+def launch_chromium(playwright):
+    """STARMIX_CHROMIUM, else one on PATH, else Playwright's own."""
+    names = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+    on_path = next(filter(None, map(shutil.which, names)), None)
+    return playwright.chromium.launch(
+        executable_path=os.environ.get("STARMIX_CHROMIUM") or on_path,
+        args=["--disable-gpu", "--disable-quic", "--disable-background-networking"],
+    )
