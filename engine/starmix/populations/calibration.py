@@ -27,13 +27,14 @@ from starmix.populations.templates import grid_key, principal_shapes
 
 _SHAPES = 16  # that hold the simulations
 _STARLIGHT_SHAPES = 5  # that any mix of SSPs follows to a few per cent
+_SMOOTH_ORDER = 6
 _OLD_SHAPES, _OLD_DISCOUNT = 3, 1.0
 # Smooth differences between models and galaxies: rms, length in ln λ, and rms slope per ln λ.
 _RIPPLE, _RIPPLE_LENGTH, _TILT = 0.02, 0.08, 0.12
 _RIPPLE_MODES = 12
 # SSPs alone mistake some real passive galaxies for young ones, and components alone fail when
 # the sample varies mostly in dust or emission. What the components lack is lent at this strength.
-_BORROWED = 0.6
+_BORROWED = 0.45
 _FREE = 10.0  # the rms of a term that is left to the data
 _LEAST_DOUBT = 0.001  # the simulations are too few, and too simple, to claim more
 _DARKEST = 0.005  # of the level, before a logarithm
@@ -48,7 +49,8 @@ class Evidence(NamedTuple):
     bins: Array
     snr: Array  # in 20 Å
     misfit: Array  # rms beyond the noise, over its level, against the components
-    starlight_misfit: Array  # the same against SSPs
+    smooth_misfit: Array  # the same against a featureless continuum
+    starlight_misfit: Array  # and against SSPs
 
 
 class Calibration:
@@ -72,6 +74,7 @@ class Calibration:
             _orthonormal(np.vstack([shapes, self.polynomials * self.reference]))
             for shapes in (self.span, principal_shapes(simulated, _STARLIGHT_SHAPES))
         ]
+        self.bases.insert(1, _orthonormal(legendre.legvander(2 * x / x[-1] - 1, _SMOOTH_ORDER).T))
 
         simulated = self._scale(simulated)
         self.shapes = principal_shapes(simulated, _SHAPES)

@@ -21,7 +21,8 @@ __all__ = ["CLASSES", "PAPER_A1_CUT", "classify"]
 PAPER_A1_CUT = 0.5
 _FEWEST_BINS = 15
 _LEAST_SNR, _FAINT_SNR = 2.5, 8.0  # in 20 Å
-_WORST_MISFIT = 0.12
+_WORST_MISFIT, _WORST_STARLIGHT_MISFIT = 0.15, 0.07
+_FEATURES = 0.015  # rms that a featureless spectrum leaves against the best mix of SSPs
 _LEAST_SEPARATION = 1.0
 _HIGHEST_ORDER = 12
 
@@ -93,11 +94,13 @@ def _judge(
             f"The components miss it by {evidence.misfit:.0%} rms beyond its noise. "
             "Check its redshift and flux calibration."
         )
-    elif not evidence.starlight_misfit <= _WORST_MISFIT:
+    elif not evidence.starlight_misfit <= _WORST_STARLIGHT_MISFIT:
         reason = (
             f"Mixes of SSPs miss it by {evidence.starlight_misfit:.0%} rms beyond its noise. "
             "Check its redshift and flux calibration."
         )
+    elif evidence.starlight_misfit > max(_FEATURES, 2 * evidence.smooth_misfit):
+        reason = "It has no stellar features: a smooth continuum fits it better than SSPs do."
     else:
         p_young = float(evidence.p_young)
         # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.

@@ -6,13 +6,19 @@ import numpy as np
 
 from starmix.arrays import Array, frozen
 from starmix.populations.library import SOLAR_Z, YOUNG_AGE, Library, popstar
+from starmix.populations.light import transmission
 from starmix.populations.templates import templates
 
 NAMES = ("young", "old", "residual or emission")
-GOOD_MATCH = 0.75  # below this quality a component is not starlight of one age
+GOOD_MATCH = 0.65  # below this quality a component is not starlight of one age
 _FEWEST_BINS = 5
 # Less enriched models match a mixture's colour with an old age, and no such galaxies are meant.
 _LOWEST_Z = 0.002
+# Young stars are often dusty, and would pass for older, metal-poor ones if dust were left out.
+_DUST = np.array(
+    [0.0, 0.25, 0.5, 1.0]
+)  # A_V; only for 0.1-1 Gyr, since a dusty O star fits any slope
+_DUST_PRICE = 0.2  # the fraction by which a magnitude of it must lower the misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +31,16 @@ class ComponentMatch:
     name: str
     library: str
     spectrum: Array  # (T,) the SSP, scaled to the component
+    av: float = 0.0  # of the dust in front of the SSP
 
     def describe(self) -> str:
         if np.isnan(self.age):
             return f"{self.name}: no {self.library} SSP resembles it"
+        dust = f" behind A_V = {self.av:g}" if self.av else ""
         return (
             f"{self.name}: closest to {self.library} at {self.age:.2g} Gyr and "
-            f"{self.metallicity / SOLAR_Z:.2g} Z☉, which it misses by {1 - self.quality:.1%} rms"
+            f"{self.metallicity / SOLAR_Z:.2g} Z☉{dust}, "
+            f"which it misses by {1 - self.quality:.1%} rms"
         )
 
 
@@ -78,7 +87,10 @@ def _match(
     models = templates(library, wavelength, widths)
     z = models.metallicities
     plausible = (z >= _LOWEST_Z) | (z.max() < _LOWEST_Z)
+    may_be_dusty = (models.ages >= 0.1) & (models.ages < YOUNG_AGE)
+    plausible = plausible & ((_DUST[:, None] == 0) | may_be_dusty)
     solar = z == z[np.abs(np.log(z / SOLAR_Z)).argmin()]
+    screens = transmission(wavelength, _DUST)
     nothing = ComponentMatch(
         np.nan, np.nan, 0.0, NAMES[-1], library.name, frozen(np.full(len(wavelength), np.nan))
     )
@@ -90,17 +102,24 @@ def _match(
             matches.append((nothing, np.inf))
             continue
         shape, flux = component[used] / peak, models.flux[:, used]
-        norms = np.maximum(np.linalg.norm(flux, axis=1), np.finfo(float).tiny)
-        cosine = flux @ shape / norms / np.linalg.norm(shape)
-        best = int(np.where(plausible, cosine, -1).argmax())
-        if cosine[best] <= 0:
+        norms = np.sqrt(screens[:, used] ** 2 @ flux.T**2) + np.finfo(float).tiny  # (V, S)
+        cosine = (screens[:, used] * shape) @ flux.T / norms / np.linalg.norm(shape)
+        misfit = np.sqrt(1 - cosine.clip(0, 1) ** 2)
+        score = np.where(plausible, misfit, np.inf) * (1 + _DUST_PRICE * _DUST[:, None])
+        dust, best = np.unravel_index(score.argmin(), score.shape)
+        if cosine[dust, best] <= 0:
             matches.append((nothing, np.inf))
             continue
-        quality = 1 - float(np.sqrt(max(1 - cosine[best] ** 2, 0)))
-        age = float(models.ages[best])
-        name = NAMES[-1] if quality < GOOD_MATCH else "young" if age < YOUNG_AGE else "old"
-        scale = peak * np.linalg.norm(shape) * cosine[best] / norms[best]
-        spectrum = frozen(scale * models.flux[best])
-        match = ComponentMatch(age, float(z[best]), quality, name, library.name, spectrum)
-        matches.append((match, float(models.ages[np.where(solar, cosine, -1).argmax()])))
+        age, quality = float(models.ages[best]), 1 - float(misfit[dust, best])
+        scale = peak * np.linalg.norm(shape) * cosine[dust, best] / norms[dust, best]
+        match = ComponentMatch(
+            age=age,
+            metallicity=float(z[best]),
+            quality=quality,
+            name=NAMES[-1] if quality < GOOD_MATCH else "young" if age < YOUNG_AGE else "old",
+            library=library.name,
+            spectrum=frozen(scale * models.flux[best] * screens[dust]),
+            av=float(_DUST[dust]),
+        )
+        matches.append((match, float(models.ages[np.where(solar, misfit[0], 2).argmin()])))
     return matches

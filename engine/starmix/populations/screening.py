@@ -10,7 +10,7 @@ FLOOR = 0.02  # of the level: how closely, bin by bin, a model can be expected t
 _LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
 # Emission lines and cosmic rays point up. What points down may be the Balmer lines.
 _SPIKE_ABOVE, _SPIKE_BELOW = 4.0, 8.0
-_SPIKE_MISFIT = 0.3  # no spike adds more than this to the misfit of its bin
+_SPIKE_MISFIT = 0.2  # no spike adds more than this to the misfit of its bin
 _MAD = 1.4826
 
 
@@ -48,7 +48,7 @@ def screen(
         flux, variance = flux / ratio, variance / ratio**2
 
     fits = [_robust_fit(flux, variance, seen, basis) for basis in bases]
-    misfits = [_misfit(residual, variance, seen) for residual, _ in fits]
+    misfits = [_misfit(residual, variance, seen, kept) for residual, kept in fits]
     return Screened(flux, variance, ratio, flux - fits[-1][0], fits[0][1], bins, snr[:, 0], misfits)
 
 
@@ -83,10 +83,11 @@ def _fit(flux: Array, precision: Array, basis: Array) -> Array:
     return (np.linalg.solve(gram, weighted @ flux[..., None]).mT @ basis)[:, 0]
 
 
-def _misfit(residual: Array, variance: Array, seen: Array) -> Array:
+def _misfit(residual: Array, variance: Array, seen: Array, kept: Array) -> Array:
     """The rms of the residuals that the noise cannot explain, even by a 3σ fluke."""
-    weights = seen / (variance + _SPIKE_MISFIT**2 / 9)
-    excess = np.minimum(residual**2, _SPIKE_MISFIT**2 + 16 * variance) - variance
+    weights = seen / (variance + 0.1**2)  # alike, but for very noisy bins
+    excess = residual**2 - variance
+    excess = np.where(kept, excess, np.minimum(excess, _SPIKE_MISFIT**2))
     fluke = 3 * np.sqrt(2 * ((weights * variance) ** 2).sum(axis=1))
     return np.sqrt(((weights * excess).sum(axis=1) - fluke).clip(0) / weights.sum(axis=1))
 
