@@ -7,8 +7,9 @@ import click
 
 from starmix.errors import InputError
 
-COMMANDS: tuple[str, ...] = (
+COMMANDS: tuple[str, ...] = ("library", 
     "inspect",
+    "scan",
     "export",
     "verdicts",
 )

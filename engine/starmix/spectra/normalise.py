@@ -14,10 +14,14 @@ def window_mask(wavelength: Array, window: tuple[float, float]) -> Array:
     return inside if inside.any() else np.ones(len(wavelength), bool)
 
 
-def misses_window(wavelength: Array, flux: Array, window: tuple[float, float]) -> Array:
+def misses_window(
+    wavelength: Array, flux: Array, window: tuple[float, float], *, reference: Array | None = None
+) -> Array:
     """(N,) whether a spectrum has too little of the window to be normalised there."""
-    observed = np.isfinite(flux[:, _as_slice(window_mask(wavelength, window))])
-    return observed.sum(axis=1) < _LEAST_SHARE * observed.any(axis=0).sum() + 1e-9
+    inside = _as_slice(window_mask(wavelength, window))
+    observed = np.isfinite(flux[:, inside])
+    usable = observed.any(axis=0) if reference is None else np.isfinite(reference[inside])
+    return observed.sum(axis=1) < _LEAST_SHARE * usable.sum() + 1e-9
 
 
 def levels(
@@ -36,7 +40,8 @@ def levels(
     flux = np.atleast_2d(flux)
     inside = flux[:, _as_slice(window_mask(wavelength, window))]
     level = _mean_level(inside)
-    waiting = misses_window(wavelength, flux, window) | ~(level > 0)
+    given = reference is not None
+    waiting = misses_window(wavelength, flux, window, reference=reference) | ~(level > 0)
     # Those that are placed extend the reference to others, which overlap only them.
     while waiting.any() and (reference is not None or not waiting.all()):
         if reference is None:
@@ -50,6 +55,8 @@ def levels(
         if not placed.any():
             break
         level[rows[placed]], waiting[rows[placed]] = ratio[placed], False
+        if given:  # a level must not then depend on the other rows
+            break
         if waiting.any():
             further = _median_shape(flux, level, rows[placed])
             reference = np.where(np.isfinite(reference), reference, further)

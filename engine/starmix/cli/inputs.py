@@ -1,0 +1,204 @@
+"""The options that say which spectra to read, and how, for every command that takes spectra."""
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import click
+
+from starmix.errors import InputError
+from starmix.formats import Catalog, Hints, Reading, read_catalog, read_files
+from starmix.formats.hints import CHOICES
+from starmix.spectra.preparation import Preparation
+from starmix.spectra.prepare import prepare
+from starmix.spectra.sample import Sample
+
+Command = Callable[..., Any]
+
+_HINTS = [hint.name for hint in fields(Hints)]
+_SETTINGS = [setting.name for setting in fields(Preparation)]
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_COLUMN = "by name, or by number from 1"
+
+
+def _interval(*names: str, help: str, multiple: bool = False) -> Callable[[Command], Command]:
+    return click.option(
+        *names, type=(float, float), metavar="LOW HIGH", multiple=multiple, help=help
+    )
+
+
+_READING = (
+    click.option(
+        "--catalog", metavar="FILE", help="Redshifts, E(B-V) and other columns, by name or file."
+    ),
+    click.option("--no-deredden", is_flag=True, help="Do not deredden by the catalogue's E(B-V)."),
+    click.option(
+        "--redshift", "-z", type=float, help="One redshift for every file; 0 for rest frame."
+    ),
+    click.option(
+        "--frame", type=click.Choice(CHOICES["frame"]), help="The frame of the wavelengths."
+    ),
+    click.option("--wavelength-column", metavar="COLUMN", help=f"The wavelength, {_COLUMN}."),
+    click.option("--flux-column", metavar="COLUMN", help=f"The flux, {_COLUMN}."),
+    click.option("--error-column", metavar="COLUMN", help=f"The error, {_COLUMN}, or 'none'."),
+    click.option("--mask-column", metavar="COLUMN", help=f"The flags, {_COLUMN}, or 'none'."),
+    click.option(
+        "--error-kind", type=click.Choice(CHOICES["error_kind"]), help="What the error is."
+    ),
+    click.option("--wavelength-unit", metavar="UNIT", help="Angstrom, nm, um, m, Hz or log10."),
+    click.option("--flux-unit", metavar="UNIT", help="Such as flam, fnu, mJy, ABmag or counts."),
+    click.option("--medium", type=click.Choice(CHOICES["medium"]), help="Of the wavelengths."),
+    click.option(
+        "--decimal", type=click.Choice(CHOICES["decimal"]), help="The decimal mark in text."
+    ),
+)
+_SAMPLE = (
+    click.argument("paths", metavar="[PATH]...", nargs=-1),
+    click.option(
+        "--example",
+        metavar="NAME",
+        help="A bundled sample: early-types, early-types-uv, atlas or synthetic.",
+    ),
+    click.option(
+        "--correct",
+        type=(str, str),
+        metavar="NAME KEY=VALUE",
+        multiple=True,
+        help="A reading option for one file or spectrum, as in --correct a.txt redshift=0.02. "
+        "Files that are given one name=... are spliced. Repeatable.",
+    ),
+    click.option(
+        "--leave-out", metavar="NAME", multiple=True, help="A spectrum to leave out. Repeatable."
+    ),
+    _interval("--range", help="Rest-frame range in Å.  [default: 2500 8000]"),
+    click.option("--bin-width", type=float, metavar="Å", help="[default: 20]"),
+    _interval("--window", help="Normalisation window in Å.  [default: 4000 6000]"),
+    click.option(
+        "--mask-emission/--no-mask-emission",
+        default=None,
+        help="Mask the strong emission lines.  [default: on]",
+    ),
+    click.option(
+        "--mask-sky/--no-mask-sky",
+        default=None,
+        help="Mask sky lines and telluric bands.  [default: off]",
+    ),
+    _interval("--mask", "masks", multiple=True, help="A rest-frame mask in Å. Repeatable."),
+    _interval(
+        "--observed-mask",
+        "observed_masks",
+        multiple=True,
+        help="An observed-frame mask in Å. Repeatable.",
+    ),
+    click.option(
+        "--require-redshift",
+        is_flag=True,
+        default=None,
+        help="Leave out spectra of unknown redshift.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    paths: Sequence[str]
+    example: str | None
+    catalog: Catalog | None
+    hints: Hints
+    corrections: Mapping[str, Hints]
+    leave_out: Sequence[str]
+    settings: Mapping[str, Any]  # those of Preparation that were given
+
+    def reading(self) -> Reading:
+        return read_files(
+            self.paths, catalog=self.catalog, hints=self.hints, corrections=self.corrections
+        )
+
+    def sample(self) -> Sample:
+        """The prepared sample. Warnings, and all that was left out, go to standard error."""
+        if self.example:
+            from starmix.examples import prepare_example
+
+            leaving = {"leave_out": self.leave_out} if self.leave_out else {}
+            sample = prepare_example(self.example, **self.settings, **leaving)
+        else:
+            reading = self.reading()
+            reading.require_spectra()
+            say("Not read", reading.problems)
+            say("Warning", reading.mismatches)
+            sample = prepare(reading.spectra, leave_out=self.leave_out, warn=False, **self.settings)
+        say("Left out", (f"{name}: {reason}" for name, reason in sample.skipped))
+        say("Warning", sample.warnings)
+        return sample
+
+
+def say(heading: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        click.echo(
+            f"{click.style(heading + ':', 'yellow', bold=True)} {printable(message)}", err=True
+        )
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a file's text could drive a terminal."""
+    return _CONTROL.sub("?", text)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the catalogue, redshift, column and unit options; pass `catalog` and `hints`."""
+
+    @functools.wraps(command)
+    def gathered(*, catalog: str | None, no_deredden: bool, **options: Any) -> Any:
+        hints = Hints(**{key: options.pop(key) for key in _HINTS if key != "name"})
+        table = None if catalog is None else read_catalog(catalog, deredden=not no_deredden)
+        return command(catalog=table, hints=hints, **options)
+
+    return _with_options(gathered, _READING)
+
+
+def sample_options(command: Command) -> Command:
+    """Add paths, --example, and the reading and preparation options; pass `inputs`."""
+
+    @functools.wraps(command)
+    def gathered(
+        *,
+        paths: Sequence[str],
+        example: str | None,
+        catalog: Catalog | None,
+        hints: Hints,
+        correct: Sequence[tuple[str, str]],
+        leave_out: Sequence[str],
+        **options: Any,
+    ) -> Any:
+        if bool(paths) == bool(example):
+            raise click.UsageError("Give either files, folders and archives, or --example NAME.")
+        if example and (catalog or correct or hints.to_dict()):
+            raise click.UsageError("The options for reading files do not apply to --example.")
+        given = {key: options.pop(key) for key in _SETTINGS}
+        settings = {key: value for key, value in given.items() if value not in (None, ())}
+        Preparation(**settings)  # refuses a bad one before any file is read
+        inputs = Inputs(paths, example, catalog, hints, _corrections(correct), leave_out, settings)
+        return command(inputs=inputs, **options)
+
+    return _with_options(reading_options(gathered), _SAMPLE)
+
+
+def _with_options(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _corrections(pairs: Sequence[tuple[str, str]]) -> dict[str, Hints]:
+    stated: dict[str, dict[str, str]] = {}
+    for name, assignment in pairs:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(
+                f"--correct {name} {assignment}: give KEY=VALUE, such as redshift=0.02."
+            )
+        key = key.strip().replace("-", "_")
+        stated.setdefault(name, {})["redshift" if key == "z" else key] = value
+    return {name: Hints.from_dict(values) for name, values in stated.items()}

@@ -1,0 +1,94 @@
+"""`starmix inspect`: what was read, and what was assumed."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
+
+import click
+
+from starmix.cli.inputs import Inputs, printable, sample_options, say
+from starmix.errors import InputError
+from starmix.formats import FileReport, Reading
+from starmix.formats.report import facts
+from starmix.spectra.notes import WARNING, warnings_in
+from starmix.spectra.preparation import Preparation
+from starmix.spectra.prepare import bin_galaxy, group_pieces
+from starmix.spectra.spectrum import Spectrum
+
+
+@click.command()
+@sample_options
+@click.option("--output", "-o", metavar="FILE", help="Also write the report as ECSV, FITS or CSV.")
+def command(inputs: Inputs, output: str | None) -> None:
+    """Show how each file is read, and every assumption.
+
+    PATH is a file, a folder or an archive. The command fails only if nothing can be read.
+    """
+    reading = _example_reading(inputs.example) if inputs.example else inputs.reading()
+    outcomes = _outcomes(reading.spectra, Preparation(**inputs.settings), inputs.leave_out)
+    for report in reading.files:
+        click.secho(printable(report.source), bold=True)
+        if report.problem:
+            _line("Not read", report.problem, "red")
+        if report.remark:
+            _line("Note", report.remark)
+        for spectrum in report.spectra:
+            _describe(spectrum, *outcomes[spectrum])
+        click.echo()
+
+    failed, unusable = len(reading.problems), sum(bool(why) for why, _ in outcomes.values())
+    click.echo(
+        f"Files: {len(reading.files):,}. Not read: {failed:,}. "
+        f"Spectra: {len(reading.spectra):,}. Left out of a fit: {unusable:,}."
+    )
+    say("Warning", reading.warnings)
+    if len(reading.unmatched) > 10:
+        say("Unmatched rows", [", ".join(reading.unmatched[:1000])])
+    if output:
+        from starmix.exports.tables import write_table
+
+        write_table(reading.table(), output)
+    reading.require_spectra()
+
+
+def _example_reading(name: str) -> Reading:
+    from starmix.examples import example_spectra
+
+    return Reading([FileReport(name, tuple(example_spectra(name)))])
+
+
+def _outcomes(
+    spectra: Sequence[Spectrum], settings: Preparation, leave_out: Sequence[str]
+) -> dict[Spectrum, tuple[str, list[str]]]:
+    """Why preparing would leave each spectrum out, if it would, and the notes it would add."""
+    outcomes: dict[Spectrum, tuple[str, list[str]]] = {}
+    grid = settings.grid()
+    for name, pieces in group_pieces(spectra).items():
+        known = {note for p in pieces for note in (*p.notes, *(WARNING + w for w in p.warnings))}
+        try:
+            notes = [note for note in bin_galaxy(pieces, settings, grid).notes if note not in known]
+            outcome = "By choice." if name in leave_out else "", notes
+        except InputError as reason:
+            outcome = str(reason), []
+        outcomes |= dict.fromkeys(pieces, outcome)
+    return outcomes
+
+
+def _describe(spectrum: Spectrum, left_out: str, added: list[str]) -> None:
+    for term, value in facts(spectrum).items():
+        _line(term, value)
+    if left_out:
+        _line("Left out", left_out, "red")
+    for warning in spectrum.warnings + warnings_in(added):
+        _line("Warning", warning, "yellow")
+    for note in (*spectrum.notes, *added):
+        if not note.startswith(WARNING):
+            _line("Note", note)
+
+
+def _line(term: str, text: str, colour: str | None = None) -> None:
+    # Only a terminal gets wrapped lines, so that a pipe can search for whole sentences.
+    wrapped = click.get_text_stream("stdout").isatty()
+    width = max(shutil.get_terminal_size().columns - 13, 40) if wrapped else 10**6
+    lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
+    click.secho(f"  {term:<9}  " + f"\n{'':13}".join(lines), fg=colour)

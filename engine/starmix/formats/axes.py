@@ -1,0 +1,157 @@
+"""The wavelength axis of a FITS image: the FITS standard's, and IRAF's."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.errors import InputError
+from starmix.formats.fits_file import Header
+from starmix.formats.units import parse_axis_unit
+
+_CELESTIAL = re.compile(r"RA--|DEC-|[GE]LON|[GE]LAT|RA$|DEC$")
+_SPECTRAL = re.compile(r"WAVE|AWAV|FREQ|LAMBDA|LOG", re.IGNORECASE)
+_LARGEST_LOGARITHM = 7.0
+
+
+class Axis(NamedTuple):
+    values: Array
+    unit: str = ""
+    medium: str = ""
+    note: str = ""
+    redshift: float = 0.0  # that IRAF has taken out
+
+
+def is_celestial(header: Header, number: int) -> bool:
+    return bool(_CELESTIAL.match(header.text(f"CTYPE{number}")))
+
+
+def spectral_axis_number(header: Header, shape: tuple[int, ...]) -> int:
+    """The FITS axis, from 1, along which the wavelength runs."""
+    long = [len(shape) - i for i, size in enumerate(shape) if size > 1]
+    typed = [n for n in long if _SPECTRAL.match(header.text(f"CTYPE{n}"))]
+    if len(long) == 1 or typed:
+        return (typed or long)[-1]
+    across = header.get("DISPAXIS") == 2 and not header.text("WAT0_001").endswith("spec")
+    return 2 if across and len(shape) == 2 else 1
+
+
+def linear_axis(header: Header, size: int, number: int = 1) -> Axis | None:
+    """The linear or logarithmic axis, or None if the header gives none."""
+    kind = header.text(f"CTYPE{number}").upper()
+    start = header.number(f"CRVAL{number}", header.number("CRVAL", header.number("W0")))
+    step = _step(header, number)
+    reference = header.number(f"CRPIX{number}", header.number("CRPIX", 1.0))
+    logarithmic = header.get("DC-FLAG") == 1 or "LOG" in kind
+    if start is None or step is None:
+        start, step, reference = header.number("COEFF0"), header.number("COEFF1"), 1.0
+        logarithmic = True
+    uncalibrated = header.get("DC-FLAG") == -1 or (step == 1 and start in (0, 1))
+    if start is None or not step or uncalibrated or is_celestial(header, number):
+        return None
+    if kind[4:] in ("-TAB", "-GRI", "-GRA", "-F2W", "-V2W") or kind[:4] in ("VRAD", "VOPT", "VELO"):
+        raise InputError(
+            f"Its axis, {kind}, is not supported. Save it as a table with a wavelength column."
+        )
+    offsets = step * (np.arange(size) + 1 - reference)
+    unit = _unit(header, number)
+    medium = "air" if kind.startswith("AWAV") else "vacuum" if kind[:5] in ("WAVE", "WAVE-") else ""
+    if header.get("VACUUM") is not None:
+        medium = ""
+    parsed = parse_axis_unit(unit)
+    in_angstroms = parsed is None or (parsed.kind != "frequency" and parsed.factor <= 10)
+    small = in_angstroms and 1 < start < _LARGEST_LOGARITHM
+    if parsed is not None and parsed.kind in ("log10", "ln"):
+        return Axis(start + offsets, unit, medium)
+    if small and (logarithmic or (parsed is not None and abs(step) < 0.01)):
+        return Axis(start + offsets, f"log10({unit})", medium)
+    if logarithmic and in_angstroms and _LARGEST_LOGARITHM <= start < 11:
+        return Axis(start + offsets, f"ln({unit})", medium)
+    if kind.endswith("-LOG"):
+        return Axis(start * np.exp(offsets / start), unit, medium, "The axis is logarithmic.")
+    if header.get("DC-FLAG") == 1 and abs(step) < 1e-3 and start > 100:
+        return Axis(start * 10**offsets, unit, medium, "The axis is logarithmic.")
+    return Axis(start + offsets, unit or ("Hz" if kind.startswith("FREQ") else ""), medium)
+
+
+def multispec_axes(header: Header, size: int) -> list[Axis]:
+    """The axis of each aperture of an IRAF multispec image; none for any other image."""
+    if "multispec" not in header.text("WAT0_001") and header.text("CTYPE1") != "MULTISPE":
+        return []
+    found = re.findall(r'spec(\d+)\s*=\s*"([^"]*)"', _attributes(header, 2))
+    if not found:
+        raise InputError("Its multispec header has no wavelengths (WAT2). Run IRAF's dispcor.")
+    pixel = (np.arange(size) + 1 - header.number("LTV1", 0)) / header.number("LTM1_1", 1)
+    axes = []
+    for _, text in sorted(found, key=lambda item: int(item[0])):
+        values = [float(word) for word in text.upper().replace("D", "E").split()]
+        kind, start, step, count, redshift = values[2:7]
+        if kind < 0:
+            raise InputError("It has no wavelength calibration. Run IRAF's dispcor on it.")
+        axis = _functions(values[9:], pixel) if kind == 2 else start + step * (pixel - 1)
+        if kind == 1 and start < _LARGEST_LOGARITHM:
+            axis = 10**axis
+        axis = np.where(np.arange(size) < count, axis / (1 + redshift), np.nan)
+        axes.append(Axis(axis, _unit(header, 1), redshift=redshift))
+    return axes
+
+
+def _step(header: Header, n: int) -> float | None:
+    matrix = header.number(f"CD{n}_{n}")
+    delta = header.number(f"CDELT{n}", header.number("CDELT", header.number("WPC")))
+    rotation = header.number(f"PC{n}_{n}")
+    if matrix and not (matrix == 1 and (delta or 1) * (rotation or 1) != 1):
+        return float(matrix)
+    return None if delta is None and rotation is None else (delta or 1) * (rotation or 1)
+
+
+def _unit(header: Header, number: int) -> str:
+    iraf = re.search(r"units\s*=\s*(\S+)", _attributes(header, number))
+    units = (header.text(f"CUNIT{number}"), iraf[1] if iraf else "", header.text("WAVEUNIT"))
+    return next((unit for unit in units if parse_axis_unit(unit)), "")
+
+
+def _attributes(header: Header, number: int) -> str:
+    """IRAF cuts one long string into cards of 68 characters, in which blanks count."""
+    parts: list[str] = []
+    while (part := header.get(f"WAT{number}_{len(parts) + 1:03d}")) is not None:
+        parts.append(str(part).ljust(68))
+    return "".join(parts)
+
+
+def _functions(values: list[float], pixel: Array) -> Array:
+    """The weighted sum of dispersion functions, as IRAF's specwcs help page defines them."""
+    total = np.zeros(len(pixel))
+    while values:
+        weight, zero, kind, order = values[0], values[1], int(values[2]), int(values[3])
+        if kind == 5:
+            used = 4 + order
+            curve = np.interp(pixel, np.arange(order) + 1, values[4:used])
+        elif kind == 6:
+            used = 5 + 2 * order if len(values) == 5 + 2 * order else 4 + 2 * order
+            pairs = values[used - 2 * order : used]
+            curve = np.interp(pixel, pairs[::2], pairs[1::2])
+        elif kind in (1, 2, 3, 4):
+            used = 6 + order + {3: 3, 4: 1}.get(kind, 0)
+            along = (pixel - values[4]) / (values[5] - values[4])
+            curve = _curve(kind, order, np.array(values[6:used]), along)
+        else:
+            raise InputError(f"Its dispersion function, type {kind}, is not known. Run dispcor.")
+        total += weight * (zero + curve)
+        values = values[max(used, 1) :]
+    return total
+
+
+def _curve(kind: int, order: int, terms: Array, along: Array) -> Array:
+    if kind == 1:
+        return np.polynomial.chebyshev.chebval(2 * along - 1, terms)
+    if kind == 2:
+        return np.polynomial.legendre.legval(2 * along - 1, terms)
+    piece = np.clip((along * order).astype(int), 0, order - 1)
+    b = along * order - piece
+    a = 1 - b
+    if kind == 4:
+        return terms[piece] * a + terms[piece + 1] * b
+    basis = (a**3, 1 + 3 * a * (1 + a * b), 1 + 3 * b * (1 + a * b), b**3)
+    return np.sum([terms[piece + i] * x for i, x in enumerate(basis)], axis=0)

@@ -1,0 +1,295 @@
+"""Spectra from FITS images, with errors in another row, band or extension."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.errors import InputError
+from starmix.formats import guesses
+from starmix.formats.axes import (
+    Axis,
+    is_celestial,
+    linear_axis,
+    multispec_axes,
+    spectral_axis_number,
+)
+from starmix.formats.draft import Draft, Segment
+from starmix.formats.fits_file import Hdu, Header
+from starmix.formats.hints import NO_COLUMN, Hints
+from starmix.formats.layout import NoSpectrumError
+from starmix.formats.metadata import Keywords, annotate
+from starmix.formats.roles import ERRORS, MASKS, Role, role_of
+from starmix.formats.tables import SDSS_BAD_BITS, share_range
+from starmix.spectra.notes import WARNING
+
+_UNCERTAINTIES = {"StdDev": "sigma", "Variance": "variance", "InverseVariance": "ivar"}
+_MOST_PLANES = 6  # more unlabelled rows than this are spectra, not the parts of one
+
+
+@dataclass
+class Plane:
+    """(spectra, pixels) values of one kind."""
+
+    label: str
+    role: Role
+    values: Array
+    unit: str = ""
+
+
+@dataclass
+class Stack:
+    """A flux image, with what goes with it."""
+
+    hdu: Hdu
+    planes: list[Plane]
+    format: str = "FITS image"
+    notes: list[str] = field(default_factory=list)
+
+    def best(self, *kinds: str) -> Plane | None:
+        fitting = [plane for plane in self.planes if plane.role.kind in kinds]
+        return min(fitting, key=lambda plane: plane.role.rank // 20, default=None)
+
+    def chosen(self, wanted: str) -> Plane | None:
+        if wanted == NO_COLUMN:
+            return None
+        for number, plane in enumerate(self.planes, 1):
+            if wanted.casefold() in (plane.label.casefold(), str(number)):
+                return plane
+        labels = ", ".join(plane.label for plane in self.planes)
+        raise InputError(f"It has no row or extension {wanted!r}. It has {labels}.")
+
+
+def image_drafts(hdus: list[Hdu], hints: Hints) -> list[Draft]:
+    images = [hdu for hdu in hdus if hdu.is_image and max(hdu.shape) > 1]
+    fluxes = _flux_images(images, hdus[0].header)
+    drafts: list[Draft] = []
+    for hdu in fluxes:
+        stack = _stack(hdu, hints)
+        stack.planes += [_plane(other, hdu) for other in _partners(hdu, images, fluxes)]
+        drafts += stack_drafts(stack, hdus[0].header, hints)
+    if len(fluxes) > 1:
+        drafts = combine(drafts, "extension")
+    return drafts
+
+
+def labelled_stack(hdu: Hdu, labels: list[str], format: str) -> Stack:
+    """An image whose rows are the parts of one spectrum."""
+    rows = _rows(hdu, hdu)
+    labels = labels + [""] * len(rows)
+    planes = [
+        Plane(label or f"row {i + 1}", role_of(label.split(" - ")[0]), row[None])
+        for i, (label, row) in enumerate(zip(labels, rows, strict=False))
+    ]
+    return Stack(hdu, planes, format)
+
+
+def stack_drafts(stack: Stack, primary: Header, hints: Hints) -> list[Draft]:
+    header = stack.hdu.header
+    flux = (hints.flux_column and stack.chosen(hints.flux_column)) or stack.best("flux")
+    flux = flux or stack.planes[0]
+    error = stack.chosen(hints.error_column) if hints.error_column else stack.best(*ERRORS)
+    mask = stack.chosen(hints.mask_column) if hints.mask_column else stack.best(*MASKS)
+    axes = _axes(stack, primary, hints, flux.values.shape)
+    keywords = Keywords(header, primary)
+    kind = error.role.kind if error and error.role.kind in ERRORS else "sigma"
+    used = [f"flux from {flux.label!r}"]
+    used += [f"error ({hints.error_kind or kind}) from {error.label!r}"] if error else []
+    used += [f"mask from {mask.label!r}"] if mask else []
+    bad = _bad_pixels(mask, keywords)
+    drafts = []
+    for row, axis in enumerate(axes):
+        parts = (flux.values, error and error.values, bad)
+        segment = Segment(axis.values, *(None if p is None else p[row % len(p)] for p in parts))
+        draft = Draft([segment], stack.format, axis.unit, flux.unit, kind, medium=axis.medium)
+        draft.notes = [f"Image: {', '.join(used)}.", *stack.notes, *filter(None, [axis.note])]
+        if axis.redshift > 4e-4:
+            draft.rest_frame, draft.redshift = True, axis.redshift
+            draft.redshift_source = "header WAT2"
+        annotate(draft, keywords)
+        if not draft.flux_unit and header.get("CA-FLAG") == -1:
+            draft.flux_unit = "counts"
+        drafts.append(draft)
+    return combine(drafts, "row")
+
+
+def combine(drafts: list[Draft], word: str) -> list[Draft]:
+    """One spectrum if the drafts are its orders or arms; otherwise all of them, numbered."""
+    if len(drafts) < 2:
+        return drafts
+    first, second = drafts[:2]
+    alike = {(d.axis_unit, d.flux_unit, d.error_kind, d.galaxy, d.part) for d in drafts}
+    if len(alike) == 1 and not share_range(first.segments[0].axis, second.segments[0].axis):
+        first.segments = [segment for draft in drafts for segment in draft.segments]
+        return [first]
+    for number, draft in enumerate(drafts, 1):
+        draft.part = "" if draft.galaxy and len(alike) > 1 else f"{word} {number}"
+    return drafts
+
+
+def _role(hdu: Hdu) -> Role:
+    role = role_of(hdu.name)
+    kind = _UNCERTAINTIES.get(hdu.header.text("UTYPE").removesuffix("Uncertainty"))
+    kind = kind or {"MSE": "variance", "RMSE": "sigma", "INVMSE": "ivar"}.get(
+        hdu.header.text("HDUCLAS3")
+    )
+    return role._replace(kind=kind) if kind else role
+
+
+def _flux_images(images: list[Hdu], primary: Header) -> list[Hdu]:
+    def is_picture(hdu: Hdu) -> bool:
+        number = spectral_axis_number(hdu.header, hdu.shape)
+        return is_celestial(hdu.header, number)
+
+    candidates = [hdu for hdu in images if _role(hdu).kind in ("flux", "") and not is_picture(hdu)]
+    if not candidates and len(images) == 1 and not is_picture(images[0]):
+        candidates = images  # a file of errors
+    if not candidates:
+        raise NoSpectrumError(
+            "It holds no spectrum: no table with a wavelength and a flux, and no image with a "
+            "wavelength axis. Give an extracted spectrum."
+        )
+    first = candidates[0]
+    if first.index == 0:
+        return [first]
+    named = [hdu for hdu in candidates if _role(hdu).kind == "flux"]
+    if not named:
+        return [first]
+    simplest = min(math.prod(hdu.shape) // max(hdu.shape) for hdu in named)
+    named = [hdu for hdu in named if simplest > 1 or math.prod(hdu.shape) == max(hdu.shape)]
+    best = min(_role(hdu).rank for hdu in named)
+    return [hdu for hdu in named if _role(hdu).rank == best]
+
+
+def _partners(flux: Hdu, images: list[Hdu], fluxes: list[Hdu]) -> list[Hdu]:
+    """The other images that have a value for each of this one's pixels."""
+    size = flux.shape[-spectral_axis_number(flux.header, flux.shape)]
+    return [
+        other
+        for other in images
+        if other not in fluxes
+        and other.shape in (flux.shape, (size,))
+        and (
+            len(fluxes) == 1
+            or (
+                _role(other).owner in ("", _role(flux).owner)
+                and other.header.get("EXTVER") in (None, flux.header.get("EXTVER"))
+            )
+        )
+    ]
+
+
+def _rows(hdu: Hdu, flux: Hdu) -> Array:
+    """(rows, pixels), whichever way the image lies."""
+    if len(hdu.shape) == 1:
+        return hdu.image()[None]
+    number = spectral_axis_number(flux.header, flux.shape)
+    if number == 3 and math.prod(hdu.shape[-2:]) > 1:
+        raise NoSpectrumError("It is a data cube. Extract a spectrum from it first.")
+    values = np.moveaxis(hdu.image(), -number, -1)
+    return values.reshape(-1, values.shape[-1])
+
+
+def _plane(hdu: Hdu, flux: Hdu) -> Plane:
+    label = hdu.name or f"extension {hdu.index}"
+    plane = Plane(label, _role(hdu), _rows(hdu, flux), hdu.header.text("BUNIT"))
+    if not hdu.name and hdu.index == flux.index + 1:
+        plane.role = _guessed_role(plane.values[0], _rows(flux, flux)[0])
+    return plane
+
+
+def _stack(hdu: Hdu, hints: Hints) -> Stack:
+    header, rows = hdu.header, _rows(hdu, hdu)
+    bands = hdu.shape[0] if len(hdu.shape) == 3 and rows.shape[1] == hdu.shape[2] else 1
+    if bands > 1:
+        labels = [
+            header.text(f"BANDID{i + 1}").split(" - ")[0].partition(":")[0] for i in range(bands)
+        ]
+        planes = [
+            Plane(label or f"band {i + 1}", role_of(label), values)
+            for i, (label, values) in enumerate(zip(labels, np.split(rows, bands), strict=True))
+        ]
+        return Stack(hdu, planes, "IRAF multispec")
+    for key in ("ROW", "ARRAY") if len(rows) > 1 else ():
+        if header.text(f"{key}1"):
+            labels = [header.text(f"{key}{i + 1}") for i in range(len(rows))]
+            stack = labelled_stack(hdu, labels, "FITS image")
+            stack.planes[0].unit = (
+                header.text("BUNIT") or header.comment("ROW1").partition(" in ")[2]
+            )
+            return stack
+    whole = Plane(hdu.name or "PRIMARY", Role("flux", -20), rows, header.text("BUNIT"))
+    apertures = header.get("APNUM2") is not None or header.text("CTYPE1") == "MULTISPE"
+    by_row = (
+        hints.flux_column or hints.wavelength_column or hints.error_column not in (None, NO_COLUMN)
+    )
+    if len(rows) == 1 or (apertures and not by_row):
+        return Stack(hdu, [whole], "IRAF multispec" if apertures else "FITS image")
+    if len(rows) <= _MOST_PLANES:
+        stack = labelled_stack(hdu, [], "FITS image")
+        if by_row or _guess_rows(stack):
+            return stack
+    note = f"{WARNING}The image has {len(rows)} unlabelled rows, and each is taken as a spectrum."
+    return Stack(hdu, [whole], notes=[note])
+
+
+def _guess_rows(stack: Stack) -> bool:
+    """Give roles to unlabelled rows, if they look like the parts of one spectrum."""
+    planes = list(stack.planes)
+    has_axis = linear_axis(stack.hdu.header, 2) is not None
+    if not has_axis and guesses.is_monotonic(planes[0].values[0]):
+        planes.pop(0).role = Role("wavelength")
+    planes[0].role = Role("flux")
+    if len(planes) > 1:
+        planes[1].role = _guessed_role(planes[1].values[0], planes[0].values[0])
+        if planes[1].role.kind in ERRORS:
+            stack.notes.append(
+                f"{WARNING}The rows are not labelled. By its values, {planes[1].label} is taken "
+                f"as the error ({planes[1].role.kind}); choose the rows if that is wrong."
+            )
+    return len(planes) < len(stack.planes) or planes[1].role.kind in ERRORS
+
+
+def _guessed_role(values: Array, flux: Array) -> Role:
+    values, flux = values.astype(float), flux.astype(float)
+    if guesses.is_monotonic(values) and values.min() > 2:
+        return Role("wavelength")
+    return Role(
+        guesses.likeliest_error_kind(values, flux) if guesses.could_be_error(values, flux) else ""
+    )
+
+
+def _axes(stack: Stack, primary: Header, hints: Hints, shape: tuple[int, ...]) -> list[Axis]:
+    header, (count, size) = stack.hdu.header, shape
+    listed = stack.chosen(hints.wavelength_column) if hints.wavelength_column else None
+    if listed is None:
+        if axes := multispec_axes(header, size):
+            if len(axes) < count:
+                raise InputError("Its multispec header lacks some apertures. Save it again.")
+            return axes[:count]
+        listed = stack.best("wavelength")
+        number = spectral_axis_number(header, stack.hdu.shape)
+        axis = linear_axis(header, size, number) or linear_axis(primary, size, number)
+        if axis and not (
+            listed and listed.label.isupper() and listed.role.kind and stack.format == "FITS image"
+        ):
+            return [axis] * count
+    if listed is None:
+        raise NoSpectrumError(
+            "Its image has no wavelength axis (CRVAL1 with CDELT1 or CD1_1, or a WAVE extension). "
+            "Calibrate it in wavelength, or save it as a table."
+        )
+    logarithmic = listed.role.unit.startswith(("log", "ln"))
+    unit = listed.role.unit if logarithmic else listed.unit
+    return [Axis(listed.values[row % len(listed.values)], unit) for row in range(count)]
+
+
+def _bad_pixels(mask: Plane | None, keywords: Keywords) -> Array | None:
+    if mask is None:
+        return None
+    flags = np.nan_to_num(mask.values).astype(np.int64)
+    if mask.role.kind == "good":
+        return flags == 0
+    sdss = keywords.text("TELESCOP").startswith("SDSS") and keywords.get("COEFF0") is not None
+    return flags & SDSS_BAD_BITS != 0 if sdss else flags != 0

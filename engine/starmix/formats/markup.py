@@ -1,0 +1,83 @@
+"""Tables that describe themselves: ECSV and VOTable."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+from starmix.errors import InputError
+from starmix.formats import limits
+from starmix.formats.table import Table, astropy_table
+
+
+def is_ecsv(text: str) -> bool:
+    return text.lstrip().startswith("# %ECSV")
+
+
+def is_markup(text: str) -> bool:
+    return bool(re.match(r"\s*<(\?xml|!|html|(\w+:)?votable)", text, re.IGNORECASE))
+
+
+def ecsv_table(text: str) -> Table:
+    from astropy.table import Table as AstropyTable
+
+    limits.check_pixels(text.count("\n") // 2)
+    # astropy would read the A of a flux unit as ampere, and print it back as A: no harm is done.
+    with warnings.catch_warnings(action="ignore"):
+        table = AstropyTable.read(text.lstrip().split("\n"), format="ascii.ecsv")
+    return astropy_table(table, "ECSV")
+
+
+def votable_tables(text: str) -> list[Table]:
+    from astropy.io import votable
+
+    if "<VOTABLE" not in text.upper() and ":VOTABLE" not in text.upper():
+        raise InputError(
+            "It is a web page or XML, not a VOTable. A download may have failed: fetch it again."
+        )
+    if re.search(r"<!ENTITY|<(?:\w+:)?STREAM[^>]*\shref\s*=", text):
+        raise InputError("The VOTable refers to data outside itself. Save it with the data inline.")
+    # astropy sets aside room for the declared rows and cells before it reads any.
+    text = re.sub(r"""\snrows\s*=\s*["'][^"']*["']""", "", text)
+    for declared in re.findall(r"""arraysize\s*=\s*["']([^"']*)""", text):
+        size = 1
+        for length in re.findall(r"\d+", declared):
+            size *= int(length)
+        limits.check_pixels(size)
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)  # it may name an encoding that is undone now
+    with warnings.catch_warnings(action="ignore"):
+        xml = b'<?xml version="1.0" encoding="utf-8"?>' + text.encode()
+        document = votable.parse(io.BytesIO(xml), verify="ignore")
+        keywords = _parameters(document)
+        tables = []
+        for element in document.iter_tables():
+            table = astropy_table(element.to_table(use_names_over_ids=True), "VOTable", keywords)
+            for column, field in zip(table.columns, element.fields, strict=False):
+                column.stated_unit = _written_unit(text, field) or column.stated_unit
+                column.ucd, column.utype = field.ucd or "", field.utype or ""
+            tables.append(table)
+    if not tables:
+        raise InputError("The VOTable holds no table. Check the query that made it.")
+    return tables
+
+
+def _written_unit(text: str, field: Any) -> str:
+    """The unit as the file spells it, which astropy may have misread."""
+    tag = re.search(rf"""<FIELD(?=[^>]*\sname=["']{re.escape(field.name)}["'])[^>]*>""", text)
+    unit = re.search(r"""\sunit=["']([^"']*)""", tag[0]) if tag else None
+    return unit[1] if unit else ""
+
+
+def _parameters(document: Any) -> dict[str, Any]:
+    found = {}
+    for item in document.iter_fields_and_params():
+        value = getattr(item, "value", None)
+        if value is None:
+            continue
+        found[item.name] = value
+        utype = (item.utype or "").lower()
+        if item.ucd == "src.redshift" or utype.endswith(("target.redshift", "redshift.value")):
+            found["REDSHIFT"] = value
+        elif utype.endswith("target.name"):
+            found["OBJECT"] = value
+    return found

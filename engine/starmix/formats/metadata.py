@@ -1,0 +1,112 @@
+"""Redshift, frame, medium and names, from a FITS header or the keywords above a table."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from starmix.formats.draft import Draft
+from starmix.formats.fits_file import Header
+from starmix.spectra.spectrum import REDSHIFTS
+
+LIGHT_KM_S = 299_792.458
+
+_REDSHIFT_KEYS = ("REDSHIFT", "Z", "Z_HELIO", "ZHELIO", "Z_SPEC", "ZSPEC", "SPEC_Z", "SPECZ")
+_REDSHIFT_KEYS += ("Z_OBJ", "OBJ_Z", "Z_BEST", "ZBEST", "Z_SYS", "ZSYS", "REDSHFT", "ZSOURCE")
+_NAME_KEYS = ("OBJECT", "TARGNAME", "TARGET", "OBJNAME", "NAME", "TARGETID", "SRCNAME", "SPECNAME")
+_NAME_KEYS += ("CATAID", "DESIG", "OBSID", "TARGETNAME")
+_IN_VACUUM = re.compile(r"HST|JWST|IUE|FUSE|GALEX|SDSS|LAMOST|MANGA|DESI\b|EUCLID|SPITZER")
+_SMALLEST_SHIFT = 4e-4  # a smaller Doppler correction is for the Earth's motion
+
+
+class Keywords:
+    """The first of several headers or mappings that has a keyword gives its value."""
+
+    def __init__(self, *headers: Header | Mapping[str, Any]) -> None:
+        self._headers = [
+            header
+            if isinstance(header, Header)
+            else {str(key).upper(): value for key, value in header.items()}
+            for header in headers
+        ]
+
+    def get(self, key: str) -> Any:
+        values = (header.get(key) for header in self._headers)
+        return next((v for v in values if v is not None and str(v) != ""), None)
+
+    def text(self, *keys: str) -> str:
+        return next((str(v).strip() for key in keys if (v := self.get(key)) is not None), "")
+
+    def number(self, key: str) -> float | None:
+        value = self.get(key)
+        try:
+            return None if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            return None
+
+    def truth(self, *keys: str) -> bool | None:
+        truths = {"t": True, "true": True, "yes": True, "1": True}
+        truths |= {"f": False, "false": False, "no": False, "0": False}
+        return truths.get(self.text(*keys).lower())
+
+
+def is_redshift(value: float | None) -> bool:
+    """Whether it is a measurement, and no sentinel such as -9 or 9.999."""
+    return value is not None and REDSHIFTS[0] <= value <= REDSHIFTS[1] and not 9.98 < value < 10
+
+
+def annotate(draft: Draft, keywords: Keywords) -> Draft:
+    """Fill in from the keywords whatever the reader has not set."""
+    if draft.redshift is None:
+        _find_redshift(draft, keywords)
+    _find_frame(draft, keywords)
+    draft.medium = draft.medium or _medium(keywords)
+    if not draft.medium and _IN_VACUUM.search(keywords.text("TELESCOP", "INSTRUME").upper()):
+        draft.medium = "vacuum"
+        draft.notes.append("Vacuum wavelengths are assumed, as is the custom for this telescope.")
+    draft.flux_unit = draft.flux_unit or keywords.text("BUNIT", "UNITS_FLUX", "FLUX_UNIT")
+    draft.axis_unit = draft.axis_unit or keywords.text("UNITS_WAVE", "WAVE_UNIT", "WAVELENGTH_UNIT")
+    if keywords.text("FLUXCAL").upper() == "UNCALIBRATED":
+        draft.flux_unit = "counts"
+    if keywords.truth("CONTNORM"):
+        draft.warn("The continuum has been divided out, so weights and ages will be wrong.")
+    if not draft.galaxy:
+        draft.aliases += [name for key in _NAME_KEYS if (name := keywords.text(key))]
+    return draft
+
+
+def _find_redshift(draft: Draft, keywords: Keywords) -> None:
+    for key in _REDSHIFT_KEYS:
+        value = keywords.number(key)
+        if key == "Z" and (keywords.get("AGE") is not None or keywords.get("IMF") is not None):
+            continue  # a model's metallicity
+        if is_redshift(value):
+            draft.redshift, draft.redshift_source = value, f"header {key}"
+            return
+        if value is not None:
+            draft.notes.append(f"The header's {key} = {value:g} is not a redshift.")
+
+
+def _find_frame(draft: Draft, keywords: Keywords) -> None:
+    # IRAF's dopcor shifts the axis, and leaves a survey's Z in the header.
+    for key in ("DOPCOR", "DOPCOR01", "DEREDSHF"):
+        record = keywords.text(key)
+        if found := re.search(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", record):
+            shift = float(found[0]) / (LIGHT_KM_S if "km/s" in record else 1)
+            if shift > _SMALLEST_SHIFT and is_redshift(shift):
+                draft.rest_frame = True
+                draft.notes.append(f"The axis was de-redshifted by IRAF ({key} = {record}).")
+                if draft.redshift is None:
+                    draft.redshift, draft.redshift_source = shift, f"header {key}"
+    frame = keywords.text("FRAME", "SPECSYS").lower()
+    if keywords.truth("RESTFRAM", "REST_FRAME", "RESTFRAME") or frame.startswith(
+        ("rest", "source")
+    ):
+        draft.rest_frame = True
+
+
+def _medium(keywords: Keywords) -> str:
+    vacuum = keywords.truth("VACUUM")
+    if vacuum is not None:
+        return "vacuum" if vacuum else "air"
+    said = keywords.text("AIRORVAC", "MEDIUM", "WAVETYPE").lower()
+    return "vacuum" if said.startswith("vac") else "air" if said.startswith("air") else ""

@@ -1,0 +1,214 @@
+"""Reading files: each gets a report, so that one bad file does not stop the others."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from starmix.errors import InputError, InputWarning
+from starmix.formats.catalog import MATCHED, Catalog, read_catalog
+from starmix.formats.draft import NAMED_BY_USER, Draft, finish
+from starmix.formats.filenames import split_suffix
+from starmix.formats.hints import NO_HINTS, Hints
+from starmix.formats.objects import is_object, object_drafts
+from starmix.formats.recognise import Companion, source_drafts
+from starmix.formats.report import FileReport, Reading
+from starmix.formats.sources import Source, describe, find_sources
+from starmix.spectra.notes import some_of
+from starmix.spectra.spectrum import Spectrum
+
+Corrections = Mapping[str, Hints]
+
+
+def read(
+    paths: Any,
+    catalog: Any = None,
+    redshift: float | Mapping[str, float] | None = None,
+    *,
+    deredden: bool = True,
+    corrections: Mapping[str, Mapping[str, Any] | Hints] | None = None,
+    **hints: Any,
+) -> list[Spectrum]:
+    """The spectra in files, folders and archives, or in specutils objects and astropy tables.
+
+    A `catalog` brings redshifts, E(B−V) to deredden by, and other columns. `redshift` overrides
+    it and the files: one number for all, or one for each file or spectrum named.
+
+    `hints` override what every file says: name, wavelength_column, flux_column, error_column,
+    mask_column, error_kind, wavelength_unit, flux_unit, medium, frame and decimal. `corrections`
+    gives such hints for single files or spectra, by name.
+
+    A file that cannot be read gives an `InputWarning` with the reason, and the others load. If
+    none can be read, that is an `InputError`.
+    """
+    stated = {
+        os.fspath(key): value if isinstance(value, Hints) else Hints.from_dict(value)
+        for key, value in (corrections or {}).items()
+    }
+    if isinstance(redshift, Mapping):
+        for key, value in redshift.items():
+            stated[os.fspath(key)] = stated.get(os.fspath(key), NO_HINTS) | Hints(redshift=value)
+        redshift = None
+    reading = read_files(
+        paths,
+        catalog=None if catalog is None else read_catalog(catalog, deredden=deredden),
+        hints=Hints.from_dict(hints | {"redshift": redshift}),
+        corrections=stated,
+    )
+    reading.require_spectra()
+    for message in (*reading.problems, *reading.mismatches):
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return reading.spectra
+
+
+def read_files(
+    paths: Any,
+    *,
+    catalog: Any = None,
+    hints: Hints = NO_HINTS,
+    corrections: Corrections | None = None,
+) -> Reading:
+    """A report on each file. Only an unusable catalogue raises."""
+    table = None if catalog is None else read_catalog(catalog)
+    reports = list(_reports(paths, hints, corrections or {}, table))
+    return collect(reports, table, corrections or {})
+
+
+def read_source(
+    source: Source,
+    hints: Hints = NO_HINTS,
+    catalog: Catalog | None = None,
+    corrections: Corrections | None = None,
+) -> FileReport:
+    """The report on one file. It never raises."""
+    if catalog and not source.member and _is_same_file(source.path, catalog.source):
+        return FileReport(source.label, remark="It is the catalogue.")
+    stem = split_suffix(source.filename)[0]
+    for key in (stem, source.filename, source.label) if corrections else ():
+        hints = hints | corrections[key] if corrections and key in corrections else hints
+    report = _report(lambda: source_drafts(source, hints), hints, stem, source.label, corrections)
+    return with_catalog(report, catalog)
+
+
+def with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:
+    return replace(report, spectra=tuple(map(catalog.apply, report.spectra))) if catalog else report
+
+
+def collect(
+    reports: Sequence[FileReport], catalog: Catalog | None = None, corrections: Iterable[str] = ()
+) -> Reading:
+    """The reports of files that were read together, with names that tell the galaxies apart."""
+    spectra = [spectrum for report in reports for spectrum in report.spectra]
+    known = {name for s in spectra for name in (s.name, *s.aliases)}
+    for report in reports:
+        filename = os.path.basename(report.source)
+        known |= {report.source, filename, split_suffix(filename)[0]}
+    mismatches = []
+    if strangers := [key for key in corrections if key not in known]:
+        mismatches.append(
+            f"No file or spectrum is named {some_of(strangers)}, so its correction is not used."
+        )
+    unmatched: list[str] = []
+    if catalog:
+        matched = {row for spectrum in spectra for row in catalog.rows_for(spectrum)}
+        unmatched = [label for row, label in enumerate(catalog.labels) if row not in matched]
+    if unmatched:
+        mismatches.append(
+            f"{len(unmatched):,} rows of the catalogue match no spectrum: {some_of(unmatched, 10)}."
+        )
+    return Reading(_told_apart(reports), unmatched, mismatches)
+
+
+def _reports(
+    paths: Any, hints: Hints, corrections: Corrections, catalog: Catalog | None
+) -> Iterator[FileReport]:
+    single = isinstance(paths, str | bytes | os.PathLike | Spectrum) or is_object(paths)
+    items = [paths] if single or not isinstance(paths, Iterable) else list(paths)
+    files = [item for item in items if not (isinstance(item, Spectrum) or is_object(item))]
+    for source in find_sources(files):
+        yield read_source(source, hints, catalog, corrections)
+    for number, item in enumerate(items, 1):
+        if isinstance(item, Spectrum):
+            given = hints.redshift is not None
+            item = replace(item, redshift=hints.redshift, redshift_source="user") if given else item
+            yield with_catalog(FileReport(item.source or item.name, (item,)), catalog)
+        elif is_object(item):
+            name = (
+                str(item.meta.get("name") or f"spectrum {number}")
+                if isinstance(item.meta, dict)
+                else f"spectrum {number}"
+            )
+            report = _report(
+                lambda item=item: object_drafts(item, hints), hints, name, name, corrections
+            )  # type: ignore[misc]
+            yield with_catalog(report, catalog)
+
+
+def _report(
+    find: Callable[[], list[Draft]],
+    hints: Hints,
+    stem: str,
+    label: str,
+    corrections: Corrections | None,
+) -> FileReport:
+    spectra, failures = [], []
+    try:
+        with np.errstate(all="ignore"):
+            drafts = find()
+            for draft in drafts:
+                name = " ".join(filter(None, (draft.galaxy or stem, draft.part)))
+                own = (corrections or {}).get(name) if len(drafts) > 1 else None
+                try:
+                    spectrum = finish(draft, hints | own if own else hints, stem, label)
+                except InputError as error:
+                    failures.append((name, str(error).removeprefix(f"{label}: ")))
+                    continue
+                spectra.append(replace(spectrum, name=own.name) if own and own.name else spectrum)
+    except Companion as remark:
+        return FileReport(label, remark=str(remark))
+    except Exception as error:  # whatever a damaged file makes a parser raise
+        return FileReport(label, problem=describe(error))
+    if not spectra:
+        return FileReport(label, problem=failures[0][1])
+    if not any(np.isfinite(spectrum.flux).any() for spectrum in spectra):
+        return FileReport(
+            label,
+            problem="Every pixel is flagged, zero or missing. Check the flux, error and mask.",
+        )
+    problem = some_of([f"{name}: {reason}" for name, reason in failures])
+    return FileReport(label, tuple(spectra), problem)
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    return os.path.basename(first) == os.path.basename(second) and os.path.realpath(
+        first
+    ) == os.path.realpath(second)
+
+
+def _told_apart(reports: Sequence[FileReport]) -> list[FileReport]:
+    """Number the spectra that share a name only because their files do.
+
+    A name from the user or the catalogue is left, since it says that they are one galaxy.
+    """
+    taken = {spectrum.name for report in reports for spectrum in report.spectra}
+    counts: dict[str, int] = {}
+    result = []
+    for report in reports:
+        names = {}
+        for name in dict.fromkeys(s.name for s in report.spectra if _has_file_name(s)):
+            counts[name] = counts.get(name, 0) + 1
+            if counts[name] > 1:
+                while f"{name} ({counts[name]})" in taken:
+                    counts[name] += 1
+                names[name] = f"{name} ({counts[name]})"
+        spectra = (replace(s, name=names[s.name]) if s.name in names else s for s in report.spectra)
+        result.append(replace(report, spectra=tuple(spectra)) if names else report)
+    return result
+
+
+def _has_file_name(spectrum: Spectrum) -> bool:
+    chosen = any(note.startswith((NAMED_BY_USER, MATCHED)) for note in spectrum.notes)
+    return bool(spectrum.format) and not chosen

@@ -1,0 +1,149 @@
+"""Which reader a file needs, by its structure; and the files that belong to it."""
+
+from typing import Any
+
+import numpy as np
+
+from starmix.formats import aat, desi, guesses, markup, observatories, sdss
+from starmix.formats.decoding import decode
+from starmix.formats.draft import Draft
+from starmix.formats.filenames import error_filenames, flux_filenames, redrock_filenames
+from starmix.formats.fits_file import open_fits
+from starmix.formats.hints import NO_HINTS, Hints
+from starmix.formats.images import combine, image_drafts
+from starmix.formats.layout import NoSpectrumError
+from starmix.formats.sources import Source, describe
+from starmix.formats.table import Table, fits_table
+from starmix.formats.tables import table_drafts
+from starmix.formats.text import text_table
+
+_SURVEYS = (
+    sdss.read_spec,
+    sdss.read_lamost,
+    sdss.read_spspec,
+    desi.read_desi,
+    aat.read_fibres,
+    aat.read_gama,
+    observatories.read_iue,
+)
+
+
+class Companion(Exception):
+    """The file is read with another, as the message says."""
+
+
+def source_drafts(source: Source, hints: Hints) -> list[Draft]:
+    """The spectra of a file, with errors and redshifts from the files beside it."""
+    drafts = _drafts(source.read(), hints)
+    if drafts[0].format == "DESI coadd":
+        _add_redrock(drafts, source)
+    elif drafts[0].segments[0].error is None and not hints.error_column:
+        return _with_error_file(drafts, source, hints)
+    return drafts
+
+
+def tables_in(data: Any, decimal: str | None = None, *, keep_cells: bool = False) -> list[Table]:
+    if data[:6] == b"SIMPLE":
+        hdus = open_fits(data)
+        return [fits_table(hdu, hdus[0]) for hdu in hdus if hdu.is_table]
+    text = decode(data)
+    if markup.is_ecsv(text):
+        return [markup.ecsv_table(text)]
+    if markup.is_markup(text):
+        return markup.votable_tables(text)
+    return [text_table(text, decimal, keep_cells=keep_cells)]
+
+
+def _drafts(data: Any, hints: Hints) -> list[Draft]:
+    if data[:6] == b"SIMPLE":
+        return _fits_drafts(data, hints)
+    found, refusals = [], []
+    for table in tables_in(data, hints.decimal):
+        try:
+            found.append(table_drafts(table, hints))
+        except NoSpectrumError as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise refusals[0]
+    return found[0] if len(found) == 1 else combine([d for part in found for d in part], "table")
+
+
+def _fits_drafts(data: Any, hints: Hints) -> list[Draft]:
+    hdus = open_fits(data)
+    for reader in _SURVEYS:
+        if drafts := reader(hdus, hints):
+            return drafts
+    if desi.redshift_table(hdus):
+        raise Companion("It holds the redshifts of a DESI coadd, and is read with that file.")
+    # A table beside a spectrum in the primary image lists its lines or its fibres.
+    readers = [observatories.read_tables, image_drafts]
+    refusals = []
+    for reader in reversed(readers) if hdus[0].is_image else readers:
+        try:
+            if drafts := reader(hdus, hints):
+                return drafts
+        except NoSpectrumError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _add_redrock(drafts: list[Draft], source: Source) -> None:
+    for filename in redrock_filenames(source.filename):
+        if other := source.beside(filename):
+            try:
+                return desi.add_redshifts(drafts, open_fits(other.read()), filename)
+            except Exception as error:
+                for draft in drafts:
+                    draft.warn(f"{filename} could not be read for redshifts. {describe(error)}")
+
+
+def _with_error_file(drafts: list[Draft], source: Source, hints: Hints) -> list[Draft]:
+    for filename in flux_filenames(source.filename):
+        other = source.beside(filename)
+        fluxes = _drafts_if_any(other, hints) if other else []
+        kind = dict(error_filenames(filename)).get(source.filename, "sigma")
+        if _are_errors(drafts, fluxes, kind):
+            if not source.alone:
+                raise Companion(f"It holds the errors of {filename}, and is read with that file.")
+            return _joined(fluxes, drafts, kind, f"It holds errors; the flux is from {filename}.")
+    for filename, kind in error_filenames(source.filename):
+        if other := source.beside(filename):
+            errors = _drafts_if_any(other, NO_HINTS)
+            if _are_errors(errors, drafts, kind):
+                return _joined(drafts, errors, kind, f"The error ({kind}) is from {filename}.")
+            for draft in drafts:
+                draft.notes.append(f"{filename} does not hold errors for these pixels.")
+    if any("error" in alias.lower() for alias in drafts[0].aliases):
+        drafts[0].warn("Its header calls it an error array. Give the flux file with it.")
+    return drafts
+
+
+def _drafts_if_any(source: Source, hints: Hints) -> list[Draft]:
+    try:
+        return _drafts(source.read(), hints)
+    except Exception:  # the file gets its own report, if it was asked for
+        return []
+
+
+def _are_errors(errors: list[Draft], fluxes: list[Draft], kind: str) -> bool:
+    """Names alone are no proof: type_e and type_f may be two galaxies."""
+    ours = [segment for draft in errors for segment in draft.segments]
+    theirs = [segment for draft in fluxes for segment in draft.segments]
+    if not ours or len(ours) != len(theirs) or theirs[0].error is not None:
+        return False
+    if not all(
+        a.axis.shape == b.axis.shape and np.allclose(a.axis, b.axis, 1e-6, 0, True)
+        for a, b in zip(ours, theirs, strict=True)
+    ):
+        return False
+    error, flux = ours[0].flux.astype(float), theirs[0].flux.astype(float)
+    return kind != "sigma" or guesses.could_be_error(error, flux)
+
+
+def _joined(fluxes: list[Draft], errors: list[Draft], kind: str, note: str) -> list[Draft]:
+    for draft, other in zip(fluxes, errors, strict=True):
+        pairs = zip(draft.segments, other.segments, strict=True)
+        draft.segments = [segment._replace(error=error.flux) for segment, error in pairs]
+        draft.error_kind = kind
+        draft.notes.append(note)
+    return fluxes

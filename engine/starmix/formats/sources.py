@@ -1,0 +1,191 @@
+"""The files under the paths that a user gives, and their bytes."""
+
+import bz2
+import glob
+import gzip
+import lzma
+import mmap
+import os
+import posixpath
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+from starmix.errors import InputError
+from starmix.formats import limits
+from starmix.formats.archives import is_archive, open_archive
+from starmix.formats.decoding import check_is_text
+from starmix.formats.filenames import flux_filenames
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_HEAD = 4096
+_MAPPED = 50 * limits.MB  # a larger FITS file is mapped, so that unused extensions cost nothing
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or a member of an archive."""
+
+    path: str
+    member: str = ""
+    problem: str = ""  # why it cannot be read, if listing it showed that
+    alone: bool = False  # given without any file that it may be the errors of
+    root: str = ""  # a folder that the label leaves out, as that of uploads
+
+    @classmethod
+    def from_label(cls, label: str) -> "Source":
+        path = label
+        while not os.path.exists(path) and "/" in path.lstrip("/"):
+            path = path.rpartition("/")[0]
+        in_archive = path != label and os.path.isfile(path)
+        return cls(path, label[len(path) + 1 :]) if in_archive else cls(label)
+
+    @property
+    def label(self) -> str:
+        path = os.path.relpath(self.path, self.root) if self.root else self.path
+        return f"{path}/{self.member}" if self.member else path
+
+    @property
+    def filename(self) -> str:
+        return posixpath.basename(self.member) if self.member else os.path.basename(self.path)
+
+    def beside(self, filename: str) -> "Source | None":
+        """The file of that name in the same folder, if there is one."""
+        if self.member:
+            member = posixpath.join(posixpath.dirname(self.member), filename)
+            return Source(self.path, member) if member in open_archive(self.path).members else None
+        path = os.path.join(os.path.dirname(self.path), filename)
+        return Source(path) if os.path.isfile(path) and not os.path.islink(path) else None
+
+    def read(self, *, binary: bool = False) -> Any:
+        """The bytes, decompressed. Unless `binary`, they must be FITS or text."""
+        if self.problem:
+            raise InputError(self.problem)
+        with self._open() as file, _decompressed(file) as stream:
+            head = stream.read(_HEAD)
+            if not head.strip():
+                raise InputError("The file is empty. Fetch or save it again.")
+            if is_archive(head) and not binary:
+                raise InputError("It is an archive where a single file is needed. Unpack it first.")
+            binary = binary or head.startswith(b"SIMPLE")
+            if not binary:
+                check_is_text(head)
+            limit = limits.UNPACKED_BYTES if binary else limits.TEXT_BYTES
+            if stream is not file or self.member:
+                return _read_within(stream, head, limit)
+            size = os.fstat(file.fileno()).st_size
+            limits.check_bytes(size, limits.FILE_BYTES if binary else limit, "The file")
+            if binary and size > _MAPPED:
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            file.seek(0)
+            return file.read()
+
+    def _open(self) -> Any:
+        return open_archive(self.path).open(self.member) if self.member else open(self.path, "rb")
+
+
+def find_sources(paths: Paths) -> Iterator[Source]:
+    """Every file in the paths, folders and archives, lazily and in a fixed order.
+
+    Hidden files are passed over. What cannot be listed comes as a source with a `problem`.
+    """
+    listed = [path for given in path_list(paths) for path in _expanded(given)]
+    named = {os.path.abspath(path) for path in listed}
+    for path in listed:
+        if os.path.isdir(path):
+            found = False
+            for source in _walk(path, set()):
+                found = True
+                yield source
+            if not found:
+                yield Source(path, problem="The folder holds no files. Give one with spectra.")
+            continue
+        folder, filename = os.path.split(os.path.abspath(path))
+        alone = not any(os.path.join(folder, name) in named for name in flux_filenames(filename))
+        yield from (s if s.member else replace(s, alone=alone) for s in _file_sources(path))
+
+
+def path_list(paths: Any) -> list[str]:
+    single = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
+    try:
+        return [os.fsdecode(path) for path in ([paths] if single else paths)]
+    except TypeError:
+        raise InputError(
+            f"A {type(paths).__name__} cannot be read. Give paths of files, folders or archives."
+        ) from None
+
+
+def _expanded(path: str) -> list[str]:
+    """Shells on Windows, and scripts everywhere, leave ~ and * to the program."""
+    if os.path.lexists(path) or "\0" in path:
+        return [path]
+    path = os.path.expanduser(path)
+    return sorted(glob.glob(path)) or [path]
+
+
+def _is_hidden(name: str) -> bool:
+    junk = ("__MACOSX", "__pycache__", "Thumbs.db", "desktop.ini")
+    return name in junk or (name.startswith(".") and name not in (".", ".."))
+
+
+def _walk(folder: str, visited: set[str]) -> Iterator[Source]:
+    real = os.path.realpath(folder)
+    if real in visited:  # a link back to a parent
+        return
+    visited.add(real)
+    try:
+        names = sorted(name for name in os.listdir(folder) if not _is_hidden(name))
+    except OSError as error:
+        yield Source(folder, problem=describe(error))
+        return
+    for name in names:
+        path = os.path.join(folder, name)
+        yield from _walk(path, visited) if os.path.isdir(path) else _file_sources(path)
+
+
+def _file_sources(path: str) -> list[Source]:
+    if not os.path.isfile(path):
+        cause = "It is not a regular file" if os.path.exists(path) else "There is no such file"
+        return [Source(path, problem=f"{cause}. Check the path.")]
+    try:
+        with open(path, "rb") as file, _decompressed(file) as stream:
+            if not is_archive(stream.read(512)):
+                return [Source(path)]
+        members = [m for m in open_archive(path).members if not any(map(_is_hidden, m.split("/")))]
+    except Exception as error:  # each decompressor has errors of its own
+        return [Source(path, problem=describe(error))]
+    empty = Source(path, problem="The archive holds no files. Give one with spectra.")
+    return [Source(path, member) for member in members] or [empty]
+
+
+def describe(error: Exception) -> str:
+    """The cause and the remedy, for whatever reading a file raised."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"It cannot be opened ({error.strerror}). Check the path and its permissions."
+    detail = " ".join(str(error).split())[:150] or type(error).__name__
+    return f"It is damaged or cut short ({detail}). Fetch or save it again."
+
+
+@contextmanager
+def _decompressed(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    magic = file.read(6)
+    file.seek(0)
+    opener = next((o for start, o in _COMPRESSIONS.items() if magic.startswith(start)), None)
+    if opener is None:
+        yield file
+        return
+    with opener(file) as stream:
+        yield stream
+
+
+def _read_within(stream: IO[bytes], head: bytes, limit: int) -> bytearray:
+    data = bytearray(head)
+    while chunk := stream.read(8 * limits.MB):
+        data += chunk
+        limits.check_bytes(len(data), limit, "Its unpacked size")
+    return data
