@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from starmix_explorer.intake.files import load_named_paths
+from starmix_explorer.desk.export_menu import ExportMenu
+from starmix_explorer.desk.plot_export import plot_export
+from starmix_explorer.desk.work_menu import WorkMenu
 from starmix_explorer.state import State
 from starmix_explorer.views.compare import CompareTab
 from starmix_explorer.views.components import ComponentsTab
 from starmix_explorer.views.fit import FitTab
 from starmix_explorer.views.galaxies import GalaxiesTab
+from starmix_explorer.views.preparation import PreparationControls
+from starmix_explorer.views.spectra import SpectraTab
 from starmix_explorer.views.tab import Tab
 
 Factory = Callable[[State], Any]
@@ -15,20 +21,21 @@ Factory = Callable[[State], Any]
 # Fit, Spectra, Components, Galaxies, Correlations, Compare, Prediction, Survey
 TABS: list[type[Tab]] = [
     FitTab,
+    SpectraTab,
     ComponentsTab,
     GalaxiesTab,
     CompareTab,
 ]
 
-SIDEBAR_FOLDS: list[tuple[str, Factory]] = []
+SIDEBAR_FOLDS: list[tuple[str, Factory]] = [("Preparation", PreparationControls)]
 
 # Buttons in the header, each of which opens a dialog.
-MENUS: list[tuple[str, Factory]] = []
+MENUS: list[tuple[str, Factory]] = [("Save and open", WorkMenu), ("Export", ExportMenu)]
 
 # The dialog behind each plot's export tool: (state, figures, name) -> content.
-PLOT_EXPORT: Callable[[State, Any, str], Any] | None = None
+PLOT_EXPORT: Callable[[State, Any, str], Any] | None = plot_export
 
 # Loads the paths named at launch.
-STARTUP: Callable[[State], None] | None = None
+STARTUP: Callable[[State], None] | None = load_named_paths
 
 EXTENSIONS: list[str] = []

@@ -63,4 +63,4 @@ def _print_groups(groups: Sequence[Sequence[Verdict]]) -> None:
 
 
 def _said(verdict: Verdict) -> str:
-    return f"{verdict.reviewer}: " + ", ".join(filter(None, verdict.content))
+    return f"{verdict.reviewer}: {verdict.words}"

@@ -61,6 +61,10 @@ class Verdict:
     def content(self) -> tuple[str, str, str]:
         return self.verdict, self.label, self.note
 
+    @property
+    def words(self) -> str:
+        return ", ".join(filter(None, self.content)) or "no verdict"
+
 
 @dataclass(frozen=True)
 class Merge:

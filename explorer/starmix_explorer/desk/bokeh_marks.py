@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.models import annotations
 
 from starmix.exports import figures
 from starmix.exports.figures import Mark
-from starmix_explorer.desk.bokeh_values import POINTS_PER_PIXEL, Values, css_color
+from starmix_explorer.desk.bokeh_values import POINTS_PER_PIXEL, Values, css_color, frame_size
 
 _MARKERS = {
     "square": "s",
@@ -156,8 +157,8 @@ def _slope(v: Values) -> Iterator[Mark]:
 
 def _texts(v: Values) -> Iterator[Mark]:
     """Text placed in screen pixels or at the frame's edge is placed by fractions of the frame."""
-    x, x_relative = _placed(v, "x", _frame_size(v.figure, "inner_width", 800))
-    y, y_relative = _placed(v, "y", _frame_size(v.figure, "inner_height", 300))
+    x, x_relative = _placed(v, "x")
+    y, y_relative = _placed(v, "y")
     columns = [v.raw(name) for name in ("text", "x_offset", "y_offset", "angle")]
     upward = -1 if isinstance(v.model, models.Text) else 1  # a glyph's offset points down
     for row, (text, across, up, angle) in enumerate(zip(*columns, strict=True)):
@@ -174,21 +175,14 @@ def _texts(v: Values) -> Iterator[Mark]:
         )
 
 
-def _placed(v: Values, axis: str, pixels: float) -> tuple[Any, bool]:
+def _placed(v: Values, axis: str) -> tuple[Any, bool]:
     node = getattr(v.model, axis)
     if isinstance(node, models.Node):
         edge = {"x": "right", "y": "top"}[axis] in node.symbol
         return [0.99 if edge else 0.01], True
     if getattr(v.model, f"{axis}_units", "data") != "data":
-        return (v.numbers(axis) / pixels).clip(0, 1), True
+        return (v.numbers(axis) / frame_size(v.figure, axis)).clip(0, 1), True
     return getattr(v, axis)(axis), False
-
-
-def _frame_size(figure: Any, name: str, default: float) -> float:
-    try:
-        return getattr(figure, name) or default
-    except ValueError:  # no browser has laid the figure out
-        return default
 
 
 def _images(v: Values) -> Iterator[Mark]:
@@ -216,25 +210,25 @@ READERS: dict[type, Callable[[Values], Iterator[Mark]]] = {
     models.Scatter: _points,
     models.Circle: _points,
     models.VArea: _area,
-    models.Band: _band,
+    annotations.Band: _band,
     models.Patch: _patch,
     models.Patches: _patches,
     models.Segment: _segments,
-    models.Whisker: _whiskers,
+    annotations.Whisker: _whiskers,
     models.Quad: _boxes,
     models.VBar: _boxes,
     models.HBar: _boxes,
     models.Rect: _boxes,
     models.VSpan: _spans,
     models.HSpan: _spans,
-    models.Span: _span,
+    annotations.Span: _span,
     models.VStrip: _strips,
     models.HStrip: _strips,
-    models.BoxAnnotation: _box,
-    models.Slope: _slope,
+    annotations.BoxAnnotation: _box,
+    annotations.Slope: _slope,
     models.Text: _texts,
-    models.Label: _texts,
-    models.LabelSet: _texts,
+    annotations.Label: _texts,
+    annotations.LabelSet: _texts,
     models.Image: _images,
     models.ImageRGBA: _images,
 }

@@ -67,6 +67,15 @@ def field_or_value(model: Any, name: str) -> Any:
     return value if spec is None or value is None else spec.to_serializable(model, name, value)
 
 
+def frame_size(figure: Any, axis: str) -> float:
+    """The length of the "x" or "y" axis on screen, in pixels."""
+    name, usual = {"x": ("inner_width", 800), "y": ("inner_height", 300)}[axis]
+    try:
+        return getattr(figure, name) or usual
+    except ValueError:  # no browser has laid the figure out
+        return usual
+
+
 def css_color(color: Any) -> str:
     """Any of Bokeh's spellings of a colour, as matplotlib reads it."""
     if isinstance(color, str) and color.startswith("rgb"):

@@ -1,0 +1,66 @@
+"""Make a file off the event loop, and hand it to the browser."""
+
+import base64
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from panel.custom import JSComponent
+
+from starmix_explorer.desk.uploaded import by_name
+from starmix_explorer.state import State
+from starmix_explorer.state.jobs import Task
+
+PIECE = 2**21  # bytes
+
+
+def file_name(*words: str, suffix: str) -> str:
+    return re.sub(r"[^\w+]+", "-", "-".join(words)).strip("-")[:60] + f".{suffix}"
+
+
+class Download(JSComponent):
+    """Invisible. It must be on the page for the file to arrive; show `job` in a JobBar."""
+
+    _esm = "download.js"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(margin=0, height=0)
+        self._page = state.page
+        self._job = state.job("Writing the file")
+        self._file: tuple[str, bytes] | None = None
+
+    @property
+    def job(self) -> Any:
+        return self._job
+
+    def start(self, name: str, write: Callable[[Path], None]) -> None:
+        if self._job.running:
+            self._page.notify("A file is still being written. Ask again when it has arrived.")
+            return
+
+        def work(task: Task) -> bytes:
+            with tempfile.TemporaryDirectory(prefix="starmix-") as folder:
+                path = Path(folder, name)
+                with by_name([path]):
+                    write(path)
+                return path.read_bytes()
+
+        def done(content: bytes) -> None:
+            self._file = (name, content)
+            if self._page.dialog is None and not self._models:
+                self._page.notify(f"{name} is ready. Open the same dialog again to receive it.")
+            self._send_msg({})
+
+        self._job.start(work, done)
+
+    def _handle_msg(self, number: Any) -> None:
+        if self._file is None:
+            return
+        name, content = self._file
+        count = max(1, -(-len(content) // PIECE))
+        text = base64.b64encode(content[number * PIECE : (number + 1) * PIECE]).decode()
+        if number + 1 >= count:
+            self._file = None
+        self._send_msg({"name": name, "number": number, "count": count, "text": text})
