@@ -12,11 +12,11 @@ STUDENT_DOF = 4.0
 DOWNWEIGHTED = 0.25
 
 
-def pixel_weights(posterior: Posterior, data: Data) -> Array:
-    """(N, T) ⟨z⟩ of the Student-t scale mixture; 1 in gaps."""
-    p = posterior
-    squares = (data.y - p.a @ p.f) ** 2 + p.v @ p.f**2 + (p.a**2 + p.v) @ p.u
-    weights = (p.dof + 1) / (p.dof + squares / (data.variance + p.psi[:, None]))
+def pixel_weights(posterior: Posterior, data: Data, rows: Array | slice = np.s_[:]) -> Array:
+    """⟨z⟩ of the Student-t scale mixture, 1 in gaps. `data` holds these rows of the posterior."""
+    p, a, v = posterior, posterior.a[rows], posterior.v[rows]
+    squares = (data.y - a @ p.f) ** 2 + v @ p.f**2 + (a**2 + v) @ p.u
+    weights = (p.dof + 1) / (p.dof + squares / (data.variance + p.psi[rows, None]))
     return np.where(data.observed, weights, 1.0)
 
 

@@ -21,6 +21,7 @@ class Posterior:
     u: Array  # (K, T) their variance under the factorised posterior
     covariance: Array  # (T, K, K) their covariance within a bin, which that posterior ignores
     covered: Array  # (T,) bins with data; the others hold the prior
+    prior: Array  # (2, K) ⟨m⟩ and ⟨ρ⟩
     a: Array  # (N, K) mean of the weights
     v: Array  # (N, K) their variance under the factorised posterior
     psi: Array  # (N,) 1 / ⟨τ_n⟩, the scatter beyond the stated errors
@@ -38,20 +39,21 @@ class Posterior:
     @classmethod
     def of(cls, state: State, covered: Array) -> Self:
         """From a state that was fitted to the covered bins alone."""
-        k = state.problem.k
         f, u = component_moments(state, covered)
-        precision = state.weights.gram.copy()
-        diagonal = np.arange(k), np.arange(k)
-        own = 1 / (state.components[VARIANCE] + 1e-100)
-        precision[diagonal] = np.maximum(
-            own, (precision[diagonal] + state.weights.spread) * (1 + 1e-9)
+        covariance = u.T[:, :, None] * np.eye(len(f))
+        covariance[covered] = bin_covariance(state.weights.gram, state.components)
+        return cls(
+            f=f,
+            u=u,
+            covariance=covariance,
+            covered=covered,
+            prior=state.prior[[CENTRE, PRECISION]],
+            a=state.weights.sites[MEAN].T.copy(),
+            v=state.weights.sites[VARIANCE].T.copy(),
+            psi=state.psi,
+            typical_log_tau=hierarchy.centre(state.parameters.noise),
+            dof=state.problem.dof,
         )
-        sites.invert(precision)
-        covariance = u.T[:, :, None] * np.eye(k)
-        covariance[covered] = precision.transpose(2, 0, 1)
-        a, v = state.weights.sites[MEAN].T.copy(), state.weights.sites[VARIANCE].T.copy()
-        log_tau = hierarchy.centre(state.parameters.noise)
-        return cls(f, u, covariance, covered, a, v, state.psi, log_tau, state.problem.dof)
 
     def reordered(self, order: Array) -> Self:
         return replace(
@@ -59,6 +61,7 @@ class Posterior:
             f=self.f[order],
             u=self.u[order],
             covariance=self.covariance[:, order][:, :, order],
+            prior=self.prior[:, order],
             a=self.a[:, order],
             v=self.v[:, order],
         )
@@ -72,3 +75,12 @@ def component_moments(state: State, covered: Array) -> Array:
         moments[0, k], moments[1, k] = site_moments(form, 0.0, 0.0, m, rho)[:2]
     moments[:, :, covered] = state.components[[MEAN, VARIANCE]]
     return moments
+
+
+def bin_covariance(gram: Array, components: Array) -> Array:
+    """(T, K, K) by linear response: the factorised precisions, coupled by Σ_n w a aᵀ."""
+    diagonal = np.diag_indices(len(gram))
+    precision = gram.copy()
+    precision[diagonal] = np.maximum(1 / (components[VARIANCE] + 1e-100), gram[diagonal] * 1.000001)
+    sites.invert(precision)
+    return precision.transpose(2, 0, 1)

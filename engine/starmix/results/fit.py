@@ -16,6 +16,7 @@ from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
 from starmix.inference.prediction import Prediction
+from starmix.inference.residuals import Shared, shared_structure
 from starmix.results import light
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
@@ -41,7 +42,7 @@ class Fit:
     converged: bool
     _posterior: Posterior
     _normalisation: Array  # (N,) the solver saw flux / normalisation
-    projected: bool = False  # the components were learnt from another sample
+    _inherited: Shared | None = None  # from the sample that the components were learnt from
     continuum_order: int | None = None
 
     def __repr__(self) -> str:
@@ -57,6 +58,11 @@ class Fit:
     @property
     def robust(self) -> bool:
         return self._posterior.dof > 0
+
+    @property
+    def projected(self) -> bool:
+        """Whether the components were learnt from another sample."""
+        return self._inherited is not None
 
     @property
     def bound(self) -> float:
@@ -91,15 +97,8 @@ class Fit:
     @cached_property
     def weight_sd(self) -> Array:
         """(N, K) allowing for residuals that are correlated along wavelength."""
-        wavelength = self.sample.wavelength
-        errors = prediction.weight_errors(
-            self._posterior,
-            self._data(),
-            wavelength,
-            trained=not self.projected,
-            non_negative=MODELS[self.model].non_negative,
-            basis=polynomials(wavelength, self.continuum_order or 0),
-        )
+        non_negative = MODELS[self.model].non_negative
+        errors = prediction.weight_errors(self._setting(), non_negative=non_negative)
         return sealed(errors * np.abs(self._scales) * self._normalisation[:, None])
 
     @cached_property
@@ -189,9 +188,7 @@ class Fit:
         if method == "plain":
             found = prediction.plain(self._posterior)
         elif method == "calibrated":
-            found = prediction.calibrated(
-                self._posterior, self._data(), self.sample.wavelength, trained=not self.projected
-            )
+            found = prediction.calibrated(self._setting())
         else:
             raise InputError(f"{method!r} is no way to predict. Use 'calibrated' or 'plain'.")
         return Prediction(*(sealed(part * self._normalisation[:, None]) for part in found))
@@ -205,6 +202,16 @@ class Fit:
         from starmix.results.projecting import project
 
         return project(self, sample, continuum_order)
+
+    def extend(self, sample: Sample) -> "Fit":
+        """The fit of the same galaxies, in the same units, on other or further bins.
+
+        Weights and scatter are held fixed, and the components are inferred in each bin of
+        `sample`. `trace` and `bound` remain this fit's.
+        """
+        from starmix.results.projecting import extend
+
+        return extend(self, sample)
 
     def table(self, *, library: "Library | None" = None, populations: bool = False) -> "Table":
         """A row per spectrum. `populations` adds the two-population fit; PopStar is the default."""
@@ -221,6 +228,17 @@ class Fit:
     @cached_property
     def _scales(self) -> Array:
         return light.component_scales(self.sample, self._posterior.f, self.covered)
+
+    @cached_property
+    def _shared(self) -> Shared:
+        return self._inherited or shared_structure(self._posterior, self._data())
+
+    def _setting(self) -> prediction.Setting:
+        wavelength = self.sample.wavelength
+        basis = polynomials(wavelength, self.continuum_order or 0)
+        return prediction.Setting(
+            self._posterior, self._data(), self._shared, wavelength, basis, not self.projected
+        )
 
     def _data(self) -> Data:
         data = Data.of(self.sample.flux, self.sample.error, self._normalisation)

@@ -12,6 +12,7 @@ from starmix.arrays import frozen
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
+from starmix.inference.residuals import Shared
 from starmix.results.fit import Fit
 from starmix.spectra import sample_file
 from starmix.spectra.sample import Sample
@@ -24,6 +25,7 @@ _ARRAYS = {
     "Q_F": ("f", "KT"),
     "Q_F_VAR": ("u", "KT"),
     "Q_F_COV": ("covariance", "TKK"),
+    "Q_F_PRIOR": ("prior", "2K"),
     "Q_A": ("a", "NK"),
     "Q_A_VAR": ("v", "NK"),
     "Q_SCATTER": ("psi", "N"),
@@ -43,6 +45,8 @@ def to_hdus(fit: Fit, *, prefix: str = "FIT", with_sample: bool = True) -> list[
         "Q_NOISE": np.array([posterior.typical_log_tau, posterior.dof]),
         **{name: getattr(posterior, field) for name, (field, _) in _ARRAYS.items()},
     }
+    if fit.projected:
+        arrays |= {"PATTERNS": fit._shared.patterns, "PROFILES": fit._shared.profiles}
     hdus = [fits.ImageHDU(array, name=f"{prefix}_{name}") for name, array in arrays.items()]
     hdus[0].header.update(
         VERSION=(VERSION, "of the Starmix fit format"),
@@ -67,7 +71,7 @@ def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None
         _check_version(header["VERSION"])
         if sample is None:
             sample = sample_file.from_hdus(hdus, prefix=f"{prefix}_SAMPLE")
-        sizes = {"N": len(sample), "T": len(sample.wavelength), "K": header["K"], "2": 2}
+        sizes = {"N": len(sample), "T": len(sample.wavelength), "K": header["K"], "2": 2, "3": 3}
 
         def array(name: str, axes: str = "") -> Any:
             values = frozen(named[f"{prefix}_{name}"].data)
@@ -85,9 +89,13 @@ def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None
             dof=dof,
             **{field: array(name, axes) for name, (field, axes) in _ARRAYS.items()},
         )
+        inherited = None
+        if header["PROJECTD"]:
+            sizes["R"] = len(array("PATTERNS"))
+            inherited = Shared(array("PATTERNS", "RT"), array("PROFILES", "3T"), np.empty((0, 0)))
         return Fit(
             sample, header["MODEL"], int(header["SEED"]), array("TRACE"), header["CONVERGD"],
-            posterior, array("NORMALISATION", "N"), header["PROJECTD"], header["CONTORD"] or None,
+            posterior, array("NORMALISATION", "N"), inherited, header["CONTORD"] or None,
         )  # fmt: skip
     except InputError:
         raise

@@ -1,4 +1,4 @@
-"""Applying a fit to other spectra."""
+"""Applying a fit to other spectra, or to other bins."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
-from starmix.inference import continuum, projection
+from starmix.inference import continuum, extension, projection
 from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
@@ -45,8 +45,21 @@ def project(fit: Fit, sample: Sample, continuum_order: int | None) -> Fit:
     posterior = replace(posterior, a=found.sites[MEAN].T, v=found.sites[VARIANCE].T, psi=found.psi)
     return Fit(
         sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
-        normalisation, projected=True, continuum_order=continuum_order or None,
+        normalisation, fit._shared, continuum_order or None,
     )  # fmt: skip
+
+
+def extend(fit: Fit, sample: Sample) -> Fit:
+    check_sample(sample)
+    if list(sample.names) != list(fit.sample.names) or fit.continuum_order:
+        raise InputError(
+            "A fit extends only to its own galaxies, in their order and with no continuum "
+            "correction. For other galaxies, use project()."
+        )
+    data = Data.of(sample.flux, sample.error, fit._normalisation)
+    check_not_empty(sample, data, "have no flux in any bin")
+    posterior = extension.extend(fit._posterior, MODELS[fit.model].component_form, data)
+    return Fit(sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit._normalisation)
 
 
 def _normalised(fit: Fit, sample: Sample) -> tuple[Array, Data]:
