@@ -7,9 +7,10 @@ import click
 
 from starmix.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("library", 
+COMMANDS: tuple[str, ...] = (
     "inspect",
     "scan",
+    "library",
     "export",
     "verdicts",
 )
