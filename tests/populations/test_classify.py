@@ -159,9 +159,9 @@ def test_real_sdss_galaxies(shared_files, training):
         source.rpartition("/")[2]: name
         for source, name in zip(sample.sources, classify(fit)["class"], strict=True)
     }
-    classes = np.array([found[file] for file in index["file"]])
+    classes = np.array([found[file] for file in index["file_"]])
     good = index["median_snr"] > 3
-    assert index["file"][classes == "post-starburst"].tolist() == [f"{POST_STARBURST}.fits"]
+    assert index["file_"][classes == "post-starburst"].tolist() == [f"{POST_STARBURST}.fits"]
     assert classes[good & (index["dn4000_rough"] > 1.8)].tolist() == ["old"] * 4
     assert classes[~good].tolist() == ["unclassified"] * 9
     assert np.mean(classes[good & (index["halpha_emission_ew_rough"] > 8)] == "star-forming") > 0.9

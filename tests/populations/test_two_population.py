@@ -104,7 +104,7 @@ def test_intervals_widen_for_another_librarys_galaxies(shared_files):
     other = load_library(shared_files / "ssp" / "sed.ssz002.rhb")
     rates = coverage(simulate_galaxies(100, other, max_av=0, snr=100))
     assert rates["age_young"] > 0.5
-    assert rates["light_young"] > 0.5
+    assert rates["mass_young"] > 0.5
 
 
 def test_a_second_population_is_needed_only_where_there_is_one():

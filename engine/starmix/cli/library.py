@@ -12,7 +12,7 @@ from starmix.populations.library import Library
 from starmix.populations.library_file import save_library
 
 _HELP = {
-    "arrangement": "How text files hold the models: a file, a column or a block each, or one table.",
+    "arrangement": "How text files hold models: a file, column or block each, or one table.",
     "wavelength_unit": "Unit of the wavelengths.",
     "flux_unit": "Flux per unit wavelength or frequency.",
     "age_unit": "Unit of the ages.",

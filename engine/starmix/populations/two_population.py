@@ -33,7 +33,10 @@ _ONE_SIGMA = (0.15866, 0.84134)
 _SMOOTH_MODES = 24
 # The fit absorbs the part of a model's error that mimics age or Z, so more of it moves the
 # parameters than is left in the residuals. Set by fitting one library's mixtures with another.
-_ABSORBED = 5.0
+_ABSORBED = 3.0
+# Some of it leaves no residual at all. This is the rms by which published libraries disagree on
+# ln age, ln Z and ln of the ratio of the two populations.
+_DISAGREEMENT = (0.25, 0.25, 0.45)
 _SHAPES = 32
 _FINEST = 1e-3  # relative error of a bin, below which the basis and the sampler are not exact
 
@@ -115,6 +118,7 @@ class _Fitter:
             return PopulationFit.failed(name, self.library.name, len(flux), problem)
 
         floor = _FINEST**2 * best.gain / len(y)
+        mismatched = unit > max(noise, floor)
         noise, unit = max(noise, floor), max(unit, floor)
         axes, triangle = np.linalg.qr((self.shapes[:, used] / sigma).T / np.sqrt(unit))
         draws = draw_posterior(
@@ -122,7 +126,7 @@ class _Fitter:
         )
         drawn = interpolate(draws.points, self.coordinates, self.log_ages)
         drawn *= draws.amounts[..., None]
-        values, intervals = self._quantities(best, parts, draws, drawn)
+        values, intervals = self._quantities(best, parts, draws, drawn, mismatched)
         second_gain = max(draws.gain, best.gain / unit) - max(
             draws.single_gain, best.single_gain / unit
         )
@@ -146,13 +150,20 @@ class _Fitter:
         )
 
     def _quantities(
-        self, best: BestPair, parts: Array, draws: Draws, drawn: Array
+        self, best: BestPair, parts: Array, draws: Draws, drawn: Array, mismatched: bool
     ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
         """The best pair's values, and the draws' intervals stretched to include them."""
         steps = np.log(self.library.metallicities)
         log_z = np.interp(draws.points[:, [1, 3]].T, np.arange(len(steps)), steps)
         av = np.interp(draws.points[:, 4], np.arange(len(self.av)), self.av)
-        mass = np.column_stack([best.amounts, draws.amounts])
+        ages, amounts = draws.points[:, [0, 2]].T, draws.amounts
+        if mismatched:
+            age, z, share = np.random.default_rng(0).normal(0, _DISAGREEMENT, (len(av), 3)).T
+            ages = np.clip(ages + age, *self.log_ages[[0, -1]])
+            log_z = np.clip(log_z + z, *steps[[0, -1]])
+            shares = np.exp([share, 0 * share])
+            amounts, drawn = amounts * shares, drawn * shares[..., None]
+        mass = np.column_stack([best.amounts, amounts])
         light = np.column_stack(
             [
                 mean_in_window(self.wavelength, parts, self.window),
@@ -160,7 +171,7 @@ class _Fitter:
             ]
         )
         columns = describe_mixtures(
-            np.column_stack([self.models.ages[best.pair], np.exp(draws.points[:, [0, 2]].T)]),
+            np.column_stack([self.models.ages[best.pair], np.exp(ages)]),
             np.column_stack([self.models.metallicities[best.pair], np.exp(log_z)]),
             mass[0] / mass.sum(axis=0),
             light[0] / light.sum(axis=0),

@@ -44,6 +44,7 @@ def _default_name(given: list[str], sources: list[Source]) -> str:
         name = os.path.basename(os.path.abspath(given[0]))
         name = re.sub(r"(\.(ised|npz|fits?|txt|dat|[ct]sv|zip|tar|tgz|gz|bz2|xz))+$", "", name)
     else:
-        name = os.path.commonprefix([source.filename for source in sources]).rstrip("_-.0")
+        filenames = [source.filename for source in sources]
+        name = os.path.commonprefix(filenames).rstrip("_-.0")  # noqa: RUF071
     name = name[:_LONGEST_NAME] if len(name) > 2 else "Imported SSPs"
     return f"{name} (imported)" if name.casefold() == "popstar" else name

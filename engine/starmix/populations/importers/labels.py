@@ -18,7 +18,8 @@ _FILLER = r"[\s_:=]*"
 _AGE_NAME = r"(?:log(?:10)?[\s_(]*(?:age|t)|age|time|t)"
 _TIME = r"(?:[gm]?y(?:ea)?rs?)"
 _NAMED_AGE = re.compile(
-    rf"{_START}{_AGE_NAME}(?:[\s_/(\[]*(?:in )?{_TIME})?[)\]]*{_FILLER}({_NUMBER})(?:[\s_]*{_TIME})?"
+    rf"{_START}{_AGE_NAME}(?:[\s_/(\[]*(?:in )?{_TIME})?[)\]]*"
+    rf"{_FILLER}({_NUMBER})(?:[\s_]*{_TIME})?"
 )
 _AGE_WITH_UNIT = re.compile(rf"(?<![\d.])({_NUMBER[5:]})[\s_]*{_TIME}(?![a-z])")
 _SUN = r"(?:z[\s_]?(?:sun|sol(?:ar)?|☉)|solar)"
