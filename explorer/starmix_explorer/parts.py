@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from starmix_explorer.intake.files import load_named_paths
 from starmix_explorer.desk.export_menu import ExportMenu
 from starmix_explorer.desk.plot_export import plot_export
-from starmix_explorer.desk.work_menu import WorkMenu
+from starmix_explorer.desk.work_menu import WorkMenu, work_or
+from starmix_explorer.intake.files import load_named_paths
 from starmix_explorer.state import State
 from starmix_explorer.views.compare import CompareTab
 from starmix_explorer.views.components import ComponentsTab
@@ -36,6 +36,6 @@ MENUS: list[tuple[str, Factory]] = [("Save and open", WorkMenu), ("Export", Expo
 PLOT_EXPORT: Callable[[State, Any, str], Any] | None = plot_export
 
 # Loads the paths named at launch.
-STARTUP: Callable[[State], None] | None = load_named_paths
+STARTUP: Callable[[State], None] | None = work_or(load_named_paths)
 
 EXTENSIONS: list[str] = []

@@ -24,7 +24,7 @@ class Archive:
         self._archive = zipfile.ZipFile(path) if self._zipped else tarfile.open(path)  # noqa: SIM115
         total = 0
         for count, entry in enumerate(self._archive.infolist() if self._zipped else self._archive):
-            total += self._size(entry)
+            total += self.size(entry)
             limits.check_bytes(total, limits.ARCHIVE_BYTES, "The unpacked size of the archive")
             if not self._zipped:  # listing the next member would unpack this one
                 limits.check_bytes(entry.size, limits.UNPACKED_BYTES, f"Unpacked, {entry.name}")
@@ -49,13 +49,13 @@ class Archive:
     @contextmanager
     def open(self, member: str) -> Iterator[IO[bytes]]:
         entry = self.members[member]
-        limits.check_bytes(self._size(entry), limits.UNPACKED_BYTES, "Its unpacked size")
+        limits.check_bytes(self.size(entry), limits.UNPACKED_BYTES, "Its unpacked size")
         if self._zipped and entry.flag_bits & 1:
             raise InputError("It is encrypted. Unpack the archive, and give the folder.")
         with _LOCK, (self._archive.open if self._zipped else self._archive.extractfile)(entry) as f:
             yield f
 
-    def _size(self, entry: Any) -> int:
+    def size(self, entry: Any) -> int:
         return entry.file_size if self._zipped else entry.size
 
 

@@ -43,7 +43,9 @@ def flux_filenames(filename: str) -> list[str]:
 def companion_filenames(filename: str) -> list[str]:
     """The names of all the files beside this one on which its reading may depend."""
     errors = [name for name, _ in error_filenames(filename)]
-    return [*errors, *flux_filenames(filename), *redrock_filenames(filename)]
+    desi = re.sub(r"^(redrock|zbest)", "", filename)
+    coadds = [kind + desi for kind in ("coadd", "spectra") if desi != filename]
+    return [*errors, *flux_filenames(filename), *redrock_filenames(filename), *coadds]
 
 
 def redrock_filenames(filename: str) -> list[str]:

@@ -179,7 +179,7 @@ def _report(
             problem="Every pixel is flagged, zero or missing. Check the flux, error and mask.",
         )
     problem = some_of([f"{name}: {reason}" for name, reason in failures])
-    return FileReport(label, tuple(spectra), problem)
+    return FileReport(label, tuple(spectra), problem, failures=tuple(failures))
 
 
 def _is_same_file(first: str, second: str) -> bool:

@@ -18,6 +18,7 @@ class FileReport:
     spectra: tuple[Spectrum, ...] = ()
     problem: str = ""  # why it, or some of its spectra, could not be read
     remark: str = ""  # why it has no spectra of its own, though nothing is wrong
+    failures: tuple[tuple[str, str], ...] = ()  # name and reason of each spectrum that failed
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,17 @@ class Source:
     def filename(self) -> str:
         return posixpath.basename(self.member) if self.member else os.path.basename(self.path)
 
+    @property
+    def size(self) -> int:
+        """Bytes on disk, or in the archive once unpacked; 0 if it cannot be found."""
+        try:
+            if not self.member:
+                return os.path.getsize(self.path)
+            archive = open_archive(self.path)
+            return archive.size(archive.members[self.member])
+        except Exception:  # reading it will say why
+            return 0
+
     def beside(self, filename: str) -> "Source | None":
         """The file of that name in the same folder, if there is one."""
         if self.member:
