@@ -77,8 +77,8 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
     for key in ("REDSHIFT", "Z"):
         if value := footer.pop(key, ""):
             notes.append(
-                f"{WARNING}A comment under the table, not in its header, gives a redshift of "
-                f"{value}. Give that as the redshift to use it."
+                f"{WARNING}A redshift under the table is not used, since it is not in the header. "
+                f"If {value} is right, give it as the redshift."
             )
     keywords = footer | keywords
     kind = "text" if shape.delimiter == cells.SPACE else "CSV"

@@ -8,6 +8,8 @@ from starmix.arrays import Array
 
 Interval = tuple[float, float]
 
+_MOST_MASKED = 0.3  # of a bin that is kept
+
 # Rest frame. Hδ and Hγ stay, since their absorption is the mark of a young population.
 EMISSION_LINES: dict[str, Interval] = {
     "[OII]": (3716.0, 3739.0),
@@ -28,6 +30,17 @@ SKY_LINES: dict[str, Interval] = {
     "telluric B": (6862.0, 6925.0),
     "telluric A": (7586.0, 7695.0),
 }
+
+
+def masked_bins(wavelength: Array, widths: Array, intervals: Iterable[Interval]) -> Array:
+    """Whether masks take so much of a bin that it goes from every spectrum alike.
+
+    Left to each spectrum's pixels, such a bin would be half covered in some and not in others.
+    """
+    ends = np.reshape(list(intervals), (-1, 2, 1))
+    low, high = wavelength - widths / 2, wavelength + widths / 2
+    overlap = np.minimum(high, ends[:, 1]) - np.maximum(low, ends[:, 0])
+    return (overlap > _MOST_MASKED * widths).any(axis=0)
 
 
 def touched(edges: tuple[Array, Array], intervals: Iterable[Interval]) -> Array:

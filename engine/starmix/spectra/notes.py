@@ -1,5 +1,7 @@
 """Notes on how a spectrum was read and prepared. Some are warnings, to be shown prominently."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 WARNING = "Warning: "
@@ -22,6 +24,16 @@ def some_of(names: Sequence[str], shown: int = 3) -> str:
     """'a, b, c and 7 more'."""
     rest = len(names) - shown
     return ", ".join(names[:shown]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def brief_warnings(notes: Iterable[Iterable[str]]) -> list[str]:
+    """The first clause of each warning in the notes of many spectra, with how many have it."""
+    clauses = Counter(
+        clause
+        for own in notes
+        for clause in dict.fromkeys(re.split(r", |: |\. |\.$", w)[0] for w in warnings_in(own))
+    )
+    return [f"{text} ({n:,} {'spectrum' if n == 1 else 'spectra'})." for text, n in clauses.items()]
 
 
 def grouped_warnings(notes_by_name: Iterable[tuple[str, Iterable[str]]]) -> list[str]:

@@ -12,7 +12,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError, InputWarning
 from starmix.populations.indices import INDEX_COLUMNS, measure
 from starmix.spectra.frames import Pixels, to_rest_frame
-from starmix.spectra.masks import EMISSION_LINES, SKY_LINES, touched
+from starmix.spectra.masks import EMISSION_LINES, SKY_LINES, masked_bins, touched
 from starmix.spectra.normalise import levels, misses_window
 from starmix.spectra.notes import NO_REDSHIFT, some_of
 from starmix.spectra.preparation import Preparation
@@ -135,6 +135,7 @@ def bin_galaxy(pieces: Sequence[Spectrum], settings: Preparation, grid: Grid) ->
     masks = [*settings.masks, *(EMISSION_LINES.values() if settings.mask_emission else ())]
     masked = np.where(touched(edges, masks), np.nan, pixels.flux)
     flux, error = rebin(pixels.wavelength, masked, *grid, pixels.error, edges=edges)
+    flux[masked_bins(*grid, masks)] = np.nan
     _check_cover(pixels, flux, grid)
 
     identity = usable[0].identity

@@ -47,19 +47,20 @@ class Correction(pn.viewable.Viewer):
         self._fields: dict[str, Any] = {}
         for key, (label, words) in _TYPED.items():
             value = str(stated.get(key, ""))
-            field = pn.widgets.TextInput(label=label, value=value, placeholder=_AS_READ, width=140)
+            field = pn.widgets.TextInput(label=label, value=value, placeholder=_AS_READ, width=165)
             self._fields[key] = tip(field, words)
         for key, (label, words, options) in _CHOSEN.items():
             menu = pn.widgets.Select(
-                label=label, options={_AS_READ: "", **options}, value=stated.get(key, ""), width=140
+                label=label, options={_AS_READ: "", **options}, value=stated.get(key, ""), width=165
             )
             self._fields[key] = tip(menu, words)
         self._problem = Text(kind="bad")
         columns = [note for note in entry.remarks if note.startswith(("Columns:", "Image:"))]
+        fields = list(self._fields.values())
         self._layout = pn.Column(
             Text(entry.file, "heading"),
             Text(entry.problem or " ".join(columns), "muted"),
-            controls(*self._fields.values()),
+            *(controls(*fields[start : start + 4]) for start in range(0, len(fields), 4)),
             self._problem,
             controls(
                 button("Apply", self._apply, "Read this file again in this way", primary=True),

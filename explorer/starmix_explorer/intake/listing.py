@@ -7,7 +7,7 @@ import numpy as np
 
 from starmix.formats import FileReport
 from starmix.formats.report import facts
-from starmix.spectra.notes import WARNING, warnings_in
+from starmix.spectra.notes import NO_REDSHIFT, WARNING, warnings_in
 from starmix.spectra.prepare import group_pieces
 from starmix.spectra.sample import Sample
 from starmix.spectra.spectrum import Spectrum
@@ -33,8 +33,8 @@ class Entry(NamedTuple):
             return "companion"
         if self.galaxy in left_out:
             return "left out"
-        if self.spectrum is not None and self.spectrum.frame_unknown and self.warnings:
-            return "no redshift" if self.warnings[0].startswith("No redshift") else "warning"
+        if NO_REDSHIFT in self.notes:
+            return "no redshift"
         return "warning" if self.warnings else "ok"
 
     @property

@@ -51,7 +51,7 @@ class StackPlot:
         size = np.array(
             [np.median(np.abs(f[np.isfinite(f)])) if np.isfinite(f).any() else 1 for f in flux]
         )
-        flux = np.clip(flux / np.where(size > 0, size, 1)[:, None], -1, 4)
+        flux = np.clip(flux / np.where(size > 0, size, 1)[:, None], -0.3, 2.2)
         stacked = flux - _STEP * np.arange(len(rows))[:, None]
         self._curves.show(
             sample.wavelength,
@@ -67,7 +67,7 @@ class StackPlot:
             "y": 1 - _STEP * np.arange(len(rows)),
             "text": [name if len(name) <= 20 else f"{name[:8]}…{name[-11:]}" for name in names],
         }
-        room = 0.02 + 0.018 * max(map(len, self._names.data["text"]))
+        room = 0.04 + 0.021 * max(map(len, self._names.data["text"]))
         figures.fit_range(self.figure.x_range, (low, high), pad=(0, room))
         figures.fit_range(self.figure.y_range, stacked, self._names.data["y"], pad=(0.02, 0.02))
         part = f"Spectra {start + 1:,}–{rows.stop:,} of {len(sample):,}"
@@ -100,14 +100,18 @@ def coverage(sample: Sample) -> tuple[Array, tuple[float, float]]:
 
 
 class CoveragePlot:
-    def __init__(self, on_click: Callable[[int], None] | None = None, height: int = 160) -> None:
+    """The bins that each spectrum has, under a stack whose wavelength axis it shares."""
+
+    def __init__(
+        self, x_range: models.Range1d, on_click: Callable[[int], None] | None = None
+    ) -> None:
         self.figure = figures.new_figure(
             "coverage",
             figures.REST_WAVELENGTH,
             "Spectrum",
-            height=height,
+            height=190,
             title="",
-            x_range=models.Range1d(0, 1),
+            x_range=x_range,
             y_range=models.Range1d(1, 0),
         )
         self.figure.grid.visible = False
@@ -127,7 +131,6 @@ class CoveragePlot:
     def show(self, sample: Sample) -> None:
         image, (low, high) = coverage(sample)
         self._map.data = {"image": [image], "x": [low], "dw": [high - low], "dh": [len(sample)]}
-        figures.fit_range(self.figure.x_range, (low, high), keep_zoom=False)
         bottom = len(sample) + 0.5
         self.figure.y_range.update(start=bottom, end=0.5, reset_start=bottom, reset_end=0.5)
         share = np.isfinite(sample.flux).mean()

@@ -37,7 +37,7 @@ class SpectraTab(Tab):
         self._grid = Grid(self._choose, height=186, empty="Drop files above to begin.")
         self._detail = SpectrumDetail(state)
         self._stack = StackPlot(self._select)
-        self._coverage = CoveragePlot(self._select_row)
+        self._coverage = CoveragePlot(self._stack.figure.x_range, self._select_row)
         self._plots = pn.Column(*(figures.frame(p.figure) for p in (self._stack, self._coverage)))
         layout = pn.Column(
             self._drop_zones(),
