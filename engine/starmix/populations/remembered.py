@@ -20,7 +20,7 @@ BUNDLED = "PopStar"
 
 def remembered_library() -> Library:
     """The library last chosen, or PopStar. If it can no longer be read, that is an InputError."""
-    return _open(chosen_name())
+    return open_stored(chosen_name())
 
 
 def chosen_name() -> str:
@@ -41,7 +41,7 @@ def remember(library: Library, *, replace: bool = False) -> None:
     path = _path(library.name)
     if _is_bundled(library.name) and library != popstar():
         raise InputError(f"{BUNDLED} is the bundled library. Give this one another name.")
-    if path.exists() and not replace and _open(library.name) != library:
+    if path.exists() and not replace and open_stored(library.name) != library:
         raise InputError(
             f"Another library is already stored as {library.name}. "
             "Give this one another name, or remove that one."
@@ -85,7 +85,7 @@ def stored_libraries() -> list[str]:
 def find_library(name_or_path: str) -> Library:
     """A stored library by its name, or else the one in that file, folder or archive."""
     if _is_bundled(name_or_path) or _path(name_or_path).exists():
-        return _open(name_or_path)
+        return open_stored(name_or_path)
     try:
         is_path = bool(name_or_path) and Path(name_or_path).expanduser().exists()
     except (OSError, RuntimeError):
@@ -95,7 +95,7 @@ def find_library(name_or_path: str) -> Library:
     return load_library(Path(name_or_path).expanduser())
 
 
-def _open(name: str) -> Library:
+def open_stored(name: str) -> Library:
     if _is_bundled(name):
         return popstar()
     try:

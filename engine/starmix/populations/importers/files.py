@@ -16,14 +16,7 @@ from astropy.io import fits
 from starmix.errors import InputError
 from starmix.formats import limits
 from starmix.formats.decoding import decode
-from starmix.formats.sources import (
-    Paths,
-    Source,
-    _decompressed,
-    _read_within,
-    describe,
-    find_sources,
-)
+from starmix.formats.sources import Paths, Source, describe, find_sources
 from starmix.populations import library_file
 from starmix.populations.importers import binary, labels
 from starmix.populations.importers.blocks import read_blocks
@@ -174,10 +167,8 @@ def _find_manifest(sources: list[Source]) -> tuple[Manifest, list[Source]]:
 
 
 def _read(source: Source) -> bytes:
-    if source.problem:
-        raise InputError(source.problem)
-    with source._open() as file, _decompressed(file) as stream:
-        return bytes(_read_within(stream, b"", limits.UNPACKED_BYTES))
+    data = source.read(binary=True)
+    return bytes(data[:])  # a large file comes mapped
 
 
 @contextmanager
