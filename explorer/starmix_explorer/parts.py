@@ -10,8 +10,10 @@ from starmix_explorer.intake.files import load_named_paths
 from starmix_explorer.state import State
 from starmix_explorer.views.compare import CompareTab
 from starmix_explorer.views.components import ComponentsTab
+from starmix_explorer.views.correlations import CorrelationsTab
 from starmix_explorer.views.fit import FitTab
 from starmix_explorer.views.galaxies import GalaxiesTab
+from starmix_explorer.views.library import LibraryChooser
 from starmix_explorer.views.preparation import PreparationControls
 from starmix_explorer.views.spectra import SpectraTab
 from starmix_explorer.views.tab import Tab
@@ -24,10 +26,14 @@ TABS: list[type[Tab]] = [
     SpectraTab,
     ComponentsTab,
     GalaxiesTab,
+    CorrelationsTab,
     CompareTab,
 ]
 
-SIDEBAR_FOLDS: list[tuple[str, Factory]] = [("Preparation", PreparationControls)]
+SIDEBAR_FOLDS: list[tuple[str, Factory]] = [
+    ("Preparation", PreparationControls),
+    ("SSP library", LibraryChooser),
+]
 
 # Buttons in the header, each of which opens a dialog.
 MENUS: list[tuple[str, Factory]] = [("Save and open", WorkMenu), ("Export", ExportMenu)]
