@@ -4,20 +4,20 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import panel as pn
-from panel.reactive import Syncable
 
 from starmix_explorer import parts
 from starmix_explorer.shell.address import Address
+from starmix_explorer.shell.design import Plain
 from starmix_explorer.shell.shell import Shell
+from starmix_explorer.shell.tuning import tune_libraries
 from starmix_explorer.state import State
-
-# Panel holds a widget's change back for 50 ms, in which a later click or key would overtake it.
-Syncable._debounce = 0
 
 
 def serve_page(paths: Iterable[str | Path] = ()) -> None:
     """Fill the current session's document."""
+    tune_libraries()
     pn.extension(*parts.EXTENSIONS, sizing_mode="stretch_width", browser_info=False)
+    pn.config.design = Plain
     document = pn.state.curdoc
     state = State(document, paths=paths, example=None)
     pn.config.exception_handler = state.page.show_error
@@ -30,4 +30,5 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
         parts.STARTUP(state)
     else:
         state.source.choose_example(example or address.default_example)
-    shell.template().server_doc(document, title="Starmix", location=False)
+    with document.models.freeze():
+        shell.template().server_doc(document, title="Starmix", location=False)

@@ -47,7 +47,7 @@ def start_server(tmp_path_factory):
 def open_page(browser, request):
     contexts, servers, faults = [], set(), []
 
-    def open_(query="", server=None, size=(1280, 720), dark=False, before_load=None):
+    def open_(query="", server=None, size=(1280, 720), dark=False, before_load=None, prepare=False):
         server = server or request.getfixturevalue("server")
         servers.add(server)
         context = browser.new_context(
@@ -69,6 +69,8 @@ def open_page(browser, request):
         page.on("request", check_request)
         page.on("console", check_console)
         page.on("pageerror", lambda error: faults.append(f"script error: {error.stack or error}"))
+        if not prepare:  # a test pays only for the tabs that it visits
+            page.add_init_script("localStorage.setItem('starmix-prepare-tabs', 'no')")
         if before_load:
             page.add_init_script(before_load)
         page.goto(server.url + ("?" + query.lstrip("?") if query else ""))

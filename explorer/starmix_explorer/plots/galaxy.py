@@ -37,6 +37,9 @@ class GalaxyPlot(pn.viewable.Viewer):
         top.xaxis.visible = False
         bottom.toolbar_location = None
         bottom.yaxis.ticker.desired_num_ticks = 3
+        # Tick labels of one width, so that the next galaxy needs no new layout.
+        top.yaxis.formatter = models.PrintfTickFormatter(format="%.2f")
+        bottom.yaxis.formatter = models.PrintfTickFormatter(format="%.2f")
         figures.export_together(top, bottom)
 
         self._source = source = models.ColumnDataSource({key: [] for key in COLUMNS}, name=name)

@@ -28,7 +28,7 @@ class Band:
         self._colour = colour
         self.source = models.ColumnDataSource({"xs": [], "ys": [], "colour": []})
         self.renderer = figure.patches(
-            "xs", "ys", source=self.source, fill_color="colour", fill_alpha=alpha, line_color=None
+            "xs", "ys", source=self.source, fill_color=colour, fill_alpha=alpha, line_color=None
         )
 
     def show(
@@ -48,6 +48,8 @@ class Band:
                 data["xs"].append(np.r_[along, along[::-1]])
                 data["ys"].append(np.r_[below[index], above[index][::-1]])
                 data["colour"].append(shade)
+        # A legend cannot draw a colour that it must look up in an empty source.
+        self.renderer.glyph.fill_color = {"field": "colour"} if np.ndim(colour) else shades[0]
         self.source.data = data
 
     def clear(self) -> None:

@@ -25,7 +25,11 @@ export function render({model}) {
   const page = Bokeh.documents[0]
   page.on_event("connection_lost", () => { one("#lost").hidden = false })
   page.on_event("client_reconnected", () => { one("#lost").hidden = true })
-  const ready = () => { document.body.classList.remove("loading"); say("ready") }
+  function ready() {
+    document.body.classList.remove("loading")
+    say("ready")
+    if (localStorage.getItem("starmix-prepare-tabs") !== "no") prepareTabs(model)
+  }
   if (page.is_idle) ready()
   else page.idle.connect(ready)
 }
@@ -44,6 +48,31 @@ function connectTabs(model, follow) {
     button.onclick = () => { model.tab = button.dataset.tab }
     if (button.matches(":focus")) button.click() // it was clicked while the page loaded
   }
+}
+
+// Building a tab takes up to a second, so it is done while the user is reading another.
+async function prepareTabs(model) {
+  const pause = (ms) => new Promise((wake) => setTimeout(() => whenIdle(wake), ms))
+  const whenIdle = window.requestIdleCallback ?? setTimeout
+  let lastInput = performance.now()
+  for (const type of ["pointerdown", "keydown", "wheel"]) {
+    document.addEventListener(type, () => { lastInput = performance.now() }, {passive: true})
+  }
+  const calm = () => !document.hidden && model.fit_state === "ready" && !one("dialog").open
+    && performance.now() - lastInput > 1500
+  for (const panel of all("[role=tabpanel]")) {
+    const root = panel.querySelector(".content > div > div").shadowRoot
+    const built = () => root.querySelector("[class^=bk-]")
+    while (!calm()) await pause(300)
+    if (built()) continue
+    panel.classList.add("preparing")
+    model.preparing = panel.ariaLabel
+    for (let waits = 0; waits < 20 && !built(); waits++) await pause(100)
+    await pause(500) // for the results that the tab has asked for
+    model.preparing = ""
+    panel.classList.remove("preparing")
+  }
+  document.body.classList.add("prepared")
 }
 
 function connectDialog(model, follow, say) {

@@ -12,25 +12,34 @@ from panel.io.resources import get_env
 
 from starmix_explorer import parts
 from starmix_explorer.shell.address import Address
+from starmix_explorer.shell.design import Plain
 from starmix_explorer.state import State
 from starmix_explorer.views.sidebar import Sidebar
 from starmix_explorer.views.status import describe_changes
+
+FEW_GALAXIES = 60
 
 
 @cache
 def _template() -> jinja2.Template:
     folder = files(__package__)
-    sheets = {
-        name: (folder / f"{name}.css").read_text(encoding="utf-8")
-        for name in ("page", "components")
+    inlined = {
+        name.split(".")[0]: (folder / name).read_text(encoding="utf-8")
+        for name in ("page.css", "components.css", "plot_colours.js")
     }
-    return get_env().from_string((folder / "page.html").read_text(encoding="utf-8"), sheets)
+    return get_env().from_string((folder / "page.html").read_text(encoding="utf-8"), inlined)
+
+
+class _Template(pn.Template):
+    def __repr__(self) -> str:
+        return "Starmix"  # Panel would describe every widget again for each root that is added
 
 
 class Shell(JSComponent):
     """Each tab is a root of its own, so that a change in one lays out no other."""
 
     tab = param.String()
+    preparing = param.String()
     keys = param.List([], doc="The keys that the visible tab listens for")
     query = param.Dict({})
     fit_state = param.String("fitting", doc="none, fitting, ready, outdated or refitting")
@@ -50,6 +59,7 @@ class Shell(JSComponent):
 
         page, fitting = state.page, state.fitting
         self.param.watch(lambda event: setattr(page, "tab", event.new), "tab")
+        self.param.watch(self._prepare_tab, "preparing")
         address.param.watch(lambda event: setattr(self, "query", event.new), "query")
         page.param.watch(self._show_tab, ["tab", "keys"])
         page.param.watch(self._show_notice, "notice")
@@ -62,7 +72,7 @@ class Shell(JSComponent):
         state.source.param.watch(self._fit_first_sample, "sample")
 
     def template(self) -> pn.Template:
-        template = pn.Template(_template())
+        template = _Template(_template(), design=Plain)
         template.add_panel("shell", self)
         template.add_panel("sidebar", Sidebar(self._state, parts.SIDEBAR_FOLDS))
         template.add_panel("dialog", self._dialog)
@@ -117,6 +127,12 @@ class Shell(JSComponent):
         # On the next turn, since opening saved work sets the sample and then its fit.
         if self._ready and state.source.sample is not None and state.fitting.course is None:
             state.loop.soon(lambda: state.fitting.start() if state.fitting.course is None else None)
+
+    def _prepare_tab(self, event: Any) -> None:
+        # With many galaxies, a tab's first results are too much work to start unasked.
+        sample = self._state.source.sample
+        small = sample is not None and len(sample) <= FEW_GALAXIES
+        self._state.page.preparing = event.new if small else ""
 
     def _show_tab(self, *_: Any) -> None:
         page = self._state.page

@@ -4,15 +4,15 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from typing import Any
 
-import panel as pn
 import param
 from bokeh.document import Document
 from tornado.ioloop import IOLoop
 
 from starmix.errors import InputError
+from starmix_explorer.state.batching import batched
 
 REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
 
@@ -63,8 +63,7 @@ class Loop:
         """As `soon`, for a caller that is on the loop already."""
         if self.closed:
             return
-        document = self._document
-        with pn.io.hold(document), document.models.freeze() if document else nullcontext():
+        with batched(self._document):
             try:
                 callback()
             except Exception as error:

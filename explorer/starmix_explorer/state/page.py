@@ -11,6 +11,7 @@ from starmix_explorer.state.jobs import in_words
 
 class Page(param.Parameterized):
     tab = param.String("Fit", doc="The title of the visible tab")
+    preparing = param.String("", doc="A hidden tab that is being built ahead of its visit")
     notice = param.Parameter(None, doc="The latest (words, kind)")
     dialog = param.Parameter(None, doc="(title, content) while a dialog is open")
     keys = param.Dict({}, doc="Tab title -> key -> callback")

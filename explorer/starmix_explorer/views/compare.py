@@ -10,13 +10,14 @@ import starmix
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.results.fitting import MAX_K
+from starmix_explorer.desk.run_history import RunHistory
 from starmix_explorer.plots.compare import Key, ScorePlot
 from starmix_explorer.plots.figures import frame, on_point_click
 from starmix_explorer.state.fitting import same_sample
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import Grid, JobBar, Text, button, controls, tip
+from starmix_explorer.widgets import Fold, Grid, JobBar, Text, button, controls, tip
 
 USUAL_K = 6
 SMALL_SAMPLE = 20_000  # pixels; a comparison of no more starts without being asked
@@ -56,7 +57,7 @@ class CompareTab(Tab):
         self._error_frame = frame(self._errors.figure)
 
         fitting = state.fitting.param
-        self.follow(self._start_unasked, state.source.param.sample)
+        self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
         self.follow(self._show, fitting.fit, self._job.param.progress, self._job.param.running)
         self.follow(
             self._show_outdated,
@@ -81,14 +82,16 @@ class CompareTab(Tab):
                 self._error_frame,
                 self._grid,
                 sizing_mode="stretch_both",
-                min_height=320,
+                min_height=340,
             ),
+            Fold("Run history", lambda: RunHistory(self)),
             sizing_mode="stretch_both",
         )
 
     def _start_unasked(self) -> None:
         sample = self.state.source.sample
-        if self._compared is None and sample is not None and sample.flux.size <= SMALL_SAMPLE:
+        small = sample is not None and sample.flux.size <= SMALL_SAMPLE
+        if small and self._compared is None and self.state.page.tab == self.title:
             self._start()
 
     def _start(self) -> None:

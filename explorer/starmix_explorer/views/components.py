@@ -10,6 +10,7 @@ import panel as pn
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.populations.library import SOLAR_Z
+from starmix_explorer.desk.vetting import ComponentVetting
 from starmix_explorer.plots import colours
 from starmix_explorer.plots.components import SSP_DASHES, ComponentsPlot, Panel, Trace
 from starmix_explorer.plots.figures import frame
@@ -57,7 +58,7 @@ class ComponentsTab(Tab):
         self._z = pn.widgets.TextInput(label="Metallicities (Z☉)", width=140)
         self._best = pn.widgets.Checkbox(label="Best-matching SSP", value=True, width=150)
         self._models = pn.widgets.Checkbox(label="All four models", width=130)
-        self._which = pn.widgets.Select(label="Lines of", width=140)
+        self._which = pn.widgets.Select(label="Component", width=140)
         self._against = pn.widgets.Select(label="Against", width=170)
         self._residual = pn.widgets.Checkbox(label="Residuals", width=100)
         for age in self._ages:
@@ -85,11 +86,12 @@ class ComponentsTab(Tab):
             self._frame,
             self._matches,
             controls(
-                tip(self._which, "The component in the line panels"),
+                tip(self._which, "The component in the line panels, which a verdict is about"),
                 tip(self._against, "The SSP in the line panels"),
                 tip(self._residual, "Show the component minus the SSP"),
             ),
             frame(self._strip.figure),
+            ComponentVetting(self.state, self._which.param.value),
             sizing_mode="stretch_both",
         )
 

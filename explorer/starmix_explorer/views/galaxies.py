@@ -4,6 +4,7 @@ from functools import partial
 
 import panel as pn
 
+from starmix_explorer.desk.vetting import GalaxyVetting
 from starmix_explorer.views.galaxy_detail import GalaxyDetail
 from starmix_explorer.views.galaxy_list import GalaxyList
 from starmix_explorer.views.tab import Tab
@@ -24,5 +25,5 @@ class GalaxiesTab(Tab):
         step = self.state.selection.step
         self.state.page.on_key(self.title, {key: partial(step, by) for key, by in STEPS.items()})
         self._list = GalaxyList(self)
-        self._detail = GalaxyDetail(self, None)
+        self._detail = GalaxyDetail(self, GalaxyVetting(self.state))
         return pn.Row(self._list.layout, self._detail.layout, sizing_mode="stretch_both")

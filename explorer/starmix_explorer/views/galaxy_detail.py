@@ -70,7 +70,7 @@ class GalaxyDetail:
             ),
             self._facts,
             self._reason,
-            *([] if vetting is None else [vetting]),
+            vetting,
             self._plot,
             controls(
                 tip(self._two, "Fit two SSPs of the library directly, as a check on the weights"),

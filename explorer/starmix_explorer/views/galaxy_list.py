@@ -96,8 +96,9 @@ class GalaxyList:
         if selection.subset is not None:
             keep &= [name in selection.subset for name in names.tolist()]
 
-        first = ["name", "a1", "p_young", "class", "outlier_score"]
-        later = [f"a{i + 1}" for i in range(1, state.fitting.fit.k)]
+        first = ["name", "a1", "p_young", "class"]
+        later = ["outlier_score"]
+        later += [f"a{i + 1}" for i in range(1, state.fitting.fit.k)]
         later += ["hdelta_a", "halpha_ew", "dn4000"]
         shown = self._titled(first) | extra | self._titled(later)
         self._grid.show(

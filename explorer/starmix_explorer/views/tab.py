@@ -26,7 +26,7 @@ class Tab:
         self._afterwards: list[Callable[[], None]] = []
         self._due: set[Callable[[], None]] = set()
         self._scheduled = False
-        state.page.param.watch(self._schedule, "tab")
+        state.page.param.watch(self._schedule, ["tab", "preparing"])
         state.fitting.param.watch(self._schedule, "fit")
         state.results.param.watch(self._schedule, ["library", "dust", "broadening"])
 
@@ -39,8 +39,10 @@ class Tab:
 
     @property
     def visible(self) -> bool:
+        """On screen, or being built ahead of its visit."""
         has_fit = self.state.fitting.fit is not None
-        return self.state.page.tab == self.title and (has_fit or not self.needs_fit)
+        page = self.state.page
+        return self.title in (page.tab, page.preparing) and (has_fit or not self.needs_fit)
 
     def follow(self, callback: Callable[[], None], *parameters: param.Parameter) -> None:
         """Call back now and after each change, but only while the tab is visible.

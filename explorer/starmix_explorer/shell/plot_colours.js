@@ -1,0 +1,16 @@
+// Bokeh asks the browser for each colour of each axis at every paint, and each question makes
+// it work out the styles afresh. The answers change only with the theme, so remember them.
+{
+  const visuals = Bokeh.require("core/visuals/visual").VisualProperties.prototype
+  const ask = visuals._get_css_value
+  const answers = new Map()
+  visuals._get_css_value = function (name) {
+    const key = [document.documentElement.dataset.theme, this.obj.model.type, this.prefix, name]
+    let answer = answers.get(key.join())
+    if (answer === undefined) {
+      answer = ask.call(this, name)
+      if (ask.call({obj: this.obj, css_prefix: "--"}, "ink")) answers.set(key.join(), answer)
+    }
+    return answer
+  }
+}
