@@ -45,11 +45,11 @@ def start_server(tmp_path_factory):
 
 @pytest.fixture
 def open_page(browser, request):
-    contexts, servers, faults = [], set(), []
+    contexts, servers, faults = [], [], []
 
     def open_(query="", server=None, size=(1280, 720), dark=False, before_load=None, prepare=False):
         server = server or request.getfixturevalue("server")
-        servers.add(server)
+        servers.append(server)
         context = browser.new_context(
             viewport={"width": size[0], "height": size[1]},
             color_scheme="dark" if dark else "light",

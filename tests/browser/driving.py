@@ -103,3 +103,12 @@ def drag(page, figure_name, points):
     for point in rest:
         page.mouse.move(*point, steps=4)
     page.mouse.up()
+
+
+def wait_for_column(page, name, column, value):
+    """Wait until a column of a named ColumnDataSource holds this value."""
+    page.wait_for_function(
+        """([name, column, value]) => [...Bokeh.documents[0].all_models].some(
+            (model) => model.name === name && model.data && model.get_column(column).includes(value))""",
+        arg=[name, column, value],
+    )

@@ -13,8 +13,8 @@ from starmix_explorer.plots.spectra import Band, Curves, add_line_markers, wavel
 
 SSP_DASHES = ("dotted", "solid", "dashed", "dotdash", "dashdot")
 BAND_SIGMAS = 2
-# Of a panel's height: the line names go below the curves, and its caption above them.
-FLOOR, CEILING = 0.06, 0.9
+# In panel heights: the curves' limits, below the caption, and the room for the line names.
+FLOOR, CEILING, NAMES = 0.04, 0.86, 0.16
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class ComponentsPlot:
             edges = (len(panels) - 1 - index, len(panels) - index)
             lows.append(np.clip(rows[-1] - reach, *edges))
             highs.append(np.clip(rows[-1] + reach, *edges))
-            ticks |= {round(zero + scale * at, 6): f"{at:g}" for at in round_ticks(low, high)}
+            ticks |= {round(zero + scale * at, 6): f"{at:.10g}" for at in round_ticks(low, high)}
 
         grid = (sample.wavelength, sample.widths)
         self._band.show(
@@ -98,12 +98,12 @@ class ComponentsPlot:
         figures.set_ticks(figure.yaxis[0], ticks)
         figures.add_legend(figure, self._curves.entries(), columns=7)
         figures.fit_range(figure.x_range, wavelength_span(*grid))
-        figures.fit_range(figure.y_range, 0, len(panels))
+        figures.fit_range(figure.y_range, -NAMES, len(panels))
 
 
-def round_ticks(low: float, high: float, most: int = 4) -> list[float]:
+def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
     """Round numbers between two limits."""
     power = 10.0 ** np.floor(np.log10(((high - low) or 1.0) / most))
     step = next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most)
     counts = range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)
-    return [float(f"{count * step:.6g}") for count in counts]
+    return [float(f"{count * step:.10g}") for count in counts]

@@ -142,7 +142,7 @@ def add_legend(
     return legend
 
 
-def steady_ranges() -> dict[str, models.Range1d]:
+def steady_ranges() -> dict[str, Any]:
     """Options of `new_figure` for axes that move only by `fit_range`, or by the user's hand."""
     return {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
 

@@ -126,7 +126,7 @@ class GalaxyPlot(pn.viewable.Viewer):
         figures.add_legend(self.figure, entries, columns=5 if len(entries) < 6 else 3)
         figures.fit_range(self.figure.x_range, wavelength_span(*grid))
         # A spike may leave the view; it would otherwise flatten everything else.
-        bulk = np.nanpercentile(flux, [0.5, 99.5]) if np.isfinite(flux).any() else []
+        bulk = np.nanpercentile(flux, [0.5, 99.5]) if np.isfinite(flux).any() else flux
         figures.fit_range(self.figure.y_range, 0, bulk, parts, reconstruction, pad=(0.13, 0.08))
         if np.isfinite(residual).any():
             extent = max(np.nanpercentile(np.abs(residual), 99), np.nanmedian(noise))

@@ -1,10 +1,12 @@
 """A strip of zoomed panels, one for each marked line: a component against an SSP."""
 
+from typing import Any
+
 import numpy as np
 from bokeh import models
 
 from starmix.arrays import Array
-from starmix.populations.indices import LINE_MARKERS
+from starmix.populations.indices import LINE_MARKERS, LineMarker
 from starmix.spectra.sample import Sample
 from starmix_explorer.plots import colours, figures
 from starmix_explorer.plots.components import BAND_SIGMAS, Trace
@@ -17,10 +19,12 @@ BINS_EACH_SIDE = 6
 class LineStrip:
     def __init__(self) -> None:
         self.figure = figure = figures.new_figure(
-            "line panels", "", "", height=200, **figures.steady_ranges()
+            "line panels", "", "", height=220, **figures.steady_ranges()
         )
         figure.xgrid.visible = False
         figure.xaxis.ticker = []
+        panels = np.arange(1, len(LINE_MARKERS))
+        figure.vspan(x=panels - 0.5, line_color=colours.MUTED, line_alpha=0.6)
         self._band = Band(figure, colours.MUTED, alpha=0.3)
         self._curves = Curves(figure, "line panels")
         self._rules = models.ColumnDataSource({"x": [], "colour": [], "dash": []})
@@ -32,7 +36,8 @@ class LineStrip:
         """In each panel both spectra are divided by their mean there, to compare the lines."""
         half = max(60.0, BINS_EACH_SIDE * float(np.median(sample.widths)))
         known = np.isfinite(component.flux)
-        pieces, lines = [], []
+        pieces: list[Any] = []
+        lines: list[LineMarker] = []
         for line in sorted(LINE_MARKERS, key=lambda line: line.wavelength):
             near = np.abs(sample.wavelength - line.wavelength) <= half
             if (near & known).sum() < 3:
@@ -73,7 +78,7 @@ class LineStrip:
             "dash": ["dotted" if is_young else "dashed" for is_young in young],
         }
         figure = self.figure
-        names = {at: f"{line.label} {line.wavelength:.0f}" for at, line in enumerate(lines)}
+        names = {float(at): f"{line.label} {line.wavelength:.0f}" for at, line in enumerate(lines)}
         figures.set_ticks(figure.xaxis[0], names)
         figure.xaxis.axis_label = (
             f"Rest wavelength: {half:.0f} Å either side of each line"

@@ -30,4 +30,4 @@ def _remember_defaults() -> None:
             known[key] = value
         return value
 
-    PropertyDescriptor._get_default = get_default  # type: ignore[method-assign]
+    PropertyDescriptor._get_default = get_default

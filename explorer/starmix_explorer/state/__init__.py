@@ -40,11 +40,13 @@ class State:
         self.loop = Loop(document, self.page.show_error)
         self.page.on_close(self.loop.close)
         self.paths = ServerPaths(paths)
-        self.source = Source(self.job("Preparing the sample"))
+        library = self._first_library()
+        self.source = Source(self.job("Preparing the sample"), library)
         self.fitting = Fitting(self.source, self.job("Fitting"))
         self.selection = Selection()
         self.history = History()
-        self.results = Results(self.fitting, self._first_library(), self.job)
+        self.results = Results(self.fitting, library, self.job)
+        self.results.param.watch(lambda event: self.source.use_library(event.new), "library")
         self.fitting.param.watch(self._fit_changed, "fit")
         if example is not None:
             self.source.choose_example(example)
@@ -76,10 +78,10 @@ class State:
     ) -> None:
         """Replace the open work. `sample` is the prepared one, with no galaxy left out."""
         self.fitting.stop()
-        self.source.restore(sample, left_out, example, spectra, settings or {})
         self.history.runs = tuple(runs)
         if library is not None:
             self.results.library = library
+        self.source.restore(sample, left_out, example, spectra, settings or {})
         self.fitting.open(fit)
 
     def _first_library(self) -> Library:

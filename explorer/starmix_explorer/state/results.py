@@ -60,7 +60,7 @@ class Results(param.Parameterized):
     def _work(self, name: str, fit: "starmix.Fit") -> Callable[[Task], Any]:
         library, sample = self.library, fit.sample
         options = {"dust": self.dust, "broadening": self.broadening}
-        return {
+        work: dict[str, Callable[[Task], Any]] = {
             "table": lambda task: fit.table(library=library),
             "prediction": lambda task: fit.predict(),
             "matches": lambda task: match_components(
@@ -68,7 +68,8 @@ class Results(param.Parameterized):
             ),
             "populations": partial(_fit_populations, sample, library, options),
             "model_fits": partial(_fit_models, fit),
-        }[name]
+        }
+        return work[name]
 
     def _fit_changed(self, event: Any) -> None:
         same = event.old is not None and event.new is not None

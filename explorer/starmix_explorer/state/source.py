@@ -8,9 +8,12 @@ import param
 
 from starmix.errors import InputError
 from starmix.examples import example, prepare_example
+from starmix.populations.library import Library, popstar
 from starmix.spectra.prepare import prepare
 from starmix.spectra.sample import Sample
 from starmix_explorer.state.jobs import Job, Task
+
+SYNTHETIC = "synthetic"
 
 
 class Source(param.Parameterized):
@@ -23,9 +26,10 @@ class Source(param.Parameterized):
     problem = param.String("")
     can_undo = param.Boolean(False)
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, library: Library) -> None:
         super().__init__()
         self.job = job
+        self._library = library
         self._earlier: list[frozenset[str]] = []
         self._own: tuple[Any, ...] | None = None
         # What was last asked for, so that a change made while preparing builds on it.
@@ -55,6 +59,12 @@ class Source(param.Parameterized):
     def prepare_with(self, **settings: Any) -> None:
         self._prepare(settings=settings)
 
+    def use_library(self, library: Library) -> None:
+        """The synthetic example is made of the library's SSPs, so it changes with them."""
+        changed, self._library = library != self._library, library
+        if changed and self.wanted_example == SYNTHETIC:
+            self._prepare()
+
     def leave_out(self, names: Iterable[str]) -> None:
         self._change_left_out(self.left_out | set(names))
 
@@ -83,8 +93,11 @@ class Source(param.Parameterized):
     def _prepare(self, **changes: Any) -> None:
         wanted = self._wanted = self._wanted | changes
         name, spectra, settings = wanted["example"], wanted["spectra"], wanted["settings"]
+        library = self._library
 
         def work(task: Task) -> Sample:
+            if name == SYNTHETIC and library != popstar():
+                return prepare_example(name, library=library, **settings)
             if name is not None:
                 return prepare_example(name, **settings) if settings else example(name)
             if not spectra:

@@ -1,5 +1,6 @@
 """The Compare tab: the four models against K, by their bound and by held-out prediction."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -58,7 +59,7 @@ class CompareTab(Tab):
 
         fitting = state.fitting.param
         self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
-        self.follow(self._show, fitting.fit, self._job.param.progress, self._job.param.running)
+        self.follow(self._show, fitting.fit, self._job.param.message, self._job.param.running)
         self.follow(
             self._show_outdated,
             state.source.param.sample,
@@ -99,17 +100,22 @@ class CompareTab(Tab):
         if sample is None:
             raise InputError("There is no sample yet. Choose an example, or load your files.")
         ks = range(1, (self._most_k.value or USUAL_K) + 1)
-        options = {
-            "ks": ks,
-            "seed": fitting.seed,
-            "robust": fitting.robust,
-            "cross_validate": self._validate.value,
-        }
+        steps = partial(
+            starmix.iter_compare, sample, ks=ks, seed=fitting.seed, robust=fitting.robust
+        )
+        validate = self._validate.value
 
         def work(task: Task) -> None:
-            for comparison in starmix.iter_compare(sample, **options):
-                fitted, total = len(comparison.fits), len(comparison.planned)
-                task.report(comparison, fitted / total, f"{fitted} of {total} fits")
+            # Every bound first: their verdict need not wait for the much slower second opinion.
+            for bounds in steps():
+                done, total = len(bounds.fits), len(bounds.planned)
+                task.report(bounds, done / total, f"{done} of {total} fits")
+                if task.stopped:
+                    return
+            for scored in steps(cross_validate=True) if validate else ():
+                done = len(scored.errors)
+                both = replace(bounds, errors=scored.errors)
+                task.report(both, done / total, f"{done} of {total} cross-validated")
                 if task.stopped:
                     return
 
@@ -141,16 +147,19 @@ class CompareTab(Tab):
         self._grid.show(columns, range(len(fits)), {"Δ bound": ",.1f", "error %": ".2f"})
         self._grid.highlight(self._keys.index(shown) if shown else None)
 
-        if self._job.running:
-            self._verdict.show("The verdict follows when every fit is in.")
-        elif not fits:
-            self._verdict.show("Press Compare models to fit all four at each K.")
-        elif len(fits) < (planned := len(comparison.planned)):
-            self._verdict.show(
-                f"Only {len(fits)} of {planned} fits were made. {comparison.verdict}"
-            )
-        else:
-            self._verdict.show(comparison.verdict)
+        self._verdict.show(self._describe())
+
+    def _describe(self) -> str:
+        comparison = self._comparison
+        made, planned = (len(comparison.fits), len(comparison.planned)) if comparison else (0, 1)
+        if self._job.running and made < planned:
+            return "The verdict follows when every fit is in."
+        if comparison is None:
+            return "Press Compare models to fit all four at each K."
+        if len(comparison.errors) < planned:  # the best of some errors is not the best
+            comparison = replace(comparison, errors={})
+        partly = f"Only {made} of {planned} fits were made. " if made < planned else ""
+        return partly + comparison.verdict
 
     def _show_outdated(self) -> None:
         fitting, current = self.state.fitting, True

@@ -20,7 +20,7 @@ from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, controls, offer, tip
 
 BEST_MATCH = "Best match"
-PANEL_HEIGHT = 125
+PANEL_HEIGHT = 145
 
 
 def read_metallicities(text: str) -> tuple[float, ...]:
@@ -90,8 +90,8 @@ class ComponentsTab(Tab):
                 tip(self._against, "The SSP in the line panels"),
                 tip(self._residual, "Show the component minus the SSP"),
             ),
-            frame(self._strip.figure),
             ComponentVetting(self.state, self._which.param.value),
+            frame(self._strip.figure),
             sizing_mode="stretch_both",
         )
 
@@ -197,7 +197,7 @@ class ComponentsTab(Tab):
         elif ssp.label == BEST_MATCH:
             match = self.state.results.matches[index]
             label = f"{library.name}, {match.age:.2g} Gyr, {match.metallicity / SOLAR_Z:.2g} Z☉"
-            ssp = Trace(label, ssp.flux, ssp.colour)
+            ssp = Trace(label + (f", A_V {match.av:g}" if match.av else ""), ssp.flux, ssp.colour)
         else:
             label = f"{library.name}, {self._age_under(index):g} Gyr, {ssp.label}"
             ssp = Trace(label, ssp.flux, ssp.colour)

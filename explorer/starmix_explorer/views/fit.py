@@ -65,7 +65,7 @@ class FitTab(Tab):
         fit = None if running else fitting.fit
         self._notes.show("\n".join(fit.notes) if fit else "")
         if course is None or not course.snapshots:
-            terms = ("Model", "Components", "Galaxies", "Sweeps", "Bound")
+            terms = ("Sample", "Model", "Components", "Galaxies", "Sweeps", "Bound")
             self._facts.show_facts(dict.fromkeys(terms, "–"))
             return
         if course.sample is not self._sample:
@@ -74,14 +74,13 @@ class FitTab(Tab):
         self._shapes.frame_on(course.sample, self._covered, course.snapshots[-1].components)
         self._bound.show(course.sweeps, course.bounds, course.model)
         facts = {
+            "Sample": course.sample.title or "untitled",
             "Model": MODELS[course.model].label,
             "Components": len(course.snapshots[-1].components),
             "Galaxies": f"{len(course.sample):,}",
             "Sweeps": f"{course.sweeps[-1]:,}",
             "Bound": f"{course.bounds[-1]:,.1f} nats",
         }
-        if len(course.bounds) > 1:
-            facts["Gain in the last sweep"] = f"{course.bounds[-1] - course.bounds[-2]:.2g} nats"
         self._facts.show_facts(facts)
 
     def _show_snapshot(self) -> None:

@@ -9,13 +9,13 @@ import panel as pn
 from starmix.examples import EXAMPLES
 from starmix.inference.models import MODELS
 from starmix.results.fitting import MAX_K
+from starmix.spectra.notes import brief_warnings
 from starmix_explorer.state import State
 from starmix_explorer.views.status import count, describe_status
 from starmix_explorer.widgets import Fold, Text, button, tie, tip
 
 OWN_FILES = "Your files"
 MARGIN = (4, 6)
-MAX_WARNINGS = 3
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -110,16 +110,15 @@ class Sidebar(pn.viewable.Viewer):
                 size += f"; {len(source.left_out):,} left out"
             self._about.show(f"{size}\n{sample.description}".strip())
 
-        warnings = [] if sample is None else list(sample.warnings)
-        if len(warnings) > MAX_WARNINGS:
-            warnings[MAX_WARNINGS:] = ["The Spectra tab lists more."]
+        warnings = [] if sample is None else list(brief_warnings(sample.notes))
         if sample is not None and sample.skipped:
-            skipped = count(len(sample.skipped), "spectrum", "spectra")
-            warnings.append(f"{skipped} could not be used: see the Spectra tab.")
+            warnings.append(f"{count(len(sample.skipped), 'spectrum', 'spectra')} left unused.")
+        if warnings:
+            warnings.append("See the Spectra tab.")
         if source.problem:
             self._warnings.show(source.problem, "bad")
         else:
-            self._warnings.show("\n".join(warnings), "warn")
+            self._warnings.show(" ".join(warnings), "warn")
 
     def _show_status(self, *_: Any) -> None:
         self._status.show(*describe_status(self._state.fitting))

@@ -66,6 +66,7 @@ def controls(*widgets: Any, align: str = "end", **params: Any) -> pn.Row:
     for widget in widgets:
         if isinstance(widget, pn.viewable.Viewable):
             widget.param.update(align=align, margin=(4, 6))
+    params.setdefault("min_width", 0)  # else Panel makes it the sum of their widths
     return pn.Row(*widgets, css_classes=["controls"], **params)
 
 

@@ -1,0 +1,138 @@
+"""The page as a whole: a newcomer's path, the address, the theme and separate pages."""
+
+import re
+from urllib.parse import parse_qs, urlparse
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import starmix
+from starmix.examples import example_spectra
+from tests.browser.driving import (
+    choose,
+    click_point,
+    run_fit,
+    sidebar,
+    source_data,
+    visit,
+    wait_for_fit,
+)
+
+TABS = "Fit Spectra Components Galaxies Correlations Compare Prediction Survey"
+MARKUP = "<img src=x onerror=alert(1)><i>x"
+
+WATCH_BOUND = """window.seen = []
+const look = () => {
+    const trace = window.Bokeh?.documents?.[0]?.get_model_by_name("bound trace")
+    const bound = trace?.get_column("bound").at(-1)
+    if (bound !== undefined) window.seen.push([bound, document.body.dataset.fit])
+    setTimeout(look, 10)
+}
+look()"""
+
+
+@pytest.fixture
+def spectra_files(tmp_path):
+    paths = []
+    for spectrum in example_spectra("early-types")[:8]:
+        paths.append(tmp_path / f"my {spectrum.name}.txt")
+        np.savetxt(paths[-1], np.c_[spectrum.wavelength, spectrum.flux], header="wavelength flux")
+    return paths
+
+
+def test_a_newcomer_fits_uploads_and_visits_every_tab(open_page, spectra_files):
+    page = open_page(before_load=WATCH_BOUND)
+    wait_for_fit(page)
+    fit = starmix.fit(starmix.example("early-types"))
+    expect(sidebar(page)).to_contain_text(f"Converged in {fit.sweeps} sweeps")
+    page.wait_for_function("window.seen.at(-1)[1] === 'ready'")
+    seen = page.evaluate("window.seen")
+    assert seen[-1][0] == pytest.approx(fit.bound)
+
+    choose(page, model="VB-PFA", k=3)
+    expect(page.locator("#banner")).to_contain_text("you changed the model and K")
+    run_fit(page)
+    expect(sidebar(page)).to_contain_text("VB-PFA, K = 3")
+    expect(page.locator("#banner")).to_be_hidden()
+
+    visit(page, "Spectra").locator("input[type=file]").first.set_input_files(spectra_files)
+    expect(sidebar(page)).to_contain_text("8 galaxies")
+    expect(sidebar(page)).to_contain_text("No redshift is known")
+    choose(page, model="VB-RFA", k=2)
+    run_fit(page)
+    assert page.get_by_role("tab").all_inner_texts() == TABS.split()
+    for title in TABS.split():
+        expect(visit(page, title)).to_be_visible()
+
+    galaxies = visit(page, "Galaxies")
+    expect(galaxies).to_contain_text("with p_young")
+    points = source_data(page, "diagram")
+    row = int(np.argmin(points["y"]))
+    click_point(page, "diagram", points["x"][row], points["y"][row])
+    expect(galaxies.get_by_role("heading")).to_contain_text(points["name"][row])
+    assert points["name"][row].startswith("my ")
+
+
+def test_the_address_keeps_the_view(open_page):
+    page = open_page("example=synthetic&model=fa&k=3&tab=galaxies&seed=oops")
+    expect(page.locator("#notices")).to_contain_text("seed=oops")
+    wait_for_fit(page)
+    expect(sidebar(page)).to_contain_text("50 galaxies")
+    expect(sidebar(page)).to_contain_text("VB-FA, K = 3")
+    heading = page.get_by_role("tabpanel", name="Galaxies").get_by_role("heading")
+    expect(heading).to_contain_text("1 of 50")
+    page.keyboard.press("j")
+    expect(heading).to_contain_text("2 of 50")
+    shown = heading.inner_text()
+    assert shown.startswith(parse_qs(urlparse(page.url).query)["galaxy"][0])
+    page.reload()
+    expect(heading).to_have_text(shown)
+
+
+def test_two_pages_share_nothing(app, open_page):
+    other = open_page("example=synthetic&k=3")
+    wait_for_fit(other)
+    visit(other, "Galaxies").get_by_role("button", name="Leave out", exact=True).click()
+    expect(sidebar(other)).to_contain_text("49 galaxies")
+    run_fit(app)
+    expect(sidebar(app)).to_contain_text("30 galaxies")
+    expect(sidebar(app)).to_contain_text("VB-RFA, K = 2")
+    expect(app).to_have_url(re.compile("tab=fit"))
+
+
+def test_names_stay_text(start_server, open_page, spectra_files):
+    for path, name in zip(spectra_files, (MARKUP, "=1+1", "0042", "$$x$$ 星"), strict=False):
+        path.rename(path.with_name(f"{name}.txt"))
+    page = open_page(server=start_server(spectra_files[0].parent))
+    wait_for_fit(page)
+    galaxies = visit(page, "Galaxies")
+    for name in (MARKUP, "=1+1", "0042", "$$x$$ 星"):
+        galaxies.get_by_role("cell", name=name, exact=True).click()
+        expect(galaxies.get_by_role("heading")).to_contain_text(name)
+        assert parse_qs(urlparse(page.url).query)["galaxy"] == [name]
+    expect(page.locator("img, i")).to_have_count(0)
+
+
+def test_tabs_are_built_ahead_and_follow_the_theme(open_page):
+    page = open_page(prepare=True, dark=True)
+    page.locator("body.prepared").wait_for()
+    expect(page.get_by_role("tabpanel")).to_have_count(1)
+    expect(page.locator("[aria-label=Galaxies]")).to_contain_text("1 of 30")
+    expect(page.locator("[aria-label=Compare]")).to_contain_text("Press Compare models")
+
+    ink = """() => [...Bokeh.index.all_views()].find((view) => view.model.axis_label === "Sweep")
+        .visuals.axis_label_text.get_text_color()"""
+    light_ink = page.evaluate(ink)
+    page.get_by_label("Switch theme").click()
+    assert int(page.evaluate(ink)[1:3], 16) < 100 < int(light_ink[1:3], 16)
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "light")
+
+
+def test_a_lost_server_is_announced(start_server, open_page):
+    server = start_server()
+    page = open_page(server=server)
+    wait_for_fit(page)
+    server.kill()
+    expect(page.get_by_text("The connection to the server is lost")).to_be_visible()

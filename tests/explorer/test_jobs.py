@@ -1,0 +1,143 @@
+import asyncio
+import threading
+
+import pytest
+from bokeh.document import Document
+from bokeh.models import Div
+
+from starmix.errors import InputError
+from starmix_explorer.state.batching import batched
+from starmix_explorer.state.jobs import Job, Loop
+
+
+class TickingDocument(Document):
+    """Runs its callbacks on the asyncio loop, as a server's session does."""
+
+    def add_next_tick_callback(self, callback):
+        asyncio.get_running_loop().call_soon(callback)
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():
+            await asyncio.sleep(0.002)
+
+
+def served(test):
+    async def main():
+        errors = []
+        loop = Loop(TickingDocument(), errors.append)
+        await test(Job("Working", loop), loop)
+        assert not errors
+
+    asyncio.run(main())
+
+
+def test_every_report_arrives_in_order_on_the_loop_before_the_result():
+    async def test(job, loop):
+        seen, threads = [], set()
+
+        def work(task):
+            for number in range(2000):
+                task.report(number)
+            return threading.current_thread()
+
+        def step(values):
+            seen.extend(values)
+            threads.add(threading.current_thread())
+
+        job.start(work, seen.append, step)
+        assert job.running
+        await until(lambda: not job.running)
+        assert seen[:-1] == list(range(2000))
+        assert seen[-1] is not threading.current_thread()
+        assert threads == {threading.current_thread()}
+
+    served(test)
+
+
+def wait_for_stop(ended, result):
+    def work(task):
+        task.report(result)
+        while not task.stopped:
+            ended.wait(0.001)
+        ended.set()
+        return result
+
+    return work
+
+
+def test_a_stopped_job_hands_over_what_it_has():
+    async def test(job, loop):
+        results = []
+        job.start(wait_for_stop(threading.Event(), "partial"), results.append)
+        job.stop()
+        await until(lambda: not job.running)
+        assert results == ["partial"]
+
+    served(test)
+
+
+def test_a_second_start_ends_the_first_and_silences_it():
+    async def test(job, loop):
+        heard, ended = [], threading.Event()
+        job.start(wait_for_stop(ended, "first"), heard.append, heard.extend)
+        job.start(lambda task: ended.wait() and "second", heard.append)
+        await until(lambda: not job.running)
+        await asyncio.sleep(0.05)
+        assert heard == ["second"]
+
+    served(test)
+
+
+def test_nothing_is_delivered_or_started_once_the_page_has_closed():
+    async def test(job, loop):
+        heard, ended = [], threading.Event()
+        job.start(wait_for_stop(ended, "late"), heard.append)
+        loop.close()
+        job.stop()
+        await until(ended.is_set)
+        job.start(heard.append)
+        await asyncio.sleep(0.05)
+        assert heard == []
+
+    served(test)
+
+
+@pytest.mark.parametrize(
+    ("error", "shown", "logged"),
+    [
+        (InputError("a.fits: is empty. Check it."), "a.fits: is empty. Check it.", False),
+        (KeyError("secret"), "unexpected KeyError", True),
+        (MemoryError(), "not enough memory", True),
+    ],
+)
+def test_a_failure_becomes_words(error, shown, logged, caplog):
+    def work(task):
+        raise error
+
+    results = []
+    job = Job("Working", Loop(None, pytest.fail))
+    job.start(work, results.append)
+    assert shown in job.error
+    assert "secret" not in job.error
+    assert (results, job.running, bool(caplog.records)) == ([], False, logged)
+    job.start(lambda task: 1, results.append)
+    assert (results, job.error) == ([1], "")
+
+
+def test_a_batch_attaches_its_new_models_even_if_it_fails():
+    document, root, child = Document(), Div(), Div()
+    document.add_root(root)
+
+    def change():
+        with batched(document), batched(document):
+            root.elements = [child]
+            assert child.document is None
+            raise KeyError
+
+    with pytest.raises(KeyError):
+        change()
+    assert child.document is document
+    root.elements = []
+    assert child.document is None

@@ -1,0 +1,106 @@
+import numpy as np
+import panel as pn
+import pytest
+from bokeh.document import Document
+
+import starmix
+from starmix.errors import InputError
+from starmix_explorer import parts
+from starmix_explorer.state import State
+from starmix_explorer.views.components import read_metallicities
+from starmix_explorer.views.galaxy_detail import with_error
+from starmix_explorer.views.galaxy_filter import matching_rows
+from starmix_explorer.views.tab import Tab
+
+
+class Counting(Tab):
+    title = "Counting"
+
+    def build(self):
+        self.seen = []
+        self.follow(self.note, self.state.fitting.param.k)
+        return pn.Spacer()
+
+    def note(self):
+        self.seen.append(self.state.fitting.k)
+
+
+def test_a_tab_is_built_when_it_has_a_fit_and_catches_up_once_after_being_hidden():
+    state = State()
+    tab = Counting(state)
+    state.page.tab = "Counting"
+    assert len(tab.layout) == 0
+    state.fitting.start()
+    state.page.tab = "Fit"
+    state.fitting.k = 3
+    state.fitting.k = 4
+    assert tab.seen == [2]
+    state.page.tab = "Counting"
+    assert tab.seen == [2, 4]
+
+
+def awkward_samples():
+    sample = starmix.example("early-types").select(range(6))
+    blank = np.zeros(sample.flux.shape, bool)
+    blank[:, 20:40] = True
+    noise = np.random.default_rng(0).normal(size=(5, 40))
+    return {
+        "uncovered bins": (sample.hide(blank), "rfa", 2),
+        "one component": (sample, "pfa", 1),
+        "signed": (sample, "pca", 4),
+        "infrared noise": (starmix.Sample(np.linspace(3e4, 4e4, 40), noise, 1.0), "fa", 2),
+    }
+
+
+@pytest.mark.parametrize("case", awkward_samples())
+def test_awkward_fits_are_drawn(case, caplog):
+    sample, model, k = awkward_samples()[case]
+    state = State(example=None)
+    tabs = [kind(state) for kind in parts.TABS if kind.title in ("Fit", "Components", "Galaxies")]
+    state.restore(sample=sample, fit=starmix.fit(sample, model, k))
+    for tab in tabs:
+        state.page.tab = tab.title
+        document = Document()
+        document.add_root(tab.layout.get_root(document))
+        assert len(tab.layout) == 1
+        document.to_json()
+    assert not [record for record in caplog.records if record.name == "starmix"]
+    assert len(state.selection.order) == len(sample)
+
+
+@pytest.mark.parametrize(
+    ("query", "rows"),
+    [
+        ("", [0, 1, 2]),
+        ("ngc 33", [0]),
+        ("a1>0.5", [1]),
+        ("A1 <= .2 old", [0]),
+        ("<i>", [2]),
+        ("ngc a1 < 1e-3", []),
+    ],
+)
+def test_the_filter_takes_words_and_comparisons(query, rows):
+    texts = [np.array(["NGC 3379", "NGC 205", "<i>x</i>"]), np.array(["old", "young", "old"])]
+    keep = matching_rows(query, {"a1": np.array([0.1, 0.7, np.nan])}, texts)
+    assert np.flatnonzero(keep).tolist() == rows
+
+
+def test_the_filter_names_the_columns_when_one_is_unknown():
+    with pytest.raises(InputError, match=r"No column is called age.*a1"):
+        matching_rows("age > 1", {"a1": np.ones(1)}, [np.array(["a"])])
+
+
+def test_metallicities_are_multiples_of_the_suns():
+    assert read_metallicities(" 0.2, 1;2.5 1") == pytest.approx((0.004, 0.02, 0.05))
+
+
+@pytest.mark.parametrize("text", ["solar", "0,2", "-1", "nan", "1 2 3 4 5 6"])
+def test_unusable_metallicities_are_refused(text):
+    with pytest.raises(InputError, match="not a list of metallicities"):
+        read_metallicities(text)
+
+
+def test_an_error_is_never_rounded_to_zero():
+    assert with_error(0.5, 0.03) == "0.50 ± 0.03"
+    assert with_error(0.5, 0.0004) == "0.5000 ± 0.0004"
+    assert (with_error(0.5, np.nan), with_error(np.nan, 1)) == ("0.50", "–")
