@@ -10,6 +10,7 @@ from starmix.errors import InputError
 COMMANDS: tuple[str, ...] = (
     "inspect",
     "scan",
+    "reproduce",
     "library",
     "export",
     "verdicts",

@@ -1,0 +1,83 @@
+"""The paper's experiments on the bundled data, as a report in which each claim gets a verdict."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from starmix.errors import InputError
+from starmix.experiments.reproduction import (
+    bursts,
+    components,
+    continuum,
+    evidence,
+    optical,
+    predictions,
+    reconstructions,
+    report,
+    weights,
+)
+from starmix.experiments.reproduction.claims import Claim, Section
+from starmix.experiments.reproduction.study import Study
+from starmix.experiments.steps import Step, finish
+from starmix.exports.html import write_page
+from starmix.exports.tables import write_table
+from starmix.populations.library import Library, popstar
+from starmix.results.fitting import whole_number
+
+__all__ = ["MEASUREMENTS", "REPORT", "iter_reproduce", "reproduce"]
+
+REPORT, MEASUREMENTS = "report.html", "measurements.ecsv"
+SECTIONS: dict[str, Callable[[Study], Section]] = {
+    "Bound against K": evidence.section,
+    "Components": components.section,
+    "Correlations": weights.section,
+    "Reconstructions": reconstructions.section,
+    "Imputation": predictions.imputation_section,
+    "Prediction curves": predictions.curve_section,
+    "E+A galaxies": bursts.section,
+    "Optical spectra alone": optical.section,
+    "Continuum errors": continuum.section,
+}
+
+
+def reproduce(
+    folder: str | os.PathLike[str],
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    library: Library | None = None,
+) -> tuple[Claim, ...]:
+    """Write report.html and measurements.ecsv into `folder`, which is made if need be."""
+    return finish(iter_reproduce(folder, quick=quick, seed=seed, library=library))
+
+
+def iter_reproduce(
+    folder: str | os.PathLike[str],
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    library: Library | None = None,
+) -> Iterator[Step[tuple[Claim, ...]]]:
+    """`reproduce`, a section at a time. An earlier report stays until the new one is complete."""
+    study = Study(library or popstar(), whole_number(seed, "The seed", 0), quick)
+    folder = _writable(Path(folder))
+    sections: list[Section] = []
+    for name, make in SECTIONS.items():
+        yield Step(len(sections) / len(SECTIONS), name)
+        sections.append(make(study))
+    write_page(report.TITLE, report.blocks(study, sections), folder / REPORT)
+    write_table(report.measurements(study, sections), folder / MEASUREMENTS)
+    yield Step(1.0, "Done", tuple(claim for section in sections for claim in section.claims))
+
+
+def _writable(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot hold the report ({error.strerror or error}). "
+            "Give a folder that you can write to, or the name of a new one."
+        ) from error
+    return folder

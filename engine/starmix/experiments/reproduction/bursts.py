@@ -1,0 +1,147 @@
+"""The paper's §5: what an E+A galaxy looks like, and whether a1 > 0.5 finds one."""
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.examples import example
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.reconstructions import galaxy_plot
+from starmix.experiments.reproduction.study import (
+    OBSERVED,
+    OPTICAL,
+    SYNTHETIC,
+    WITH_UV,
+    Study,
+    misfits,
+    share,
+)
+from starmix.exports import html
+from starmix.exports.figures import Axis, Mark, Plot, Points, Rule
+from starmix.populations.classify import PAPER_A1_CUT, classify
+from starmix.populations.library import SOLAR_Z, YOUNG_AGE
+from starmix.results.fit import Fit
+from starmix.spectra.sample import Sample
+
+QUIET = 3.0  # Å of Hα emission, below which a galaxy forms no stars
+MOST = 0.9  # the share that counts as finding, or meaning, something reliably
+A_STARS, OLD_STARS = 0.5, 12.0  # Gyr
+
+
+def section(study: Study) -> Section:
+    grid, trained = study.samples[WITH_UV], study.fit(WITH_UV)
+    young, old = (_ssp(study, grid, age) for age in (A_STARS, OLD_STARS))
+    mixed = Sample(grid.wavelength, (young + old) / 2, names="E+A composite", widths=grid.widths)
+    composite, simulated = trained.project(mixed), trained.project(study.simulated)
+    real = study.fit(OPTICAL).project(_strongest_post_starburst())
+    name = real.sample.names[0]
+
+    stack = [
+        drawing.spectrum(grid, flux, color=colour, label=label)
+        for flux, colour, label in (
+            (young / 2, drawing.BLUE, f"{A_STARS:g} Gyr"),
+            (old / 2, drawing.VERMILION, f"{OLD_STARS:g} Gyr"),
+            (mixed.flux[0], drawing.BLACK, "E+A composite"),
+        )
+    ]
+    title = f"Equal light from two {study.library.name} SSPs"
+    plots = [
+        Plot([*drawing.line_markers(grid), *stack], drawing.WAVELENGTH, drawing.FLUX, title),
+        galaxy_plot(composite, 0),
+        galaxy_plot(real, 0),
+        _cut_plot(simulated),
+    ]
+    blocks = [
+        html.paragraph(
+            f"An SSP of {A_STARS:g} Gyr, whose light is that of A stars, stands in for the paper's "
+            f"A3V star. The atlas lacks its NGC 7252; {name} stands in, as the galaxy with the "
+            f"strongest HδA ({real.sample.lines['hdelta_a'][0]:.1f} Å) among the atlas's 129 that "
+            f"have under {QUIET:g} Å of Hα emission. The {len(study.simulated):,} simulated "
+            "galaxies are 4–13 Gyr old, with A_V up to 0.3 and S/N 30; half have a burst of "
+            "0.1–0.8 Gyr that gives 20–80% of the light. They come from the library that "
+            "calibrates p_young, which flatters it."
+        ),
+        html.figure(
+            plots,
+            "The E+A composite (the paper's Fig. 15). It and the simulated galaxies are projected "
+            f"on the components of {WITH_UV}, and {name} on those of {OPTICAL}.",
+            **drawing.TWO_ACROSS,
+        ),
+    ]
+    claims = [_cut_means_young(study, simulated), _cut_finds(study, composite, real, simulated)]
+    return Section("Finding E+A galaxies", blocks, claims)
+
+
+def _cut_means_young(study: Study, simulated: Fit) -> Claim:
+    quantity = f"Share of a1 > {PAPER_A1_CUT} with a population under 1 Gyr"
+    found = [
+        Measurement(
+            quantity, name,
+            share(study.parameters(name)["age_young"][_above(study.fit(name))] < YOUNG_AGE),
+            ".0%", least=MOST,
+        )
+        for name in (*OBSERVED, SYNTHETIC)
+    ]  # fmt: skip
+    purity = share(simulated.sample.properties["true_young"][_above(simulated)])
+    found.append(Measurement(quantity, "simulated", purity, ".0%", least=MOST))
+    found += [
+        Measurement(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(study.fit(n)).sum(), ".0f")
+        for n in OBSERVED
+    ]
+    statement = f"A galaxy with a1 > {PAPER_A1_CUT} has a population younger than 1 Gyr."
+    return Claim("cut-means-young", statement, "§5", found)
+
+
+def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim:
+    burst, trained = simulated.sample.properties["true_young"], study.fit(OPTICAL)
+    halpha = trained.sample.lines["halpha_ew"][_above(trained)]
+    quiet = share(halpha[np.isfinite(halpha)] < QUIET)
+    flagged = classify(simulated, study.library)["p_young"] > 0.5
+    name, cut = real.sample.names[0], f"a1 > {PAPER_A1_CUT}"
+    found = [
+        Measurement("a1", "E+A composite", composite.fractions[0, 0], least=PAPER_A1_CUT),
+        Measurement("a1", name, real.fractions[0, 0], least=PAPER_A1_CUT),
+        Measurement(
+            f"Share of bursts with {cut}", "simulated", share(_above(simulated)[burst]), ".0%",
+            least=MOST,
+        ),
+        Measurement(f"Share of {cut} without Hα emission", OPTICAL, quiet, ".0%", least=MOST),
+        Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
+        Measurement("p_young", "E+A composite", classify(composite, study.library)["p_young"][0]),
+        Measurement("p_young", name, classify(real, study.library)["p_young"][0]),
+        Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".0%"),
+        Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".0%"),
+    ]  # fmt: skip
+    statement = f"{cut} finds E+A galaxies, with no need to measure their lines."
+    return Claim("cut-finds-e-a", statement, "§5", found)
+
+
+def _above(found: Fit) -> Array:
+    return found.fractions[:, 0] > PAPER_A1_CUT
+
+
+def _ssp(study: Study, grid: Sample, age: float) -> Array:
+    library = study.library
+    age = float(np.clip(age, *library.age_range()))
+    z = float(np.clip(SOLAR_Z, *library.metallicities[[0, -1]]))
+    return library.binned(age, z, grid.wavelength, grid.widths, window=grid.window)
+
+
+def _strongest_post_starburst() -> Sample:
+    atlas = example("atlas")
+    hdelta = np.where(atlas.lines["halpha_ew"] < QUIET, atlas.lines["hdelta_a"], np.nan)
+    return atlas.select([int(np.nanargmax(hdelta))])
+
+
+def _cut_plot(simulated: Fit) -> Plot:
+    truth, a1 = simulated.sample.properties, simulated.fractions[:, 0]
+    light = np.where(truth["true_young"], truth["true_light_young"], 0)
+    marks: list[Mark] = [Rule(PAPER_A1_CUT, vertical=False, text="the paper's cut")]
+    for chosen, colour, label in (
+        (truth["true_young"], drawing.BLUE, "With a burst"),
+        (~truth["true_young"], drawing.VERMILION, "Old only"),
+    ):
+        marks.append(
+            Points(light[chosen], a1[chosen], size=2, color=colour, alpha=0.5, label=label)
+        )
+    return Plot(marks, Axis("True light fraction of the burst"), Axis("a1"), "Simulated galaxies")

@@ -1,0 +1,147 @@
+"""The paper's §4.2: what the components look like, for K = 2 and 3."""
+
+import numpy as np
+from astropy.table import Table
+
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.study import OBSERVED, SAMPLES, SYNTHETIC, TITLES, Study
+from starmix.experiments.scoring import rms
+from starmix.exports import html
+from starmix.exports.figures import Mark, Plot
+from starmix.inference.models import MODELS
+from starmix.populations.library import SOLAR_Z
+from starmix.populations.matching import GOOD_MATCH, NAMES, ComponentMatch, match_components
+from starmix.results.fit import Fit
+
+YOUNG, OLD, RESIDUAL = NAMES
+Matches = dict[tuple[str, str, int], list[ComponentMatch]]
+
+
+def section(study: Study) -> Section:
+    matches = {
+        (name, model, k): _match(study, study.fit(name, model, k))
+        for k in (2, 3)
+        for name in SAMPLES
+        for model in MODELS
+    }
+    table = Table(
+        rows=[
+            (name, k, MODELS[model].label, *map(_in_brief, found), *[""] * (3 - k))
+            for (name, model, k), found in matches.items()
+        ],
+        names=("sample", "K", "model", "component 1", "component 2", "component 3"),
+    )
+    library = study.library.name
+    blocks = [
+        html.paragraph(
+            f"Each component is matched to the closest {library} SSP, with dust allowed for young "
+            "ones. It is young if that is under 1 Gyr, and a residual if the SSP misses it by "
+            f"over {1 - GOOD_MATCH:.0%} rms."
+        ),
+        html.figure(
+            [_ssp_plot(study, age) for age in (0.7, 10.0)] + _component_plots(study, 2),
+            f"K = 2 (the paper's Fig. 4). Top: {library} SSPs. Below: each sample's two components "
+            "from the four models. Dotted lines are strong in young stars, dashed ones in old.",
+            **drawing.TWO_ACROSS,
+        ),
+        html.figure(
+            _component_plots(study, 3), "K = 3 (the paper's Fig. 10).", **drawing.THREE_ACROSS
+        ),
+        html.table(table, caption="The closest SSP to each component, and its rms miss."),
+    ]
+    return Section("The components", blocks, _claims(study, matches))
+
+
+def _claims(study: Study, matches: Matches) -> list[Claim]:
+    def young_and_old(name: str) -> list[Measurement]:
+        count = sum([m.name for m in matches[name, model, 2]] == [YOUNG, OLD] for model in MODELS)
+        first, second = matches[name, "rfa", 2]
+        return [
+            Measurement("Models with a young and an old one", name, count, ".0f", least=4, most=4),
+            Measurement("Age of VB-RFA's first (Gyr)", name, first.age, most=1.0),
+            Measurement("Age of VB-RFA's second (Gyr)", name, second.age, least=1.0),
+        ]
+
+    observed = []
+    for name in OBSERVED:
+        z = matches[name, "rfa", 2][1].metallicity / SOLAR_Z
+        metal_rich = Measurement("Z of VB-RFA's second (Z☉)", name, round(z, 3), least=1.0)
+        observed += [*young_and_old(name), metal_rich]
+    rotations = [
+        Measurement(
+            f"Miss of VB-RFA's components by the best mixes of {MODELS[model].label}'s",
+            SYNTHETIC, _outside_span(study.fit(SYNTHETIC), study.fit(SYNTHETIC, model)), ".1%",
+        )
+        for model in ("pca", "fa")
+    ]  # fmt: skip
+    third = [
+        Measurement(
+            "Models with a residual among their three components", name,
+            sum(any(m.name == RESIDUAL for m in matches[name, model, 3]) for model in MODELS),
+            ".0f", least=4, most=4,
+        )
+        for name in SAMPLES
+    ]  # fmt: skip
+    return [
+        Claim(
+            "young-and-old",
+            "On real galaxies, every model finds a young and an old, metal-rich component.",
+            "§4.2.1",
+            observed,
+        ),
+        Claim(
+            "young-and-old-synthetic",
+            "On the synthetic mixtures, every model finds a young and an old component.",
+            "§4.2.2",
+            [*young_and_old(SYNTHETIC), *rotations],
+        ),
+        Claim("third-residual", "A third component is no stellar population.", "§4.2.3", third),
+    ]
+
+
+def _match(study: Study, found: Fit) -> list[ComponentMatch]:
+    grid = found.sample.wavelength, found.sample.widths
+    return match_components(*grid, found.components, found.covered, study.library)
+
+
+def _in_brief(match: ComponentMatch) -> str:
+    if match.name == RESIDUAL:
+        return "residual"
+    z = match.metallicity / SOLAR_Z
+    dust = f", A_V {match.av:g}" if match.av else ""
+    return f"{match.age:.2g} Gyr, {z:.2g} Z☉{dust} ({1 - match.quality:.0%})"
+
+
+def _outside_span(target: Fit, basis: Fit) -> float:
+    """Zero if the two fits differ only by a rotation of their components."""
+    mix = np.linalg.lstsq(basis.components.T, target.components.T)[0]
+    return rms(mix.T @ basis.components - target.components) / rms(target.components)
+
+
+def _ssp_plot(study: Study, age: float) -> Plot:
+    sample, library = study.samples[SYNTHETIC], study.library
+    age = float(np.clip(age, *library.age_range()))
+    wanted = np.clip(np.array([0.2, 1, 2.5]) * SOLAR_Z, *library.metallicities[[0, -1]])
+    marks: list[Mark] = [*drawing.line_markers(sample)]
+    colours = (drawing.BLUE, drawing.BLACK, drawing.VERMILION)
+    for z, colour in zip(np.unique(wanted), colours, strict=False):
+        flux = library.binned(age, z, sample.wavelength, sample.widths, window=sample.window)
+        marks.append(drawing.spectrum(sample, flux, color=colour, label=f"{z / SOLAR_Z:.2g} Z☉"))
+    return Plot(marks, drawing.WAVELENGTH, drawing.FLUX, f"{library.name} SSPs of {age:g} Gyr")
+
+
+def _component_plots(study: Study, k: int) -> list[Plot]:
+    plots = []
+    for name in SAMPLES:
+        sample = study.samples[name]
+        for index in range(k):
+            marks: list[Mark] = [*drawing.line_markers(sample)]
+            for model, colour in drawing.MODEL_COLOURS.items():
+                found = study.fit(name, model, k)
+                flux = np.where(found.covered, found.components[index], np.nan)
+                label = "" if plots else MODELS[model].label
+                marks.append(drawing.spectrum(sample, flux, color=colour, label=label))
+            title = f"{TITLES[name]}: {index + 1} of {k}"
+            plots.append(Plot(marks, drawing.WAVELENGTH, drawing.FLUX, title))
+    return plots

@@ -1,0 +1,28 @@
+"""What the report's figures have in common."""
+
+from typing import Any
+
+from starmix.arrays import Array
+from starmix.exports.figures import PALETTE, Axis, Line, Rule, broken
+from starmix.populations.indices import LINE_MARKERS
+from starmix.spectra.sample import Sample
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
+GREY = "#777777"
+MODEL_COLOURS = {"pca": SKY, "fa": ORANGE, "pfa": PURPLE, "rfa": GREEN}
+MODEL_MARKERS = {"pca": "s", "fa": "^", "pfa": "D", "rfa": "o"}
+WAVELENGTH, FLUX = Axis("Rest wavelength (Å)"), Axis("Normalised flux")
+TWO_ACROSS, THREE_ACROSS = {"columns": 2, "size": (4.8, 2.9)}, {"columns": 3, "size": (3.2, 2.8)}
+
+
+def spectrum(sample: Sample, flux: Array, **style: Any) -> Line:
+    x, y = broken(sample.wavelength, sample.widths, flux)
+    return Line(x, y, **{"width": 0.9} | style)
+
+
+def line_markers(sample: Sample) -> list[Rule]:
+    return [
+        Rule(line.wavelength, dash="dotted" if line.population == "young" else "dashed", alpha=0.6)
+        for line in LINE_MARKERS
+        if sample.wavelength[0] < line.wavelength < sample.wavelength[-1]
+    ]

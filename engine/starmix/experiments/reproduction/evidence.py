@@ -1,0 +1,183 @@
+"""The paper's §4.1: which model, and how many components."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from astropy.table import Table
+
+from starmix.arrays import Array
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.study import (
+    OBSERVED,
+    OPTICAL,
+    SAMPLES,
+    SYNTHETIC,
+    TITLES,
+    Study,
+    misfits,
+)
+from starmix.exports import html
+from starmix.exports.figures import Axis, Line, Mark, Plot, Points, Rule
+from starmix.inference.models import MODELS
+from starmix.results.fit import Fit
+from starmix.results.fitting import fit
+from starmix.results.validation import prediction_error
+from starmix.spectra.sample import Sample
+
+DECISIVE = 5.0  # nats
+SIGNAL_TO_NOISE = (50, 30, 20, 15, 10, 5)
+
+
+def section(study: Study) -> Section:
+    ks = range(1, 5 if study.quick else 7)
+    bounds = {
+        name: {model: np.array([study.fit(name, model, k).bound for k in ks]) for model in MODELS}
+        for name in SAMPLES
+    }
+    clean = study.fit(OPTICAL)
+    ratios = (30, 10) if study.quick else SIGNAL_TO_NOISE
+    gains = {snr: _third_gain(study, _with_noise(study, clean, snr)) for snr in ratios}
+    control = _third_gain(study, _drawn_from(study, clean))
+
+    table = Table(
+        rows=[
+            (name, MODELS[model].label, *values)
+            for name in SAMPLES
+            for model, values in bounds[name].items()
+        ],
+        names=("sample", "model", *(f"K = {k}" for k in ks)),
+    )
+    blocks = [
+        html.figure(
+            [_bound_plot(name, bounds[name]) for name in SAMPLES],
+            "The evidence bound against K (the paper's Fig. 3, which plots its negative). "
+            "Higher is better. Bounds compare only within a panel.",
+            **drawing.THREE_ACROSS,
+        ),
+        html.table(table, caption="The bounds, in nats."),
+        html.figure(
+            _gain_plot(gains),
+            f"What a third component adds to VB-RFA's bound on {OPTICAL}, when white noise is "
+            "added to the spectra and stated as their error. Below zero, two are preferred.",
+            size=(9.6, 2.4),
+        ),
+    ]
+    claims = [
+        _best_model(study, bounds),
+        _bulk(study),
+        _no_third(bounds, gains, control),
+        Claim(
+            "synthetic-peak",
+            "On the synthetic mixtures, the evidence peaks at K = 3.",
+            "§4.3",
+            [
+                Measurement(
+                    f"K of the highest bound, {MODELS[model].label}",
+                    SYNTHETIC, ks[values.argmax()], ".0f", least=3, most=3,
+                )
+                for model, values in bounds[SYNTHETIC].items()
+            ],
+        ),
+    ]  # fmt: skip
+    return Section("Which model, and how many components", blocks, claims)
+
+
+def _best_model(study: Study, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
+    found = []
+    for name in OBSERVED:
+        for k in (2, 3):
+            others = max(bounds[name][model][k - 1] for model in MODELS if model != "rfa")
+            lead = bounds[name]["rfa"][k - 1] - others
+            quantity = f"VB-RFA's lead over the next model at K = {k} (nats)"
+            found.append(Measurement(quantity, name, lead, ".1f", least=DECISIVE))
+        others = min(bounds[name][model][1] for model in MODELS if model != "pca")
+        quantity = "VB-PCA's lag behind every other model at K = 2 (nats)"
+        lag = others - bounds[name]["pca"][1]
+        found.append(Measurement(quantity, name, lag, ".1f", least=DECISIVE))
+    for model in ("fa", "rfa"):
+        label, three = MODELS[model].label, study.fit(OPTICAL, model, 3)
+        held_out = prediction_error(three.sample, model, 3, study.seed, False)
+        found += [
+            Measurement(f"Median residual at K = 3, {label}", OPTICAL, _median(three), ".2%"),
+            Measurement(f"Cross-validated error at K = 3, {label}", OPTICAL, held_out, ".2%"),
+        ]
+    return Claim(
+        "best-model", "VB-RFA has the highest evidence, and VB-PCA the lowest.", "§4.1", found
+    )
+
+
+def _bulk(study: Study) -> Claim:
+    found = []
+    for name in OBSERVED:
+        one, two = (np.mean(misfits(study.fit(name, k=k)) ** 2) for k in (1, 2))
+        quantity = "Share of K = 1's squared residual that a second component removes"
+        found.append(Measurement(quantity, name, 1 - two / one, ".0%", least=0.9))
+    return Claim("bulk", "Two components describe the bulk of the spectra.", "§4.1", found)
+
+
+def _no_third(
+    bounds: Mapping[str, Mapping[str, Array]], gains: Mapping[int, float], control: float
+) -> Claim:
+    found = [
+        Measurement(
+            f"Gain from K = 2 to 3, {MODELS[model].label} (nats)",
+            name, np.diff(bounds[name][model])[1], ".1f", most=limit,
+        )
+        for name in OBSERVED
+        for model, limit in (("rfa", DECISIVE), ("pfa", 0.0))
+    ]  # fmt: skip
+    gain = "VB-RFA's gain (nats)"
+    drawn = f"{gain} on spectra drawn from the K = 2 fit, with its scatter as white noise"
+    found.append(Measurement(drawn, OPTICAL, control, ".1f"))
+    found += [
+        Measurement(f"{gain} with noise added to S/N {snr} a bin", OPTICAL, value, ".1f")
+        for snr, value in gains.items()
+    ]
+    statement = "A third component does not raise the evidence, and lowers VB-PFA's."
+    return Claim("no-third", statement, "§4.1, §4.2.3", found)
+
+
+def _median(found: Fit) -> float:
+    return float(np.median(misfits(found)))
+
+
+def _third_gain(study: Study, sample: Sample) -> float:
+    two, three = (fit(sample, "rfa", k, study.seed).bound for k in (2, 3))
+    return three - two
+
+
+def _with_noise(study: Study, clean: Fit, snr: float) -> Sample:
+    sample, error = clean.sample, clean.levels[:, None] / snr
+    flux = sample.flux + error * study.rng().standard_normal(sample.flux.shape)
+    return replace(sample, flux=flux, error=error)
+
+
+def _drawn_from(study: Study, clean: Fit) -> Sample:
+    noise = clean.residual_sd[:, None] * study.rng().standard_normal(clean.sample.flux.shape)
+    flux = clean.weights @ clean.components + noise
+    return replace(clean.sample, flux=np.where(np.isnan(clean.sample.flux), np.nan, flux))
+
+
+def _bound_plot(name: str, bounds: Mapping[str, Array]) -> Plot:
+    marks: list[Mark] = []
+    for model, values in bounds.items():
+        ks, colour = np.arange(len(values)) + 1, drawing.MODEL_COLOURS[model]
+        marker, label = drawing.MODEL_MARKERS[model], MODELS[model].label
+        marks.append(Line(ks, values, color=colour))
+        marks.append(Points(ks, values, color=colour, marker=marker, size=4, label=label))
+    # K = 1 may lie so far below that it would flatten the rest.
+    rest = np.array(list(bounds.values()))[:, 1:]
+    limits = (rest.min() - 0.6 * np.ptp(rest), rest.max() + 0.1 * np.ptp(rest))
+    x = Axis("Components K", ticks={k: str(k) for k in ks})
+    return Plot(marks, x, Axis("Bound (nats)", limits), TITLES[name])
+
+
+def _gain_plot(gains: Mapping[int, float]) -> Plot:
+    x, y, colour = list(gains), list(gains.values()), drawing.GREEN
+    return Plot(
+        [Rule(0, vertical=False), Line(x, y, color=colour), Points(x, y, color=colour)],
+        Axis("S/N in a 20 Å bin"),
+        Axis("Gain from K = 2 to 3 (nats)"),
+    )

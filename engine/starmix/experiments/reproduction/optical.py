@@ -1,0 +1,99 @@
+"""A trial that the paper's §6 leaves for the future: train with the UV, and do without it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.examples import example
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.study import WITH_UV, Study, share
+from starmix.exports import html
+from starmix.exports.figures import Axis, Plot, Points, Slope
+from starmix.populations.classify import classify
+from starmix.populations.correlations import spearman
+from starmix.results.fit import Fit
+from starmix.results.fitting import fit
+from starmix.spectra.sample import Sample
+
+BLUE_LIMIT = 3700.0
+SAME_AREA, SAME_A1 = 0.02, 0.05  # changes that count as none
+AREA = "Area under the ROC curve of a1"
+
+
+def section(study: Study) -> Section:
+    sample, trained = study.samples[WITH_UV], study.fit(WITH_UV)
+    # Each galaxy is projected on components that were learnt without it.
+    whole, optical = np.zeros((2, len(sample)))
+    for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):
+        others = fit(sample.select(np.setdiff1d(range(len(sample)), rows)), seed=study.seed)
+        whole[rows] = others.project(sample.select(rows)).fractions[:, 0]
+        optical[rows] = others.project(optical_only(sample.select(rows))).fractions[:, 0]
+
+    cut = optical_only(study.simulated)
+    with_uv, without = trained.project(study.simulated), trained.project(cut)
+    never_uv = fit(optical_only(sample), seed=study.seed).project(cut)
+    atlas = trained.project(optical_only(example("atlas")))
+    rank = spearman(atlas.fractions[:, 0], atlas.sample.lines["dn4000"]).r
+    shift, loss = np.median(np.abs(whole - optical)), area(with_uv) - area(without)
+    measured = [
+        Measurement("R between the two a1", WITH_UV, spearman(whole, optical).r, least=0.9),
+        Measurement("Median change of a1", WITH_UV, float(shift), ".3f", most=SAME_A1),
+        Measurement("Loss of area under the ROC curve", "simulated", loss, ".3f", most=SAME_AREA),
+        Measurement(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
+        Measurement(f"{AREA}, without", "simulated", area(without), ".3f"),
+        Measurement(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
+        Measurement("Right by p_young, with UV", "simulated", share_right(study, with_uv), ".1%"),
+        Measurement("Right by p_young, without", "simulated", share_right(study, without), ".1%"),
+        Measurement("R of optical a1 with Dn4000", "atlas", rank),
+    ]  # fmt: skip
+    x, y = Axis("a1 from 2500–8000 Å"), Axis(f"a1 from {BLUE_LIMIT:.0f}–8000 Å")
+    burst = cut.properties["true_young"]
+    simulated = [
+        Points(
+            with_uv.fractions[chosen, 0], without.fractions[chosen, 0],
+            size=2, alpha=0.5, color=colour, label=label,
+        )
+        for chosen, colour, label in (
+            (burst, drawing.BLUE, "With a burst"), (~burst, drawing.VERMILION, "Old only")
+        )
+    ]  # fmt: skip
+    blocks = [
+        html.paragraph(
+            f"VB-RFA is trained on {WITH_UV}, whose UV is model fill-in, and applied to spectra "
+            f"cut at {BLUE_LIMIT:.0f} Å. A real galaxy is left out of the training that it is "
+            "projected on. The area under the ROC curve is the chance that a simulated galaxy "
+            "with a burst has a higher a1 than one without."
+        ),
+        html.figure(
+            [
+                Plot([Slope(), Points(whole, optical, color=drawing.BLACK)], x, y, WITH_UV),
+                Plot([Slope(), *simulated], x, y, "Simulated galaxies"),
+            ],
+            "a1 with and without the UV, from the same components.",
+            **drawing.TWO_ACROSS,
+        ),
+    ]
+    statement = f"Components learnt with the UV work equally well on {BLUE_LIMIT:.0f}–8000 Å alone."
+    claim = Claim("optical-only", statement, "§6, as a hope", measured)
+    return Section("Beyond the paper: optical spectra alone", blocks, [claim])
+
+
+def roc_area(values: Array, positive: Array) -> float:
+    """The chance that a positive has the higher value of a pair; a tie counts half."""
+    return float(np.sign(values[positive, None] - values[~positive]).mean() + 1) / 2
+
+
+def optical_only(sample: Sample) -> Sample:
+    # The line indices stay: the trial needs Dn4000, which lies above the limit.
+    return replace(sample.hide(sample.wavelength < BLUE_LIMIT), lines=sample.lines)
+
+
+def area(found: Fit) -> float:
+    return roc_area(found.fractions[:, 0], found.sample.properties["true_young"])
+
+
+def share_right(study: Study, found: Fit) -> float:
+    p_young = classify(found, study.library)["p_young"]
+    return share(np.where(found.sample.properties["true_young"], p_young > 0.5, p_young <= 0.5))

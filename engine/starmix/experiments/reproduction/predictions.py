@@ -1,0 +1,209 @@
+"""The paper's §4.3: filled gaps against the physical fit, and error against missing percentage."""
+
+import numpy as np
+
+from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_curves
+from starmix.experiments.imputation import END, Imputations, agreement, compare_imputations
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.study import OPTICAL, SYNTHETIC, WITH_UV, Study
+from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
+from starmix.experiments.scoring import METHODS
+from starmix.exports import html
+from starmix.exports.figures import Axis, Line, Mark, Plot, Points, Slope
+
+PAPER_R, PAPER_SNR = 0.989, 9.3
+K_COLOURS = {2: drawing.GREEN, 3: drawing.PURPLE}
+
+
+def imputation_section(study: Study) -> Section:
+    own_gaps = f"{OPTICAL}, own gaps"
+    cases = {
+        label: compare_imputations(study.fit(name), study.library, hide_ends=hide)
+        for label, name, hide in (
+            (own_gaps, OPTICAL, False),
+            (f"{OPTICAL}, ends hidden", OPTICAL, True),
+            (f"{WITH_UV}, ends hidden", WITH_UV, True),
+        )
+    }
+    measured = []
+    for label, case in cases.items():
+        found = case.agreement("plain")
+        measured += [
+            Measurement("Correlation", label, found.r, ".3f", least=PAPER_R),
+            Measurement("SNR", label, found.snr, ".1f", least=PAPER_SNR),
+            Measurement("Spread (sd) of the SSPs' values", label, case.physical.mean.std()),
+        ]
+        if errors := case.errors("plain"):
+            measured += [
+                Measurement(f"rms error against the truth, {who}", label, error, ".1%")
+                for who, error in zip(("VB-RFA", "two SSPs"), errors, strict=True)
+            ]
+
+    own, sample = cases[own_gaps], study.samples[OPTICAL]
+    covering = np.isfinite(sample.flux).mean(axis=0)[sample.wavelength.searchsorted(own.wavelength)]
+    for words, chosen in (("under", covering < 0.25), ("at least", covering >= 0.25)):
+        found = agreement(own.predictions["plain"].mean[chosen], own.physical.mean[chosen])
+        quantity = f"rms difference in bins that {words} a quarter of the galaxies cover"
+        measured.append(Measurement(quantity, own_gaps, found.rms, ".1%"))
+
+    blocks = [
+        html.paragraph(
+            "The paper does not define its SNR. Here it is the rms of the SSPs' values over the "
+            "rms of the difference, with each spectrum at unit level. The atlas's own gaps are "
+            f"short, so gaps like the paper's are also made: {END:.0%} of the pixels go from the "
+            "blue end of a third of the spectra, and from the red end of another third, before "
+            f"both fits. The ends of {WITH_UV} are model fill-in, which favours agreement."
+        ),
+        html.figure(
+            [_imputation_plot(label, case) for label, case in cases.items()],
+            "Missing pixels as VB-RFA (K = 2, the paper's plain predictive) and the two-population "
+            "fit fill them, with ±1σ (the paper's Fig. 12).",
+            columns=3,
+            size=(3.2, 3.2),
+        ),
+    ]
+    statement = f"Imputed values match the physical fit's, with r = {PAPER_R} and SNR {PAPER_SNR}."
+    return Section("Filling the gaps", blocks, [Claim("imputation", statement, "§4.3", measured)])
+
+
+def curve_section(study: Study) -> Section:
+    repeats = 1 if study.quick else REPEATS
+    percentages = (10, 60, 80) if study.quick else PERCENTAGES
+    curves = {
+        name: prediction_curves(
+            study.samples[name], seed=study.seed, repeats=repeats, percentages=percentages
+        )
+        for name in (SYNTHETIC, OPTICAL)
+    }
+    blocks = [
+        html.paragraph(
+            "For unseen spectra, VB-RFA learns its components from half of the spectra and "
+            "predicts hidden pixels of the others. For unseen bins, it learns its weights from "
+            "half of the bins, infers the components in the others from the pixels left there, "
+            f"and predicts the rest. Pixels go in stretches of {curves[OPTICAL].stretch:.0f} Å. "
+            "The baseline is the median spectrum, scaled to each one's visible flux. The paper's "
+            "figures are not available, so its words set the criteria: the error stays near its "
+            "value at 10% missing, and well under the baseline. The checks use the plain method."
+        ),
+        html.figure(
+            [
+                _curve_plot(name, curves[name], scenario)
+                for name in curves
+                for scenario in SCENARIOS
+            ],
+            "Error against the percentage missing (the paper's Figs 13 and 14), pooled over "
+            f"{repeats} random split{'s' * (repeats > 1)}; bars are the scatter between them.",
+            columns=2,
+            size=(4.8, 3.2),
+        ),
+        html.figure(
+            [_coverage_plot(curves[OPTICAL], scenario) for scenario in SCENARIOS],
+            f"The share of hidden pixels inside the 95% band, on {OPTICAL}. The mixtures cannot "
+            "test a band: they state errors but have no noise.",
+            **drawing.TWO_ACROSS,
+        ),
+        html.bullets(f"{name}: {note}" for name in curves for note in curves[name].notes),
+    ]
+    claims = [
+        Claim(
+            "unseen-spectra",
+            "Unseen spectra are predicted well, even with most of their pixels missing.",
+            "§4.3.1",
+            [*_curve_measurements(curves, "spectra", 80), *_scattered_gaps(study, repeats)],
+        ),
+        Claim(
+            "unseen-bins",
+            "Unseen wavelength bins are predicted well with up to 60% missing.",
+            "§4.3.2",
+            _curve_measurements(curves, "bins", 60),
+        ),
+    ]
+    return Section("Predicting hidden pixels", blocks, claims)
+
+
+def _curve_measurements(curves: dict[str, Curves], scenario: str, limit: int) -> list[Measurement]:
+    found = []
+    for name, each in curves.items():
+        for k in each.ks:
+            curve = each.curve(scenario, k, "plain")
+            at = curve.percentage.tolist().index(limit)
+            error, what = curve.error[at], f"K = {k}, {limit}% missing: rms error"
+            calibrated = each.curve(scenario, k).error[at]
+            found += [
+                Measurement(f"{what} over that at 10%", name, error / curve.error[0], most=1.5),
+                Measurement(
+                    f"{what} over the baseline", name, error / curve.baseline[at], most=0.5
+                ),
+                Measurement(what, name, error, ".1%"),
+                Measurement(f"{what}, calibrated", name, calibrated, ".1%"),
+            ]
+    found += [
+        Measurement(
+            f"K = {k}, all percentages: inside the {method} 95% band",
+            OPTICAL, curves[OPTICAL].score(scenario, k, method).coverage, ".1%",
+        )
+        for k in curves[OPTICAL].ks
+        for method in METHODS
+    ]  # fmt: skip
+    return found
+
+
+def _scattered_gaps(study: Study, repeats: int) -> list[Measurement]:
+    """The same share missing pixel by pixel, which leaves the whole range in view."""
+    found = []
+    for name in (SYNTHETIC, OPTICAL):
+        curves = prediction_curves(
+            study.samples[name], ks=[3], seed=study.seed, repeats=repeats, percentages=(10, 80),
+            stretch=0,
+        )  # fmt: skip
+        few, many = curves.curve("spectra", 3, "plain").error
+        quantity = "K = 3, 80% missing as single pixels: rms error over that at 10%"
+        found.append(Measurement(quantity, name, many / few))
+    return found
+
+
+def _imputation_plot(label: str, case: Imputations) -> Plot:
+    (x, x_sd), (y, y_sd) = case.physical, case.predictions["plain"]
+    found, limits = case.agreement("plain"), (0.0, 1.1 * max(x.max(), y.max()))
+    return Plot(
+        [Slope(), Points(x, y, size=2, x_error=x_sd, y_error=y_sd, color=drawing.BLUE, alpha=0.3)],
+        Axis(f"Two {case.library} SSPs", limits),
+        Axis("VB-RFA", limits),
+        f"{label}\nr = {found.r:.3f}, SNR {found.snr:.1f}",
+    )
+
+
+def _series(curves: Curves, scenario: str, column: str) -> list[Mark]:
+    marks: list[Mark] = []
+    for k, colour in K_COLOURS.items():
+        for method, dash in (("plain", "solid"), ("calibrated", "dotted")):
+            curve, label = curves.curve(scenario, k, method), f"K = {k}, {method}"
+            x, y = curve.percentage, 100 * getattr(curve, column)
+            marks.append(Line(x, y, color=colour, dash=dash, width=1.5, label=label))
+            if (method, column) == ("plain", "error"):
+                bars = 100 * np.nan_to_num(curve.error_sd)
+                marks.append(Points(x, y, y_error=bars, size=3, color=colour))
+    return marks
+
+
+def _curve_plot(name: str, curves: Curves, scenario: str) -> Plot:
+    curve = curves.curve(scenario, curves.ks[0])
+    baseline = Line(
+        curve.percentage, 100 * curve.baseline, color=drawing.GREY, dash="dashed", label="Baseline"
+    )
+    return Plot(
+        [*_series(curves, scenario, "error"), baseline],
+        Axis("Missing from the test pixels (%)", (0, 100)),
+        Axis("rms error (% of the level)", log=True),
+        f"{SCENARIO_LABELS[scenario]}: {name}",
+    )
+
+
+def _coverage_plot(curves: Curves, scenario: str) -> Plot:
+    return Plot(
+        [Slope(0, 95), *_series(curves, scenario, "coverage")],
+        Axis("Missing from the test pixels (%)", (0, 100)),
+        Axis("Inside the 95% band (%)", (40, 100)),
+        SCENARIO_LABELS[scenario],
+    )

@@ -1,0 +1,186 @@
+"""The paper's §4.2: the weights against the parameters of the two populations."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from starmix.experiments.reproduction import drawing
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.study import (
+    OBSERVED,
+    SAMPLES,
+    SYNTHETIC,
+    TITLES,
+    WITH_UV,
+    Study,
+)
+from starmix.exports import html
+from starmix.exports.figures import Axis, Boxes, Mark, Plot, Points, Rule, Segments
+from starmix.inference.models import MODELS
+from starmix.populations.correlations import STRONG, Correlation, spearman
+from starmix.populations.library import YOUNG_AGE
+
+PARAMETERS = {
+    "age_young": "younger age",
+    "age_old": "older age",
+    "z_young": "younger Z",
+    "z_old": "older Z",
+    "mass_minor": "smaller mass fraction",
+}
+Correlate = Callable[..., Correlation]
+
+
+def section(study: Study) -> Section:
+    @cache
+    def correlate(
+        name: str, key: str, model: str = "rfa", k: int = 2, index: int = 0
+    ) -> Correlation:
+        weights = study.fit(name, model, k).fractions[:, index]
+        return spearman(weights, study.parameters(name)[key], seed=study.seed)
+
+    blocks = [
+        html.paragraph(
+            f"For the real galaxies the parameters are those of the best two {study.library.name} "
+            "SSPs, without dust; for the mixtures they are the true ones. R is Spearman's, and "
+            f"|R| ≥ {STRONG} is the paper's mark of a strong correlation."
+        ),
+        html.figure(
+            [_scatter(study, name, key) for key in ("age_young", "mass_minor") for name in SAMPLES],
+            "a1 at K = 2 against the younger age and the smaller mass fraction (the paper's Figs 5 "
+            "and 8). Open symbols have a population under 1 Gyr.",
+            **drawing.THREE_ACROSS,
+        ),
+        html.figure(
+            [_bars(correlate, name, 2, 0) for name in SAMPLES],
+            "R of a1 at K = 2, with 95% bootstrap intervals (the paper's Figs 6 and 9).",
+            **drawing.THREE_ACROSS,
+        ),
+        html.figure(
+            [_bars(correlate, name, 3, index) for index in range(3) for name in SAMPLES],
+            "R of each weight at K = 3 (the paper's Fig. 11).",
+            **drawing.THREE_ACROSS,
+        ),
+    ]
+    claims = [*_parameter_claims(study, correlate), *_model_claims(study, correlate)]
+    return Section("What the weights measure", blocks, claims)
+
+
+def _parameter_claims(study: Study, correlate: Correlate) -> list[Claim]:
+    def strength(name: str, key: str, *, strong: bool) -> Measurement:
+        quantity = f"|R| of VB-RFA's a1 with the {PARAMETERS[key]}"
+        least, most = (STRONG, None) if strong else (None, STRONG)
+        return Measurement(quantity, name, abs(correlate(name, key).r), least=least, most=most)
+
+    age = [
+        Measurement(
+            "R of VB-RFA's a1 with the younger age",
+            name, correlate(name, "age_young").r, most=-STRONG,
+        )
+        for name in SAMPLES
+    ]  # fmt: skip
+    older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in SAMPLES]
+    truth = study.parameters(SYNTHETIC)
+    shared = spearman(truth["age_young"], truth["age_old"]).r
+    older.append(Measurement("R between the two true ages", SYNTHETIC, shared))
+    mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in SAMPLES]
+    metals = [
+        strength(name, key, strong=False) for name in OBSERVED for key in ("z_young", "z_old")
+    ]
+    metals += _metallicity_controls(study)
+    for name in OBSERVED:
+        fitted = study.parameters(name)
+        needed = fitted["second_needed"].sum()
+        width = np.nanmedian(fitted["mass_young_hi"] - fitted["mass_young_lo"])
+        mass += [
+            Measurement("Galaxies that need a second SSP", name, needed, ".0f"),
+            Measurement("Median width of the mass fraction's 68% interval", name, width),
+        ]
+    return [
+        Claim("age", "a1 correlates strongly with the younger age.", "§4.2.1, §4.2.2", age),
+        Claim(
+            "older-age",
+            "a1 follows the older age weakly in real galaxies, and strongly in the mixtures.",
+            "§4.2.1, §4.2.2",
+            older,
+        ),
+        Claim(
+            "mass",
+            "a1 follows the mass fraction in real galaxies, and not in the mixtures.",
+            "§4.2.1, §4.2.2",
+            mass,
+        ),
+        Claim("metallicity", "a1 does not follow the metallicities.", "§4.2.1", metals),
+    ]
+
+
+def _metallicity_controls(study: Study) -> list[Measurement]:
+    """Simulated galaxies, whose Z has nothing to do with whether they have a burst."""
+    sample = study.simulated
+    a1, z = study.fit(WITH_UV).project(sample).fractions[:, 0], sample.properties["true_z_old"]
+    burst = sample.properties["true_young"]
+    return [
+        Measurement(f"R with the true older Z, {which}", "simulated", spearman(a1[at], z[at]).r)
+        for which, at in (("with a burst", burst), ("without a burst", ~burst))
+    ]
+
+
+def _model_claims(study: Study, correlate: Correlate) -> list[Claim]:
+    alike, best, three = [], [], []
+    for name in OBSERVED:
+        r = spearman(*(study.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
+        alike.append(Measurement("R between their a1", name, r, ".3f", least=0.95))
+        sizes = {model: abs(correlate(name, "age_young", model).r) for model in MODELS}
+        lead = sizes.pop("rfa") - max(sizes.values())
+        quantity = "VB-RFA's lead in |R| of a1 with the younger age"
+        interval = correlate(name, "age_young")
+        best += [
+            Measurement(quantity, name, lead, ".3f", least=0.01),
+            Measurement("Width of that R's 95% interval", name, interval.high - interval.low),
+        ]
+    for name in SAMPLES:
+        strong = [
+            [abs(correlate(name, "age_young", model, 3, index).r) >= STRONG for index in range(3)]
+            for model in MODELS
+        ]
+        count = int((np.sum(strong, axis=1) >= 2).sum())
+        quantity = f"Models in which two weights have |R| ≥ {STRONG} with the younger age"
+        three.append(Measurement(quantity, name, count, ".0f", least=4, most=4))
+    return [
+        Claim("pca-like-rfa", "VB-PCA and VB-RFA rank real galaxies alike.", "Fig. 5", alike),
+        Claim("rfa-correlates-best", "VB-RFA's weights correlate best.", "§6", best),
+        Claim("age-k3", "At K = 3, two weights still follow the younger age.", "§4.2.3", three),
+    ]
+
+
+def _scatter(study: Study, name: str, key: str) -> Plot:
+    parameters = study.parameters(name)
+    marks = [
+        Points(
+            study.fit(name, model).fractions[:, 0],
+            parameters[key],
+            filled=parameters["age_young"] >= YOUNG_AGE,
+            color=drawing.MODEL_COLOURS[model],
+            marker=drawing.MODEL_MARKERS[model],
+            size=4,
+            label=MODELS[model].label,
+        )
+        for model in ("pca", "rfa")
+    ]
+    is_age = key == "age_young"
+    label = PARAMETERS[key].capitalize() + (" (Gyr)" if is_age else "")
+    return Plot(marks, Axis("a1"), Axis(label, log=is_age), TITLES[name])
+
+
+def _bars(correlate: Correlate, name: str, k: int, index: int) -> Plot:
+    marks: list[Mark] = [Rule(STRONG, vertical=False), Rule(-STRONG, vertical=False)]
+    places = np.arange(len(PARAMETERS))
+    for order, (model, colour) in enumerate(drawing.MODEL_COLOURS.items()):
+        r, low, high, _ = np.transpose(
+            [correlate(name, key, model, k, index) for key in PARAMETERS]
+        )
+        x, label = places + 0.2 * (order - 1.5), "" if index else MODELS[model].label
+        marks.append(Boxes(x - 0.1, x + 0.1, 0, np.nan_to_num(r), color=colour, label=label))
+        marks.append(Segments(x, low, x, high, color=drawing.BLACK, width=0.5))
+    ticks = dict(enumerate(label.replace(" ", "\n") for label in PARAMETERS.values()))
+    return Plot(marks, Axis(ticks=ticks), Axis(f"R of a{index + 1}", (-1, 1)), TITLES[name])
