@@ -14,6 +14,7 @@ from starmix_explorer.views.correlations import CorrelationsTab
 from starmix_explorer.views.fit import FitTab
 from starmix_explorer.views.galaxies import GalaxiesTab
 from starmix_explorer.views.library import LibraryChooser
+from starmix_explorer.views.prediction import PredictionTab
 from starmix_explorer.views.preparation import PreparationControls
 from starmix_explorer.views.spectra import SpectraTab
 from starmix_explorer.views.tab import Tab
@@ -28,6 +29,7 @@ TABS: list[type[Tab]] = [
     GalaxiesTab,
     CorrelationsTab,
     CompareTab,
+    PredictionTab,
 ]
 
 SIDEBAR_FOLDS: list[tuple[str, Factory]] = [
