@@ -17,6 +17,7 @@ from starmix_explorer.views.library import LibraryChooser
 from starmix_explorer.views.prediction import PredictionTab
 from starmix_explorer.views.preparation import PreparationControls
 from starmix_explorer.views.spectra import SpectraTab
+from starmix_explorer.views.survey import SurveyTab
 from starmix_explorer.views.tab import Tab
 
 Factory = Callable[[State], Any]
@@ -30,6 +31,7 @@ TABS: list[type[Tab]] = [
     CorrelationsTab,
     CompareTab,
     PredictionTab,
+    SurveyTab,
 ]
 
 SIDEBAR_FOLDS: list[tuple[str, Factory]] = [
