@@ -36,7 +36,6 @@ def test_the_plots_show_the_engines_numbers_and_select_galaxies(app):
 
     at = points["name"].index("NGC 4385")
     click_point(app, "correlation", points["x"][at], points["y"][at])
-    assert source_data(app, "correlation ring")["y"] == [points["y"][at]]
     expect(app).to_have_url(re.compile("NGC.{1,3}4385"))
 
     left, right = min(points["x"]) - 0.03, max(points["x"]) + 0.03

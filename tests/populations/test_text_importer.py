@@ -118,8 +118,11 @@ def test_a_block_for_each_age(tmp_path, heading, options):
         (long_table("Our models\n\nAge (Gyr)\tZ\tWavelength (Å)\tFlux\n", "\t"), "utf-16"),
         (long_table("age;Z;λ;flux\n", ";").replace(".", ",").replace("\n", "\r\n"), "utf-8"),
         (long_table("", "  ").replace("e-", "D-"), "ascii"),
+        (long_table().replace("\n", ",Salpeter\n"), "ascii"),
+        (long_table("age,,Z,,wave,,flux\n", ",,"), "ascii"),
+        (long_table("age,Z,wave,flux\nGyr,-,Å,Lsun/Å\n"), "cp1252"),
     ],
-    ids=["bom", "utf-16", "decimal commas", "fortran"],
+    ids=["bom", "utf-16", "decimal commas", "fortran", "text column", "empty columns", "units row"],
 )
 def test_one_long_table_however_it_was_saved(tmp_path, text, encoding):
     assert_is_small(load_library(written(tmp_path, text, encoding=encoding)))
@@ -184,8 +187,9 @@ def test_two_models_for_one_node_are_refused_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("", {}, "no table of numbers"),
+        ("Just words.\n", {}, "no table of numbers"),
         (long_table().replace(",2650,", ",26x0,", 1), {}, "Line 7"),
+        (long_table().replace(",2400,", ",about 2400,", 1), {}, "above line 3"),
         (long_table()[:-14], {}, "is not a row of 4 numbers"),
         (long_table(), {"flux_column": "L"}, "no column 'L'"),
         (long_table(), {"z_unit": "log-solar", "age_unit": "log-gyr"}, "not possible"),

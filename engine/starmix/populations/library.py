@@ -46,7 +46,7 @@ class Library:
                 f"{self.name}: flux has shape {self.flux.shape}, but its metallicities, ages and "
                 f"wavelengths (at least two) call for {shape}."
             )
-        absent = np.isnan(self.flux).all(axis=2)
+        absent = np.asarray(np.isnan(self.flux).all(axis=2))
         if not (self.present | absent).all() or absent.all(axis=1).any():
             raise InputError(
                 f"{self.name}: some fluxes are not finite. Give each model a flux at every "

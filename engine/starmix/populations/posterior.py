@@ -101,7 +101,7 @@ def interpolate(points: Array, grid: Array, log_ages: Array) -> Array:
 
 @numba.njit(cache=True, nogil=True, inline="always")
 def _blend(grid: Array, log_ages: Array, log_age: float, z: float, av: float, out: Array) -> None:
-    a = max(np.searchsorted(log_ages, log_age) - 1, 0)
+    a = max(int(np.searchsorted(log_ages, log_age)) - 1, 0)
     older = (
         0.0 if log_age <= log_ages[a] else (log_age - log_ages[a]) / (log_ages[a + 1] - log_ages[a])
     )

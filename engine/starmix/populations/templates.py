@@ -29,7 +29,7 @@ def templates(
     columns, rows = np.nonzero((library.present & galactic_ages(library)).T)
     chosen = flux[rows, columns]
     return Templates(
-        library.ages[columns], library.metallicities[rows], chosen, np.isfinite(chosen).all(axis=0)
+        library.ages[columns], library.metallicities[rows], chosen, np.isfinite(chosen.sum(axis=0))
     )
 
 

@@ -24,7 +24,7 @@ class Variable(NamedTuple):
 
 
 def variables(sample: Sample, populations: PopulationFits | None = None) -> dict[str, Variable]:
-    """By column name: the two-population fit, line indices, and numeric true or catalogue values."""
+    """By column name: the two-population fit, line indices, and true or catalogue numbers."""
     found = {}
     if populations is not None:
         columns = populations.columns()

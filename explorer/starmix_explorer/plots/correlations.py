@@ -13,7 +13,7 @@ from starmix.populations.variables import Variable
 from starmix_explorer.plots import colours, figures
 
 MANY = 1000  # galaxies, past which error bars are a smear and points must shrink
-YOUNG, OLDER, SINGLE = "under 1 Gyr", "older", "older; one population would do"
+YOUNG, OLDER, SINGLE = "has stars under 1 Gyr", "older", "one population would do"
 _COLOURS = {YOUNG: colours.YOUNG, OLDER: colours.OLD, SINGLE: colours.MUTED}
 _ENDS = ("x0", "y0", "x1", "y1")
 _BAR = 0.2  # thickness; groups lie 1 apart
@@ -93,7 +93,7 @@ class WeightPlot:
 
         axes = (axis_label(across), axis_label(up), log)
         same, self._axes = axes == self._axes, axes
-        reach = ends[[0, 2]][:, drawn] if across.origin == "fitted" else []
+        reach: Any = ends[[0, 2]][:, drawn] if across.origin == "fitted" else []
         figures.fit_range(figure.x_range, x, reach, pad=(0.05, 0.05), keep_zoom=same)
         figures.fit_range(figure.y_range, y, pad=(0.08, 0.08), keep_zoom=same)
         figure.xaxis.axis_label, figure.yaxis.axis_label = axes[:2]

@@ -38,6 +38,12 @@ FIELDS = {
     "ages": ("Ages, in order", "Of each file's columns or blocks, such as 0.1, 1, 10"),
     "z": ("Z of all files", "For files that do not state their metallicity"),
 }
+ROWS = (
+    ("arrangement", "pattern", "ages", "z"),
+    ("wavelength_column", "flux_column", "age_column", "z_column"),
+    ("wavelength_unit", "flux_unit", "age_unit", "z_unit"),
+    ("medium",),
+)
 
 
 class LibraryImporter(pn.viewable.Viewer):
@@ -53,11 +59,11 @@ class LibraryImporter(pn.viewable.Viewer):
             key: pn.widgets.Select(
                 label=label,
                 options={AUTOMATIC: "", **{text: value for value, text in CHOICES[key].items()}},
-                width=190 if key == "arrangement" else 120,
+                width=168,
             )
             for key, (label, _) in MENUS.items()
         } | {
-            key: pn.widgets.TextInput(label=label, placeholder=AUTOMATIC, width=150)
+            key: pn.widgets.TextInput(label=label, placeholder=AUTOMATIC, width=168)
             for key, (label, _) in FIELDS.items()
         }
         for key, widget in self._settings.items():
@@ -83,10 +89,7 @@ class LibraryImporter(pn.viewable.Viewer):
                 button("Read", self._take_path, "Read the library at that path"),
                 visible=bool(state.paths.named),
             ),
-            Fold(
-                "Columns and units",
-                lambda: pn.Column(self._lines, controls(*self._settings.values())),
-            ),
+            Fold("Columns and units", self._settings_form),
             JobBar(self._reading),
             self._outcome,
             self._warnings,
@@ -98,6 +101,10 @@ class LibraryImporter(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+    def _settings_form(self) -> pn.Column:
+        rows = (controls(*(self._settings[key] for key in row)) for row in ROWS)
+        return pn.Column(self._lines, *rows)
 
     def _take_path(self) -> None:
         self._take([self._state.paths.resolve(self._path.value)], on_server=True)
@@ -122,7 +129,7 @@ class LibraryImporter(pn.viewable.Viewer):
             try:
                 if on_server:
                     self._check_links(paths)
-                lines = first_lines(paths)
+                lines = first_lines(paths, 5)
                 return load_library(paths, progress=progress, **_layout(typed)), lines
             except InputError as error:
                 return str(error), lines

@@ -10,6 +10,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import cells
+from starmix.populations.importers.labels import role
 
 _COMMENT = "#!%"
 _FEWEST_ROWS = 3
@@ -32,7 +33,10 @@ class Dialect:
             row.partition("#")[0][:100_000] for row in rows[len(rows) // 4 :: len(rows) // 100 + 1]
         ]
         self.delimiter = cells.find_delimiter(rows or [""])
-        self.decimal = cells.find_decimal([self.split(row) for row in rows], self.delimiter)
+        table = [self.split(row) for row in rows]
+        self.decimal = cells.find_decimal(table, self.delimiter)
+        texts = Counter(i for row in table for i, w in enumerate(row) if self.number(w) is None)
+        self.text_columns = {i for i, count in texts.items() if count > 0.9 * len(table)}
 
     def split(self, line: str) -> list[str]:
         words = cells.split(line, self.delimiter)
@@ -47,6 +51,7 @@ class Dialect:
     def numbers(self, line: str) -> list[float] | None:
         """The line's numbers, or None if it has anything else."""
         row = [self.number(word) for word in self.split(line.partition("#")[0])]
+        row = [math.nan if i in self.text_columns else number for i, number in enumerate(row)]
         numbers = [number for number in row if number is not None]
         return numbers if len(numbers) == len(row) and not all(map(math.isnan, numbers)) else None
 
@@ -88,8 +93,24 @@ def read_blocks(text: str) -> tuple[list[Block], Dialect]:
     for block, run in zip(blocks, runs, strict=True):
         block.values = np.array(run)
         headings = (dialect.names(line, width) for line in reversed(block.above[-2:]))
-        block.names = next((names for names in headings if names), [])
+        found = [names for names in headings if names]
+        block.names = found[0] if found else []
+        if len(found) == 2 and not any(map(role, found[0])) and any(map(role, found[1])):
+            block.names = _over_second_line(block, found[1], found[0], dialect)
     return blocks, dialect
+
+
+def _over_second_line(
+    block: Block, names: list[str], second: list[str], dialect: Dialect
+) -> list[str]:
+    """Headings joined to the line under them, which holds their units unless it is a bad row."""
+    numbers = [dialect.number(word) for word in second]
+    if any(number is not None and not math.isnan(number) for number in numbers):
+        raise InputError(
+            f"The line above line {block.line} ({block.above[-1][:60]!r}) is not a row of "
+            f"{len(names)} numbers like those below it. Correct or remove it."
+        )
+    return [f"{name} {unit}" for name, unit in zip(names, second, strict=True)]
 
 
 def _is_damaged(

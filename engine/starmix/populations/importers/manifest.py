@@ -31,7 +31,7 @@ def _entries(
 ) -> Manifest:
     entries: Manifest = {}
     for line in lines:
-        if line[0] in "#!%":
+        if line[0] in "#!%`":
             continue
         words = dialect.split(line)
         stated: dict[str, Stated] = {}

@@ -44,8 +44,8 @@ def assemble(models: Sequence[Model], name: str, layout: Layout, notes: Iterable
     """Convert the models' units, noting each that had to be inferred, and grid them."""
     notes = list(notes)
     ages, metallicities = _ages(models, layout, notes), _metallicities(models, layout, notes)
-    kept = np.flatnonzero(ages > 0)  # an SSP of age 0 has no place on a logarithmic axis
-    if not len(kept):
+    kept = np.flatnonzero(ages > 0).tolist()  # age 0 has no place on a logarithmic axis
+    if not kept:
         raise InputError(f"{models[0].source}: no age is above zero. Set the age unit.")
     models, ages, metallicities = [models[i] for i in kept], ages[kept], metallicities[kept]
     spectra = _spectra(models, ages, layout, notes)
@@ -180,8 +180,8 @@ def _spectra(
     units = [layout.wavelength_unit or model.wavelength_unit for model in models]
     inferred = _wavelength_unit(*spectra[int(ages.argmax())], ages.max())
     if None in units:
-        unit = CHOICES["wavelength_unit"][inferred]
-        notes.append(f"Wavelengths have no stated unit, and were taken as {unit}.")
+        symbol = CHOICES["wavelength_unit"][inferred]
+        notes.append(f"Wavelengths have no stated unit, and were taken as {symbol}.")
     kinds = [layout.flux_unit or model.flux_unit for model in models]
     if None in kinds:
         notes.append("Fluxes have no stated unit, and were taken as f_λ per solar mass formed.")

@@ -37,10 +37,12 @@ class TextFile:
         self.maraston = bool(_MARASTON.search(source)) and self.width == 4
         if self.maraston:
             self.names = _MARASTON_HEADINGS
-        self.blocks = _split_numeric_heading(blocks)
-        if not self.names or not any(map(labels.role, self.names)):
+        self.blocks = blocks
+        if not any(map(labels.role, self.names)):
+            self.blocks = _split_numeric_heading(blocks)
             self.names = self.blocks[0].names
         self.values = np.vstack([block.values for block in self.blocks])
+        self.filled = np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
         self.age = age or _last(labels.find_age, self.preamble)
         self.z = z or _last(labels.find_z, self.preamble)
         self.notes: list[str] = []
@@ -82,14 +84,14 @@ class TextFile:
 
     def _place_unnamed(self) -> None:
         """Columns without a telling name: labels repeat, and wavelength comes before flux."""
-        free = [i for i in range(self.width) if i not in self.columns.values()]
+        free = [i for i in self.filled if i not in self.columns.values()]
         repeats = (np.diff(self.values, axis=0) == 0).mean(axis=0) > 0.6
         labelling = [i for i in free if repeats[i]]
         long = self.layout.arrangement in (None, "long") and self.layout.ages is None
         if (
             long
             and self.columns["age"] is None
-            and self.width <= 5
+            and len(self.filled) <= 5
             and not any(self._headed_ages())
         ):
             distinct = {i: len(np.unique(self.values[:, i])) for i in labelling}
@@ -114,7 +116,7 @@ class TextFile:
             return "blocks"
         listed = self.layout.ages is not None and len(self.layout.ages) > 1
         several = sum(age is not None for age in self._headed_ages()) > 1
-        if self.width > 2 and (
+        if len(self.filled) > 2 and (
             listed or several or (self.age is None and self.layout.ages is None)
         ):
             return "columns"
@@ -132,7 +134,7 @@ class TextFile:
 
     def _by_column(self) -> Iterator[Model]:
         others = [
-            i for i in range(self.width) if i not in (self.columns["wavelength"], self.columns["z"])
+            i for i in self.filled if i not in (self.columns["wavelength"], self.columns["z"])
         ]
         for above, values in self._pieces():
             headed = self._headed_ages()
