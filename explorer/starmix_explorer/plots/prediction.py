@@ -17,10 +17,15 @@ from starmix_explorer.plots.spectra import Band, broken, wavelength_span
 
 K_STYLES = {2: (colours.GREEN, "circle"), 3: (colours.PURPLE, "square")}
 MOST_POINTS = 4000
+_STRETCH_COLUMNS = ("x", "visible", "truth", "mean", "baseline")
 
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:
     return models.ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+def _empty(source: models.ColumnDataSource) -> None:
+    source.data = {column: [] for column in source.data}
 
 
 class StretchPlot:
@@ -40,7 +45,7 @@ class StretchPlot:
 
         figure.on_event(events.SelectionGeometry, dragged)
         self._stretch = _source(f"{name} limits", "x0", "x1")
-        self._source = source = _source(name, "x", "visible", "truth", "mean", "baseline")
+        self._source = source = _source(name, *_STRETCH_COLUMNS)
         figure.vstrip("x0", "x1", source=self._stretch, color=colours.MUTED, alpha=0.12)
         self._band = Band(figure, colours.IMPUTED, alpha=0.3)
         visible = figure.line("x", "visible", source=source, color=colours.DATA, line_width=1.5)
@@ -75,20 +80,18 @@ class StretchPlot:
             mean = result.predictions[method].mean / level
             low, high = (edge / level for edge in result.band(method))
         series = np.where(hidden, np.nan, flux), np.where(hidden, flux, np.nan), mean, baseline
-        self._source.data = dict(zip(self._source.data, broken(*grid, *series), strict=True))
+        self._source.data = dict(zip(_STRETCH_COLUMNS, broken(*grid, *series), strict=True))
         self._band.show(*grid, low, high)
-        self._stretch.data = {"x0": [stretch[0]], "x1": [stretch[1]]} if stretch else _NO_STRETCH
+        limits = list(stretch or ())
+        self._stretch.data = {"x0": limits[:1], "x1": limits[1:]}
         figures.fit_range(self.figure.x_range, wavelength_span(*grid))
         bulk = np.nanpercentile(flux, [0.2, 99.8])
         figures.fit_range(self.figure.y_range, bulk, low, high, baseline, pad=(0.08, 0.08))
 
     def clear(self) -> None:
-        self._source.data = {column: [] for column in self._source.data}
-        self._stretch.data = _NO_STRETCH
+        _empty(self._source)
+        _empty(self._stretch)
         self._band.clear()
-
-
-_NO_STRETCH: dict[str, list[float]] = {"x0": [], "x1": []}
 
 
 class CurvePlot:
@@ -125,7 +128,7 @@ class CurvePlot:
         heights: list[Array] = []
         for k, source in self._sources.items():
             if curves is None:
-                source.data = {column: [] for column in source.data}
+                _empty(source)
                 continue
             curve = curves.curve(self._scenario, k, method)
             error, spread = 100 * curve.error, 100 * np.nan_to_num(curve.error_sd)
@@ -153,9 +156,8 @@ class ImputationPlot:
         edges = ("left", "right", "bottom", "top")
         self.source = source = _source(name, "x", "y", *edges, "name", "wavelength")
         self._chosen = _source(f"{name} selected", "x", "y")
-        figure.add_layout(
-            models.Slope(gradient=1, y_intercept=0, line_color=colours.MUTED, line_dash="dashed")
-        )
+        self._diagonal = _source(f"{name} diagonal", "x")
+        figure.line("x", "x", source=self._diagonal, color=colours.MUTED, line_dash="dashed")
         faint = {"source": source, "color": colours.IMPUTED, "alpha": 0.2}
         bars = [
             figure.segment("left", "y", "right", "y", **faint),
@@ -170,7 +172,7 @@ class ImputationPlot:
 
     def show(self, result: Imputations | None, method: Method) -> None:
         if result is None:
-            self.source.data = {column: [] for column in self.source.data}
+            _empty(self.source)
             return
         drawn = np.s_[:: -(-len(result.names) // MOST_POINTS)]
         x, x_sd, y, y_sd = (v[drawn] for v in (*result.physical, *result.predictions[method]))
@@ -185,6 +187,7 @@ class ImputationPlot:
             "wavelength": result.wavelength[drawn],
         }
         self.figure.xaxis.axis_label = f"Two {result.library} SSPs (normalised flux)"
+        self._diagonal.data = {"x": [min(x.min(), y.min()), max(x.max(), y.max())]}
         for axis in (self.figure.x_range, self.figure.y_range):
             figures.fit_range(axis, x, y, pad=(0.06, 0.06))
 

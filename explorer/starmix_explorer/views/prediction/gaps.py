@@ -43,7 +43,9 @@ class GapsView(Experiment):
             ),
             pn.Row(
                 frame(self._plot.figure),
-                pn.Column(self._facts, self._notes, self._words, width=330),
+                pn.Column(
+                    self._facts, self._notes, self._words, width=330, sizing_mode="stretch_height"
+                ),
                 sizing_mode="stretch_both",
             ),
             sizing_mode="stretch_both",
@@ -82,7 +84,9 @@ class GapsView(Experiment):
             "SNR": f"{found.snr:.1f}",
         }
         if errors := result.errors(method):
-            facts["Components' rms error"], facts["SSPs' rms error"] = (f"{e:.1%}" for e in errors)
+            facts["rms error against the hidden truth"] = "components {:.1%}, SSPs {:.1%}".format(
+                *errors
+            )
         if len(result.names) > MOST_POINTS:
             notes.append("Only some of the pixels are drawn; the figures are of them all.")
         self._facts.show_facts(facts)

@@ -31,7 +31,7 @@ class StretchView(Experiment):
         limits = (self._low.param.value, self._high.param.value)
         super().__init__(tab, "Predicting", fit, selection.param.galaxy, *limits)
         self._plot = StretchPlot(self._dragged)
-        self._facts, self._words = Text(height=38), Text(kind="muted", min_height=36)
+        self._facts, self._words = Text(height=38, width=430), Text(kind="muted", min_height=36)
         self._galaxy.param.watch(lambda event: self._choose(event.new), "value")
 
         tab.follow(self._list_galaxies, selection.param.galaxy, selection.param.order)
@@ -46,9 +46,9 @@ class StretchView(Experiment):
                 tip(self._high, "Where the hidden stretch ends; or drag over the spectrum"),
                 button("Hide and predict", self.start, "Refit without the stretch", primary=True),
             ),
-            self._facts,
+            # Side by side, so that the plot stays still while the job runs.
+            pn.Row(self._facts, JobBar(self.job)),
             frame(self._plot.figure),
-            JobBar(self.job),
             self._words,
             sizing_mode="stretch_both",
             margin=0,
