@@ -23,11 +23,11 @@ class Climb:
         self._radius = 0.1
         self._extrapolation = Extrapolation(len(start))
 
-    @property
-    def recent_gain(self) -> float:
-        if len(self._bounds) <= PATIENCE:
+    def gain(self, sweeps: int) -> float:
+        """How far the bound rose in the last so many sweeps."""
+        if len(self._bounds) <= sweeps:
             return float("inf")
-        return self._bounds[-1] - self._bounds[-1 - PATIENCE]
+        return self._bounds[-1] - self._bounds[-1 - sweeps]
 
     def sweep(self) -> None:
         state = self.state
@@ -37,7 +37,7 @@ class Climb:
                 self.state = trial
                 break
         self._bounds.append(self.state.bound)
-        self.converged = self.state is state or self.recent_gain < self._tolerance
+        self.converged = self.state is state or self.gain(PATIENCE) < self._tolerance
 
     def _candidates(self, state: State) -> Iterator[Array]:
         """Each is asked for only if the one before lowered the bound."""

@@ -6,8 +6,9 @@ from starmix.inference.models import MODELS
 
 Choice = tuple[str, int]  # model and K
 
-# A bound is not the evidence itself, and restarts differ by a few nats.
-_DECISIVE = 5.0
+# Differences in nats that decide nothing. A bound is not the evidence itself, and from K = 3 on,
+# seeds reach different optima.
+_CLOSE, _CLOSE_FROM_K3 = 5.0, 25.0
 
 
 def verdict(bounds: Mapping[Choice, float], unconverged: Collection[Choice] = ()) -> str:
@@ -35,7 +36,8 @@ def verdict(bounds: Mapping[Choice, float], unconverged: Collection[Choice] = ()
         sentences.append(f"It is {' and '.join(steps)}.")
     if len(ks) > 1 and k == ks[-1]:
         sentences.append("The bound is still rising at the largest K tried.")
-    close = [_label(c) for c in bounds if c != best and bounds[best] - bounds[c] < _DECISIVE]
+    margins = {choice: _CLOSE_FROM_K3 if choice[1] >= 3 else _CLOSE for choice in bounds}
+    close = [_label(c) for c in bounds if c != best and bounds[best] - bounds[c] < margins[c]]
     if close:
         sentences.append(f"Too close to call: {', '.join(close)}.")
     if unconverged:

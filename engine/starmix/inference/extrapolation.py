@@ -31,7 +31,7 @@ def _fill_scales(
         for t in range(bins):
             from_data = sites[P, k, t] * sites[VARIANCE, k, t]
             messages[0, k, t] = sites[P, k, t] * from_data
-            messages[1, k, t] = 0.5 * min(from_data, 1.0) ** 2
+            messages[1, k, t] = 2 * min(from_data, 1.0) * sites[VARIANCE, k, t]
             informed += min(from_data, 1.0)
         centres[0, k], precisions[0, k] = informed * prior[PRECISION, k], 0.5 * informed
     for n in range(len(noise_curvature)):

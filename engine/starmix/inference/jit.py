@@ -11,8 +11,10 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Numba renews a cached function when its own file changes, but not when a callee's file does.
 # Naming each cache after all the kernels' source keeps an upgrade from running stale code.
-_SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(b"".join(text for text in _SOURCES if b"@kernel" in text)).hexdigest()
+_SOURCES = {path.name: path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))}
+_DIGEST = hashlib.sha256(
+    b"".join(text for name, text in _SOURCES.items() if b"@kernel" in text or name == "models.py")
+).hexdigest()
 
 
 def kernel(function: Function) -> Function:

@@ -11,89 +11,82 @@ import math
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import ridge
+from starmix.inference import hierarchy, ridge
 from starmix.inference.jit import kernel
-from starmix.inference.moments import LOG_2PI
+from starmix.inference.moments import LOG_2PI, log_product
 from starmix.inference.sites import FIELDS, KL, MEAN, VARIANCE, solve
 
 # The rows of the per-spectrum scores: the data term less the KL of the weights; its slope in
 # log⟨τ⟩, with the expected and the observed curvature; and Σ_t ψ / (σ² + ψ).
 SCORE, SLOPE, EXPECTED_CURVATURE, CURVATURE, SHARE = range(5)
 
-_BLOCK_PIXELS = 16_384
+# Matrix products of up to this many multiplications stay in cache, and BLAS starts no threads.
+_BLOCK_WORK = 200_000
 _MAX_REWEIGHTINGS = 40
 
 
 @kernel
-def log_product(values: Array) -> float:
-    """Σ log v over the positive values. Exponents are added and mantissas multiplied."""
-    total = 0.0
-    for start in range(0, len(values), 1000):
-        part = values[start : start + 1000]
-        exponent, mantissa = 0, 1.0
-        for t in range(len(part)):
-            bits = np.float64(part[t] if part[t] > 0 else 1.0).view(np.int64)
-            exponent += (bits >> 52) - 1023
-            mantissa *= np.int64((bits & 0xFFFFFFFFFFFFF) | (1023 << 52)).view(np.float64)
-        total += math.log(mantissa) + exponent * math.log(2)
-    return total
+def _products(mean: Array, variance: Array, out: Array) -> None:
+    """The rows x_k x_j for j ≤ k, then the rows Var x_k."""
+    size, row = len(mean), 0
+    for k in range(size):
+        for j in range(k + 1):
+            for r in range(out.shape[1]):
+                out[row, r] = mean[k, r] * mean[j, r]
+            row += 1
+        for r in range(out.shape[1]):
+            out[len(out) - size + k, r] = variance[k, r]
 
 
 @kernel
-def _project(y: Array, w: Array, f: Array, u: Array, gram: Array, b: Array, p: Array) -> None:
-    """Per spectrum: G = Σ w f fᵀ, b = Σ w y f and p = Σ w ⟨f²⟩, where u is Var f."""
-    size, bins = f.shape
-    for i in range(len(y)):
-        for k in range(size):
-            along, square, spread = 0.0, 0.0, 0.0
-            for t in range(bins):
-                weighted = w[i, t] * f[k, t]
-                along += weighted * y[i, t]
-                square += weighted * f[k, t]
-                spread += w[i, t] * u[k, t]
-            b[k, i], gram[k, k, i], p[k, i] = along, square, square + spread
-            for j in range(k):
-                cross = 0.0
-                for t in range(bins):
-                    cross += w[i, t] * f[k, t] * f[j, t]
-                gram[k, j, i] = gram[j, k, i] = cross
+def _unpack(sums: Array, gram: Array, p: Array) -> None:
+    """Weighted sums of `_products` as G = Σ w x xᵀ and p = Σ w ⟨x²⟩."""
+    size, row = len(p), 0
+    for k in range(size):
+        for j in range(k + 1):
+            for r in range(sums.shape[1]):
+                gram[k, j, r] = sums[row, r]
+            for r in range(sums.shape[1]):
+                gram[j, k, r] = sums[row, r]
+            row += 1
+        for r in range(sums.shape[1]):
+            p[k, r] = gram[k, k, r] + sums[len(sums) - size + k, r]
 
 
 @kernel
-def misfit(y: Array, f: Array, u: Array, sites: Array, out: Array) -> None:
-    """⟨(y − Σ_k a f)²⟩ of each pixel."""
-    size, bins = f.shape
-    residual = np.empty(bins)
-    for i in range(len(y)):
-        for t in range(bins):
-            residual[t], out[i, t] = y[i, t], 0.0
+def _misfit(y: Array, f: Array, spreads: Array, sites: Array, model: Array, out: Array) -> None:
+    """⟨(y − Σ_k a f)²⟩ of each pixel. `spreads` is Var f above ⟨f⟩²."""
+    size, rows = len(f), len(y)
+    mean, factors = np.empty((rows, size)), np.empty((rows, 2 * size))
+    for i in range(rows):
         for k in range(size):
             a, v = sites[MEAN, k, i], sites[VARIANCE, k, i]
-            second = a * a + v
-            for t in range(bins):
-                residual[t] -= a * f[k, t]
-                out[i, t] += second * u[k, t] + v * f[k, t] * f[k, t]
-        for t in range(bins):
-            out[i, t] += residual[t] * residual[t]
+            mean[i, k], factors[i, k], factors[i, size + k] = a, a * a + v, v
+    np.dot(mean, f, model)
+    np.dot(factors, spreads, out)
+    for i in range(rows):
+        for t in range(y.shape[1]):
+            out[i, t] += (y[i, t] - model[i, t]) * (y[i, t] - model[i, t])
 
 
 @kernel
-def _reweight(base: Array, squares: Array, dof: float, w: Array) -> float:
+def _reweight(y: Array, base: Array, squares: Array, dof: float, w: Array, wy: Array) -> float:
     """Set w to base ⟨z⟩; return the largest Σ (Δz)² of a spectrum."""
     worst = 0.0
     for i in range(len(squares)):
         change = 0.0
         for t in range(squares.shape[1]):
-            z = (dof + 1) / (dof + base[i, t] * squares[i, t])
-            change += (z - w[i, t] / base[i, t]) ** 2 if base[i, t] > 0 else 0.0
-            w[i, t] = base[i, t] * z
+            new = base[i, t] * (dof + 1) / (dof + base[i, t] * squares[i, t])
+            step = (new - w[i, t]) / (base[i, t] + 1e-300)
+            change += step * step
+            w[i, t], wy[i, t] = new, new * y[i, t]
         worst = max(worst, change)
     return worst
 
 
 @kernel
 def _score(base: Array, w: Array, squares: Array, psi: Array, dof: float, scores: Array) -> None:
-    """Fill the (5, rows) scores, less the constant of each pixel."""
+    """Fill the (5, rows) scores, less the weights' KL and the constant of each pixel."""
     bins = squares.shape[1]
     tails = np.empty(bins)
     for i in range(len(squares)):
@@ -118,19 +111,39 @@ def _score(base: Array, w: Array, squares: Array, psi: Array, dof: float, scores
 
 
 @kernel
-def _gather(y: Array, w: Array, sites: Array, gram: Array, b: Array, spread: Array) -> None:
-    """Per bin, add Σ w a aᵀ (its lower triangle), Σ w y a and Σ w Var a."""
-    size, bins = b.shape
-    for i in range(len(y)):
-        for k in range(size):
-            a, v = sites[MEAN, k, i], sites[VARIANCE, k, i]
-            for t in range(bins):
-                b[k, t] += a * w[i, t] * y[i, t]
-                spread[k, t] += v * w[i, t]
-            for j in range(k + 1):
-                product = a * sites[MEAN, j, i]
-                for t in range(bins):
-                    gram[k, j, t] += product * w[i, t]
+def _look_ahead(
+    y: Array, base: Array, psi: Array, scores: Array, noise: Array, start: int, w: Array, wy: Array
+) -> None:
+    """Reweight for the ψ that each spectrum is about to get.
+
+    Updating components and ψ from the same sums, unaware of each other, makes the two oscillate.
+    """
+    centre, tie = noise[0, -2], hierarchy.tie(noise)
+    for i in range(len(psi)):
+        curvature = hierarchy.precision_curvature(
+            scores[SLOPE, i], scores[EXPECTED_CURVATURE, i], scores[CURVATURE, i], scores[SHARE, i]
+        )
+        step = (scores[SLOPE, i] - tie * (noise[0, start + i] - centre)) / (curvature + tie)
+        change = psi[i] * math.expm1(-step)
+        for t in range(w.shape[1]):
+            new = w[i, t] / (1 + change * base[i, t])
+            w[i, t], wy[i, t] = new, new * y[i, t]
+
+
+@kernel
+def _add(part: Array, total: Array) -> None:
+    for k in range(len(total)):
+        for t in range(total.shape[1]):
+            total[k, t] += part[k, t]
+
+
+@kernel
+def _store(block: Array, whole: Array, start: int) -> None:
+    for field in range(len(block)):
+        for k in range(block.shape[1]):
+            target = whole[field, k, start:]
+            for i in range(block.shape[2]):
+                target[i] = block[field, k, i]
 
 
 def pixel_constant(dof: float) -> float:
@@ -149,8 +162,10 @@ def sweep_spectra(
     u: Array,
     form: int,
     dof: float,
+    noise: Array,
     first: int,
     last: int,
+    guess: Array,
     weights: Array,
     scores: Array,
     walls: Array,
@@ -158,61 +173,79 @@ def sweep_spectra(
 ) -> tuple[Array, Array, Array, Array]:
     """Solve and score the weights of spectra first..last, given components of moments f and u.
 
-    Writes those columns of `weights` (sites, read as a first guess), `scores` and `walls`. With
-    `for_update`, returns the per-bin sums of `_gather` and the weights' curvature along the ridge.
+    Writes those columns of `weights`, `scores[0]` and `walls`. With `for_update`, returns each bin's
+    G, b and p, and the weights' part in the ridge; if `noise` is a group with a member for each
+    spectrum, these sums anticipate its next update.
     """
     size, bins = f.shape
-    bin_gram, bin_b = np.zeros((size, size, bins)), np.zeros((size, bins))
-    bin_spread, curvature = np.zeros((size, bins)), np.zeros((2, size, size, size, size))
+    count = size * (size + 3) // 2
+    products, spreads = np.empty((count, bins)), np.empty((2 * size, bins))
+    _products(f, u, products)
     prior = np.zeros((2, size))
     for k in range(size):
         prior[1, k] = 1.0
-    block = min(max(16, _BLOCK_PIXELS // bins // 16 * 16), 128, last - first)
-    base, all_squares = np.empty((block, bins)), np.empty((block, bins))
-    w = np.empty((block, bins)) if dof > 0 else base
+        for t in range(bins):
+            spreads[k, t], spreads[size + k, t] = u[k, t], f[k, t] * f[k, t]
+    bin_sums, bin_b = np.zeros((count, bins)), np.zeros((size, bins))
+    ridge_sums = np.zeros((3, size, size, size, size))
 
-    for start in range(first, last, block):
-        rows = min(block, last - start)
-        flux, squares = y[start : start + rows], all_squares[:rows]
+    blocks = -((first - last) // min(max(_BLOCK_WORK // (count * bins), 8), 128))
+    scratch = np.zeros((5, (last - first) // blocks + 1, bins))
+    for block in range(blocks):
+        start = first + block * (last - first) // blocks
+        stop = first + (block + 1) * (last - first) // blocks
+        rows, flux, scatter = stop - start, y[start:stop], psi[start:stop]
+        base, wy, squares = scratch[0, :rows], scratch[1, :rows], scratch[2, :rows]
+        model, w = scratch[3, :rows], scratch[4 if dof > 0 else 0, :rows]
         sites, gram = np.empty((FIELDS, size, rows)), np.empty((size, size, rows))
-        b, p = np.empty((size, rows)), np.empty((size, rows))
+        p = np.empty((size, rows))
         for field in range(KL):
             for k in range(size):
+                source = guess[field, k, start:]
                 for i in range(rows):
-                    sites[field, k, i] = weights[field, k, start + i]
+                    sites[field, k, i] = source[i]
         for i in range(rows):
-            scatter, stated = psi[start + i], variance[start + i]
+            stated, excess = variance[start + i], scatter[i]
             for t in range(bins):
-                base[i, t] = 1 / (stated[t] + scatter)
+                precision = 1 / (stated[t] + excess)
+                base[i, t], wy[i, t] = precision, precision * flux[i, t]
         if dof > 0:
-            misfit(flux, f, u, sites, squares)
-            _reweight(base, squares, dof, w)
+            _misfit(flux, f, spreads, sites, model, squares)
+            _reweight(flux, base, squares, dof, w, wy)
         for _ in range(_MAX_REWEIGHTINGS):
-            _project(flux, w, f, u, gram, b, p)
+            _unpack(np.dot(products, w.T), gram, p)
+            b = np.dot(f, wy.T)
             solve(form, prior, gram, b, p, sites)
-            misfit(flux, f, u, sites, squares)
-            if dof == 0 or _reweight(base, squares, dof, w) < 1e-7:
+            _misfit(flux, f, spreads, sites, model, squares)
+            if dof == 0 or _reweight(flux, base, squares, dof, w, wy) < 1e-7:
                 break
 
-        block_scores, block_walls = np.empty((5, rows)), np.zeros((2, size, rows))
-        _score(base, w, squares, psi[start : start + rows], dof, block_scores)
-        if for_update:
-            _gather(flux, w, sites, bin_gram, bin_b, bin_spread)
-            ridge.add_curvature(gram, sites, curvature, block_walls)
-        for k in range(size):
-            for i in range(rows):
-                block_scores[SCORE, i] -= sites[KL, k, i]
-                walls[0, k, start + i] = block_walls[0, k, i]
-                walls[1, k, start + i] = block_walls[1, k, i]
-            for field in range(FIELDS):
-                for i in range(rows):
-                    weights[field, k, start + i] = sites[field, k, i]
-        for field in range(5):
-            for i in range(rows):
-                scores[field, start + i] = block_scores[field, i]
+        block_scores = np.empty((1, 5, rows))
+        _score(base, w, squares, scatter, dof, block_scores[0])
+        for i in range(rows):
+            kl, shrinkage = 0.0, 1.0
+            for k in range(size):
+                kl += sites[KL, k, i]
+                shrinkage *= 1 + p[k, i]
+                if shrinkage > 1e200 or k == size - 1:
+                    kl, shrinkage = kl + 0.5 * math.log(shrinkage), 1.0
+            block_scores[0, SCORE, i] -= kl
+        _store(sites, weights, start)
+        _store(block_scores, scores, start)
+        if not for_update:
+            continue
 
-    for k in range(size):
-        for j in range(k):
-            for t in range(bins):
-                bin_gram[j, k, t] = bin_gram[k, j, t]
-    return bin_gram, bin_b, bin_spread, curvature
+        block_walls = np.empty((2, size, rows))
+        ridge.add_curvature(gram, sites, ridge_sums, block_walls)
+        ridge.add_pull(gram, b, p, sites, ridge_sums)
+        _store(block_walls, walls, start)
+        if noise.shape[1] == len(psi) + 2:
+            _look_ahead(flux, base, scatter, block_scores[0], noise, start, w, wy)
+        block_products = np.empty((count, rows))
+        _products(sites[MEAN], sites[VARIANCE], block_products)
+        _add(np.dot(block_products, w), bin_sums)
+        _add(np.dot(sites[MEAN], wy), bin_b)
+
+    bin_gram, bin_p = np.empty((size, size, bins)), np.empty((size, bins))
+    _unpack(bin_sums, bin_gram, bin_p)
+    return bin_gram, bin_b, bin_p, ridge_sums

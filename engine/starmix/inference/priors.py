@@ -8,7 +8,8 @@ from starmix.arrays import Array
 from starmix.inference import hierarchy
 from starmix.inference.jit import kernel
 from starmix.inference.models import POSITIVE, RECTIFIED
-from starmix.inference.sites import FIELDS, LATENT_MEAN, LATENT_VARIANCE, H, P, evaluate
+from starmix.inference.moments import log_product
+from starmix.inference.sites import FIELDS, KL, LATENT_MEAN, LATENT_VARIANCE, H, P, evaluate
 
 # The rows of a (6, K) prior: ⟨m⟩ and ⟨ρ⟩; the precision with which the hierarchy ties the m_k
 # together, and the log ρ_k; and the slope of the bound in each that is not due to q(s).
@@ -45,9 +46,15 @@ def component_sites(
     for k in range(size):
         centre_cost[k], precision_cost[k] = bins * prior[PRECISION, k], 0.5 * bins
         for t in range(bins):
-            sites[P, k, t] = math.exp(messages[1, k, t])
+            sites[P, k, t] = messages[1, k, t] * messages[1, k, t]
             sites[H, k, t] = messages[0, k, t] * sites[P, k, t]
-    bound = hierarchy.group_bound(precisions, precision_cost) - evaluate(form, prior, sites)
+    evaluate(form, prior, sites)
+    bound, ratio = hierarchy.group_bound(precisions, precision_cost), np.empty(bins)
+    for k in range(size):
+        for t in range(bins):
+            bound -= sites[KL, k, t]
+            ratio[t] = 1 + sites[P, k, t] / prior[PRECISION, k]
+        bound -= 0.5 * log_product(ratio)
     if form != POSITIVE:
         bound += hierarchy.group_bound(centres, centre_cost)
     return sites, prior, bound
@@ -84,7 +91,9 @@ def update(
         offset, square, share, share2, censored = 0.0, 0.0, 0.0, 0.0, 0.0
         for t in range(bins):
             p = sites[P, k, t] + 1e-100
-            messages[0, k, t], messages[1, k, t] = sites[H, k, t] / p, math.log(p)
+            messages[0, k, t], messages[1, k, t] = sites[H, k, t] / p, math.sqrt(p)
+        for t in range(bins):
+            p = sites[P, k, t]
             deviation, variance = sites[LATENT_MEAN, k, t] - m, sites[LATENT_VARIANCE, k, t]
             from_data = p / (p + rho) if form == POSITIVE else abs(1 - rho * variance)
             offset += deviation

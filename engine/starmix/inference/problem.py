@@ -17,7 +17,7 @@ class Parameters(NamedTuple):
     Any finite values are a valid posterior, so parameters can be extrapolated freely.
     """
 
-    messages: Array  # (2, K, T): h / p and log p of each component value
+    messages: Array  # (2, K, T): h / p and √p of each component value
     centres: Array  # the group of the m_k
     precisions: Array  # the group of the log ρ_k
     noise: Array  # the group of the log τ_n

@@ -75,6 +75,27 @@ def add_curvature(gram: Array, sites: Array, curvature: Array, walls: Array) -> 
 
 
 @kernel
+def add_pull(gram: Array, b: Array, p: Array, sites: Array, sums: Array) -> None:
+    """Add to sums[2][0, 0] the slope in E of the weights' priors and entropies.
+
+    The weights are optimal, so that is the slope of the data term with its sign changed.
+    """
+    size, rows = b.shape
+    force = np.empty(rows)
+    for j in range(size):
+        for r in range(rows):
+            force[r] = b[j, r] - p[j, r] * sites[MEAN, j, r]
+        for m in range(size):
+            for r in range(rows if m != j else 0):
+                force[r] -= gram[j, m, r] * sites[MEAN, m, r]
+        for k in range(size):
+            total = 0.0
+            for r in range(rows):
+                total += force[r] * sites[MEAN, k, r]
+            sums[2, 0, 0, k, j] += total
+
+
+@kernel
 def _data_slope(gram: Array, b: Array, sites: Array) -> Array:
     """Σ_t (b − G f) fᵀ: the slope in E of the squared residuals, with the weights held."""
     size, bins = b.shape
@@ -157,27 +178,25 @@ def _add_priors(
 def expand(
     gram: Array,
     b: Array,
-    old: Array,
     new: Array,
-    weight_curvature: Array,
+    weight_sums: Array,
     prior: Array,
     fixed_centre: bool,
 ) -> tuple[Array, Array, Array]:
     """The bound's slope and curvature in (E, m, log ρ), and the components' walls.
 
-    The weights are optimal for the `old` component sites, and the `new` sites for those weights.
-    So on each side the slope of everything but the residuals is minus that of the residuals.
+    The `new` sites are optimal for the weights, so the slope of everything but the residuals is
+    minus that of the residuals. `weight_sums` are those of `add_curvature` and `add_pull`.
     """
     size, bins = b.shape
-    before, after = _data_slope(gram, b, old), _data_slope(gram, b, new)
+    before, after = weight_sums[2, 0, 0].copy(), _data_slope(gram, b, new)
     own, walls = np.zeros((2, size, size, size, size)), np.empty((2, size, bins))
     resistance, local = add_curvature(gram, new, own, walls)
     for k in range(size):
         for j in range(size):
-            # The weights were solved under the old variances of the components.
             total = 0.0
             for t in range(bins):
-                total += (new[VARIANCE, k, t] - old[VARIANCE, k, t]) * gram[k, j, t]
+                total += new[VARIANCE, k, t] * gram[k, j, t]
             before[j, k] += total
 
     count = size * (size + 2)
@@ -190,8 +209,8 @@ def expand(
                     # The weights change by (−E + E²)ᵀ a, hence the swaps and the last two terms.
                     curvature[k * size + j, m * size + l] = (
                         own[0, k, j, m, l]
-                        + weight_curvature[1, k, j, m, l]
-                        + weight_curvature[0, j, k, l, m]
+                        + weight_sums[1, k, j, m, l]
+                        + weight_sums[0, j, k, l, m]
                         + own[1, j, k, l, m]
                         + (before[k, l] if j == m else 0.0)
                         + (before[m, j] if l == k else 0.0)
@@ -327,7 +346,7 @@ def best_step(
 
 @kernel
 def mixed_sums(
-    step: Array, gram: Array, b: Array, spread: Array, components: Array
+    step: Array, gram: Array, b: Array, p: Array, components: Array
 ) -> tuple[Array, Array, Array]:
     """The per-bin G, b and p that the weights would give once unmixed by (I + E)⁻¹."""
     size, bins = b.shape
@@ -337,7 +356,7 @@ def mixed_sums(
             inverse[k, j, 0] = step[k, j] + (k == j)
     invert(inverse)
     half, new_gram = np.zeros((size, size, bins)), np.zeros((size, size, bins))
-    new_b, p = np.zeros((size, bins)), np.empty((size, bins))
+    new_b, new_p = np.zeros((size, bins)), np.empty((size, bins))
     for k in range(size):
         for j in range(size):
             factor = inverse[j, k, 0]
@@ -360,5 +379,5 @@ def mixed_sums(
             before += components[MEAN, k, t] ** 2 + components[VARIANCE, k, t]
             after += mixed**2 + components[VARIANCE, k, t]
         for t in range(bins):
-            p[k, t] = new_gram[k, k, t] + spread[k, t] * before / after
-    return new_gram, new_b, p
+            new_p[k, t] = new_gram[k, k, t] + max(p[k, t] - gram[k, k, t], 0.0) * before / after
+    return new_gram, new_b, new_p

@@ -5,11 +5,14 @@ posteriors. Updating one k at a time crawls when components are alike, so this t
 on the messages h. Rows (spectra or bins) are the last axis, which lets the loops vectorise.
 """
 
+import math
+
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference.jit import kernel
-from starmix.inference.moments import posterior
+from starmix.inference.models import GAUSSIAN, POSITIVE
+from starmix.inference.moments import is_far, posterior
 
 # The planes of a (FIELDS, K, rows) array of sites: the message, then what `posterior` returns.
 H, P, MEAN, VARIANCE, KL, LATENT_MEAN, LATENT_VARIANCE = range(7)
@@ -20,16 +23,26 @@ _SETTLED = 1e-9  # squared change of a message, in posterior standard deviations
 
 
 @kernel
-def evaluate(form: int, prior: Array, sites: Array) -> float:
-    """Fill in the moments from the messages; return the total KL. `prior` is (m, ρ) by K."""
-    total = 0.0
+def evaluate(form: int, prior: Array, sites: Array) -> None:
+    """Fill in the moments from the messages. `prior` is (m, ρ) by K."""
+    rows = sites.shape[2]
+    constant = -0.5 - (math.log(2) if form == POSITIVE else 0.0)
     for k in range(sites.shape[1]):
-        for r in range(sites.shape[2]):
-            found = posterior(form, sites[H, k, r], sites[P, k, r], prior[0, k], prior[1, k])
-            for field in range(5):
-                sites[MEAN + field, k, r] = found[field]
-            total += found[2]
-    return total
+        m, rho = prior[0, k], prior[1, k]
+        h, p, mean, variance = sites[H, k], sites[P, k], sites[MEAN, k], sites[VARIANCE, k]
+        # Most sites are Gaussian, and these loops vectorise. The rest are then done again.
+        for r in range(rows):
+            variance[r] = 1 / (p[r] + rho)
+            mean[r] = (h[r] + rho * m) * variance[r]
+        for r in range(rows):
+            sites[KL, k, r] = 0.5 * rho * ((mean[r] - m) * (mean[r] - m) + variance[r]) + constant
+        for r in range(rows):
+            sites[LATENT_MEAN, k, r], sites[LATENT_VARIANCE, k, r] = mean[r], variance[r]
+        for r in range(rows if form != GAUSSIAN else 0):
+            if not is_far(mean[r], variance[r], m, rho):
+                found = posterior(form, h[r], p[r], m, rho)
+                for field in range(5):
+                    sites[MEAN + field, k, r] = found[field]
 
 
 @kernel
@@ -146,27 +159,26 @@ def _improve(
 @kernel
 def refine(form: int, prior: Array, gram: Array, b: Array, p: Array, sites: Array) -> None:
     """Climb to the optimum from sites that already carry the precisions p."""
-    size, count = b.shape[0], b.shape[1]
-    rows = np.empty(count, np.int64)
-    for r in range(count):
-        rows[r] = r
+    size, count = b.shape
+    rows, mismatch, change = np.empty(count, np.int64), np.empty(count), np.empty(count)
     for _ in range(_MAX_NEWTON_STEPS):
+        for r in range(count):
+            mismatch[r] = 0.0
+        for k in range(size):
+            for r in range(count):
+                change[r] = b[k, r] - sites[H, k, r]
+            for j in range(size):
+                for r in range(count if j != k else 0):
+                    change[r] -= gram[k, j, r] * sites[MEAN, j, r]
+            for r in range(count):
+                mismatch[r] += change[r] * change[r] * sites[VARIANCE, k, r]
         unsettled = 0
-        for r in rows[:count]:
-            mismatch = 0.0
-            for k in range(size):
-                change = b[k, r] - sites[H, k, r]
-                for j in range(size):
-                    if j != k:
-                        change -= gram[k, j, r] * sites[MEAN, j, r]
-                mismatch += change * change * sites[VARIANCE, k, r]
-            if mismatch > _SETTLED:
-                rows[unsettled] = r
-                unsettled += 1
-        count = unsettled
-        if count == 0:
+        for r in range(count):
+            rows[unsettled] = r
+            unsettled += mismatch[r] > _SETTLED
+        if unsettled == 0:
             return
-        _improve(form, prior, gram, b, p, sites, rows[:count])
+        _improve(form, prior, gram, b, p, sites, rows[:unsettled])
 
 
 @kernel

@@ -13,25 +13,20 @@ from starmix.inference.climb import TOLERANCE, Climb
 from starmix.inference.problem import Problem
 from starmix.inference.projection import project
 from starmix.inference.sites import MEAN, VARIANCE
-from starmix.inference.starts import starting_vectors
+from starmix.inference.starts import default_restarts, starting_vectors
 from starmix.inference.state import State
 
 MAX_SWEEPS = 3000
 
 # In a sample of over twice this size, the starts compete on this many spectra.
-_SUBSAMPLE = 256
-# A start is given up when it trails the leader by this many times its recent gain.
-_HOPELESS = 20.0
+_SUBSAMPLE, _SUBSAMPLE_PIXELS = 256, 150_000
+# A start is given up when it trails the leader by this many times its last three sweeps' gain.
+_HOPELESS = 10.0
 
 
 class Sweep(NamedTuple):
     state: State  # the best so far
     converged: bool  # true only in the last
-
-
-def default_restarts(k: int) -> int:
-    """Local optima multiply with K."""
-    return min(2 * k - 1, 7)
 
 
 def solve(
@@ -44,8 +39,9 @@ def solve(
 ) -> Iterator[Sweep]:
     """The leading state after each sweep. Its bound never falls."""
     rng = np.random.default_rng(seed)
-    count = 1 + (default_restarts(problem.k) if restarts is None else restarts)
-    size, n = max(_SUBSAMPLE, 10 * problem.k), len(problem.data.y)
+    count = default_restarts(problem.model, problem.k) if restarts is None else restarts
+    n, bins = problem.data.y.shape
+    size = max(min(_SUBSAMPLE, _SUBSAMPLE_PIXELS // bins), 64, 10 * problem.k)
     if n <= 2 * size:
         starts = starting_vectors(problem, count, rng)
     else:
@@ -76,13 +72,13 @@ def _race(
 
 
 def _has_hope(climb: Climb, leader: Climb) -> bool:
-    return climb.state.bound + _HOPELESS * climb.recent_gain > leader.state.bound
+    return climb.state.bound + _HOPELESS * climb.gain(3) > leader.state.bound
 
 
 def _enlarged(state: State, problem: Problem) -> Array:
     """A subsample's posterior as a start for the whole sample."""
     messages, noise = state.parameters.messages.copy(), state.parameters.noise
-    messages[1] += np.log(len(problem.data.y) / len(state.psi))
+    messages[1] *= np.sqrt(len(problem.data.y) / len(state.psi))
     if not problem.model.shared_noise:
         f, u = state.components[MEAN], state.components[VARIANCE]
         psi = project(problem, f, u, hierarchy.centre(noise), tolerance=1.0).psi

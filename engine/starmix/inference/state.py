@@ -29,7 +29,12 @@ class State:
         if weight_guess is None:
             weight_guess = sites.untouched(problem.k, len(counts))
         self.weights = solve_weights(
-            problem, self.components[MEAN], self.components[VARIANCE], self.psi, weight_guess
+            problem,
+            self.components[MEAN],
+            self.components[VARIANCE],
+            self.psi,
+            weight_guess,
+            noise=noise,
         )
         self.bound = float(
             bound
@@ -45,21 +50,27 @@ class State:
         return scores.sum(axis=1, keepdims=True) if self.problem.model.shared_noise else scores
 
     @cached_property
-    def _bin_sums(self) -> tuple[Array, Array, Array]:
-        weights = self.weights
-        return weights.gram, weights.b, weights.spread + weights.gram.diagonal().T
+    def _updated_components(self) -> Array:
+        updated, weights = self.components.copy(), self.weights
+        sites.solve(self._form, self.prior, weights.gram, weights.b, weights.p, updated)
+        return updated
 
     @cached_property
-    def _updated_components(self) -> Array:
+    def _ascended_components(self) -> Array:
+        """Never worse than the present ones, for the present noise."""
         updated = self.components.copy()
-        sites.solve(self._form, self.prior, *self._bin_sums, updated)
+        f, u = updated[MEAN], updated[VARIANCE]
+        weights = solve_weights(self.problem, f, u, self.psi, self.weights.sites)
+        sums = weights.gram, weights.b, weights.p
+        sites.coordinate_pass(self._form, self.prior, *sums, updated, 0, updated.shape[2])
+        sites.refine(self._form, self.prior, *sums, updated)
         return updated
 
     def bold_update(self, radius: float) -> tuple[Array, float]:
         """New parameters, with a ridge step of at most this length, and that step's length."""
         weights, updated = self.weights, self._updated_components
         slope, curvature, walls = ridge.expand(
-            weights.gram, weights.b, self.components, updated, weights.curvature, self.prior,
+            weights.gram, weights.b, updated, weights.ridge_sums, self.prior,
             self._form == POSITIVE,
         )  # fmt: skip
         step, length = ridge.best_step(
@@ -69,7 +80,7 @@ class State:
         vector = self.vector.copy()
         messages, centres, precisions, noise = self.problem.unpack(vector)
         prior = priors.shift(step, self.prior, centres, precisions)
-        sums = ridge.mixed_sums(step, weights.gram, weights.b, weights.spread, updated)
+        sums = ridge.mixed_sums(step, weights.gram, weights.b, weights.p, updated)
         mixed = updated.copy()
         sites.solve(self._form, prior, *sums, mixed)
         priors.update(self._form, mixed, prior, messages, centres, precisions)
@@ -81,9 +92,7 @@ class State:
 
         With a fraction of zero the bound cannot fall.
         """
-        updated = self.components.copy()
-        sites.coordinate_pass(self._form, self.prior, *self._bin_sums, updated, 0, updated.shape[2])
-        sites.refine(self._form, self.prior, *self._bin_sums, updated)
+        updated = self._ascended_components
         vector = self.vector.copy()
         messages, centres, precisions, noise = self.problem.unpack(vector)
         priors.update(self._form, updated, self.prior, messages, centres, precisions)

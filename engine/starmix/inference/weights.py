@@ -14,6 +14,7 @@ from starmix.inference.problem import Problem
 # The split depends on the data alone, so that results do not depend on the number of cores.
 _PIXELS_PER_PAIR_OF_CHUNKS = 400_000
 _MAX_CHUNKS = 16
+_NO_NOISE = np.empty((2, 0))
 
 
 class Weights(NamedTuple):
@@ -22,8 +23,8 @@ class Weights(NamedTuple):
     walls: Array  # (2, K, N), see ridge.add_curvature
     gram: Array  # (K, K, T) Σ_n w a aᵀ
     b: Array  # (K, T) Σ_n w y a
-    spread: Array  # (K, T) Σ_n w Var a
-    curvature: Array  # see ridge.add_curvature
+    p: Array  # (K, T) Σ_n w ⟨a²⟩
+    ridge_sums: Array  # see ridge.expand
 
 
 @cache
@@ -37,21 +38,31 @@ if hasattr(os, "register_at_fork"):
 
 
 def solve_weights(
-    problem: Problem, f: Array, u: Array, psi: Array, guess: Array, *, for_update: bool = True
+    problem: Problem,
+    f: Array,
+    u: Array,
+    psi: Array,
+    guess: Array,
+    *,
+    noise: Array = _NO_NOISE,
+    for_update: bool = True,
 ) -> Weights:
-    """Weights for components of mean f and variance u, given each spectrum's scatter ψ."""
+    """Weights for components of mean f and variance u, given each spectrum's scatter ψ.
+
+    Given the `noise` group, the per-bin sums anticipate its next update.
+    """
     data, n = problem.data, len(psi)
-    sites, scores, walls = guess.copy(), np.empty((5, n)), np.empty((2, problem.k, n))
+    sites, scores, walls = np.empty(guess.shape), np.empty((1, 5, n)), np.empty((2, problem.k, n))
     chunks = min(2 * (data.y.size // _PIXELS_PER_PAIR_OF_CHUNKS), _MAX_CHUNKS, n) or 1
 
     def sweep(chunk: int) -> tuple[Array, ...]:
         first, last = chunk * n // chunks, (chunk + 1) * n // chunks
         return pixels.sweep_spectra(
-            data.y, data.variance, psi, f, u, problem.model.weight_form, problem.dof,
-            first, last, sites, scores, walls, for_update,
+            data.y, data.variance, psi, f, u, problem.model.weight_form, problem.dof, noise,
+            first, last, guess, sites, scores, walls, for_update,
         )  # fmt: skip
 
     if chunks == 1:
-        return Weights(sites, scores, walls, *sweep(0))
+        return Weights(sites, scores[0], walls, *sweep(0))
     sums = zip(*_pool().map(sweep, range(chunks)), strict=True)
-    return Weights(sites, scores, walls, *(sum(parts[1:], parts[0]) for parts in sums))
+    return Weights(sites, scores[0], walls, *(sum(parts[1:], parts[0]) for parts in sums))

@@ -256,6 +256,11 @@ class Fit:
                 )
             elif f.shape[1] > 1 and f[index].std() < 1e-3 * np.abs(f[index]).mean():
                 notes.append(f"Component {index + 1} is a constant offset, not a population.")
+        if self.k >= 3:
+            notes.append(
+                "With K ≥ 3 the bound has local optima. Check that another seed, or more "
+                "restarts, gives the same components."
+            )
         if not MODELS[self.model].non_negative and self.k > 1:
             notes.append(
                 f"{MODELS[self.model].label} allows negative components and weights, "
