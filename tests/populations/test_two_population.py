@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from starmix import InputError, Sample
+from starmix.examples import example
 from starmix.populations.importers import load_library
 from starmix.populations.library import popstar
 from starmix.populations.light import transmission
@@ -133,6 +134,17 @@ def test_what_cannot_be_fitted_says_why_and_leaves_the_rest_alone():
     assert np.isnan(fits.table()["age_light"][:3]).all()
     assert fits[3].values == fit_populations(Sample(WAVELENGTH, good, good * 0 + 1))[0].values
     assert "range" in fit_populations(Sample(np.arange(1.0, 31), np.ones(30)))[0].problem
+
+
+def test_doubtful_fits_of_real_galaxies_carry_a_caution():
+    fits = {fit.name: fit for fit in fit_populations(example("early-types"))}
+    assert fits["NGC 3379"].caution == ""
+    assert "metal-poor" in fits["NGC 855"].describe()
+    assert "Try it with dust" in fits["NGC 5195"].caution
+    starburst = fits["NGC 7679"]
+    assert starburst.second_needed
+    assert starburst.values["age_young"] < 1
+    assert np.isnan(starburst.chi2)
 
 
 def test_a_library_of_two_models_is_enough():

@@ -14,6 +14,8 @@ from starmix.populations.light import bin_spectra, mean_in_window
 
 SOLAR_Z = 0.02
 YOUNG_AGE = 1.0  # Gyr
+# Poorer models are as blue when old as a young population is, and are rare outside star clusters.
+GALACTIC_Z = 0.002
 _ROUNDING = 1e-6  # a node that went through single precision is still that node
 
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from starmix.arrays import Array, frozen
-from starmix.populations.library import SOLAR_Z, YOUNG_AGE, Library, popstar
+from starmix.populations.library import GALACTIC_Z, SOLAR_Z, YOUNG_AGE, Library, popstar
 from starmix.populations.light import transmission
 from starmix.populations.templates import templates
 
 NAMES = ("young", "old", "residual or emission")
 GOOD_MATCH = 0.65  # below this quality a component is not starlight of one age
 _FEWEST_BINS = 5
-# Less enriched models match a mixture's colour with an old age, and no such galaxies are meant.
-_LOWEST_Z = 0.002
 # Young stars are often dusty, and would pass for older, metal-poor ones if dust were left out.
 _DUST = np.array(
     [0.0, 0.25, 0.5, 1.0]
@@ -86,7 +84,7 @@ def _match(
     library = library or popstar()
     models = templates(library, wavelength, widths)
     z = models.metallicities
-    plausible = (z >= _LOWEST_Z) | (z.max() < _LOWEST_Z)
+    plausible = (z >= GALACTIC_Z) | (z.max() < GALACTIC_Z)
     may_be_dusty = (models.ages >= 0.1) & (models.ages < YOUNG_AGE)
     plausible = plausible & ((_DUST[:, None] == 0) | may_be_dusty)
     solar = z == z[np.abs(np.log(z / SOLAR_Z)).argmin()]

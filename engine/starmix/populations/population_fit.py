@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from starmix.arrays import Array, frozen
-from starmix.populations.library import SOLAR_Z
+from starmix.populations.library import GALACTIC_Z, SOLAR_Z
 from starmix.populations.quantities import POPULATION_QUANTITIES
 
 if TYPE_CHECKING:
     from astropy.table import Table
+
+_POOR_FIT = 0.05  # rms; SSPs follow most galaxies to 2-4%
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +79,22 @@ class PopulationFit:
         text += ". Brackets are 68% intervals"
         if self.widening > 1.2:
             text += ", widened because the models miss the spectrum by more than its noise"
-        return f"{self.library}: {text}."
+        return f"{self.library}: {text}. {self.caution}".strip()
+
+    @property
+    def caution(self) -> str:
+        """Why these ages may be wrong by more than their intervals; empty if there is no sign."""
+        if self.problem:
+            return f"No fit: {self.problem}."
+        words = []
+        share = self.values["light_young"]
+        shares = {"z_young": share, "z_old": 1 - share}
+        if any(self.values[key] < GALACTIC_Z and light > 0.2 for key, light in shares.items()):
+            words.append("It leans on a very metal-poor SSP, which can stand in for young stars.")
+        if self.widening > 1.2 and self.residual > _POOR_FIT:
+            remedy = "" if self.intervals["av"][1] > 0 else " Try it with dust."
+            words.append(f"The fit is poor.{remedy}")
+        return " ".join(words)
 
     def _quote(self, key: str, factor: float = 1.0) -> str:
         numbers = (self.values[key], *self.intervals[key])
@@ -114,7 +131,7 @@ class PopulationFits:
             columns[key] = np.array([fit.values[key] for fit in self])
             columns[f"{key}_lo"] = np.array([fit.intervals[key][0] for fit in self])
             columns[f"{key}_hi"] = np.array([fit.intervals[key][1] for fit in self])
-        for key in ("chi2", "dof", "residual", "second_needed", "library"):
+        for key in ("chi2", "dof", "residual", "second_needed", "caution", "library"):
             columns[key] = np.array([getattr(fit, key) for fit in self])
         return columns
 
@@ -122,7 +139,6 @@ class PopulationFits:
         from astropy.table import Table
 
         table = Table({"name": [fit.name for fit in self], **self.columns()})
-        table["problem"] = [fit.problem for fit in self]
         for key, quantity in POPULATION_QUANTITIES.items():
             table[key].description = quantity.label
             for suffix in ("", "_lo", "_hi"):

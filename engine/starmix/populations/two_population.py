@@ -1,6 +1,7 @@
 """The paper's §4.2: the two SSPs, and their masses, that best fit each spectrum."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import chdtri
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
-from starmix.populations.library import Library, popstar
+from starmix.populations.library import GALACTIC_Z, Library, popstar
 from starmix.populations.light import mean_in_window, transmission
 from starmix.populations.pairs import BestPair, search_pairs
 from starmix.populations.population_fit import PopulationFit, PopulationFits
@@ -47,7 +48,8 @@ def fit_populations(
     """Search every pair of the library's SSPs of 0.01–14 Gyr for each spectrum's least χ².
 
     With `dust`, both populations lie behind one Calzetti screen, whose A_V is searched too.
-    `broadening` smooths the models by a Gaussian of that many km/s.
+    `broadening` smooths the models by a Gaussian of that many km/s. For a spectrum that no pair
+    fits within its noise, models of Z < 0.002 are used only if they are significantly better.
     """
     return PopulationFits(
         tuple(iter_populations(sample, library, dust=dust, broadening=broadening))
@@ -83,6 +85,13 @@ class _Fitter:
             return
         unit = np.abs(self.models.flux[:, spanned]).max() or 1.0
         self.flux = self.models.flux / unit
+        rich = library.metallicities >= GALACTIC_Z
+        self.enriched: _Fitter | None = None
+        if rich.any() and not rich.all():
+            subset = replace(
+                library, metallicities=library.metallicities[rich], flux=library.flux[rich]
+            )
+            self.enriched = _Fitter(subset, grid, window, dust, sigma)
 
         # The sampler works on the models' coordinates in a small basis.
         ages = galactic_ages(library)
@@ -107,7 +116,7 @@ class _Fitter:
         stated = bool((sigma > 0).any())
         sigma = np.where(sigma > 0, sigma, np.median(sigma[sigma > 0]) if stated else 1.0)
         y = flux[used] / level / sigma
-        best = search_pairs(self.flux[:, used] / sigma, self.screens[:, used], y)
+        best = self.search(y, sigma, used)
         parts = best.amounts[:, None] * self.flux[best.pair] * self.screens[best.screen]
         model = parts.sum(axis=0)
         residual = y - model[used] / sigma
@@ -119,6 +128,13 @@ class _Fitter:
 
         floor = _FINEST**2 * best.gain / len(y)
         mismatched = unit > max(noise, floor)
+        # Where every model misses, a slightly lower χ² does not justify a very poor one.
+        if (
+            mismatched
+            and self.enriched
+            and self.enriched.search(y, sigma, used).gain > (best.gain - _SECOND_NEEDED * unit)
+        ):
+            return self.enriched.fit(name, flux, error)
         noise, unit = max(noise, floor), max(unit, floor)
         axes, triangle = np.linalg.qr((self.shapes[:, used] / sigma).T / np.sqrt(unit))
         draws = draw_posterior(
@@ -148,6 +164,9 @@ class _Fitter:
             old=frozen(parts[1] * level),
             model_sd=frozen(np.sqrt(variance) * level),
         )
+
+    def search(self, y: Array, sigma: Array, used: Array) -> BestPair:
+        return search_pairs(self.flux[:, used] / sigma, self.screens[:, used], y)
 
     def _quantities(
         self, best: BestPair, parts: Array, draws: Draws, drawn: Array, mismatched: bool
