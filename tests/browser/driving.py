@@ -109,6 +109,6 @@ def wait_for_column(page, name, column, value):
     """Wait until a column of a named ColumnDataSource holds this value."""
     page.wait_for_function(
         """([name, column, value]) => [...Bokeh.documents[0].all_models].some(
-            (model) => model.name === name && model.data && model.get_column(column).includes(value))""",
+            (m) => m.name === name && m.data && m.get_column(column).includes(value))""",
         arg=[name, column, value],
     )

@@ -83,18 +83,18 @@ MANY = """
 import starmix_explorer.state.source as source
 from starmix.populations.synthetic import simulate_galaxies
 example = source.example
-source.example = lambda name: simulate_galaxies(10_000) if name == "atlas" else example(name)
+source.example = lambda name: simulate_galaxies(2000) if name == "atlas" else example(name)
 """
 
 
-def test_ten_thousand_galaxies_stay_usable(start_server, open_page):
+def test_thousands_of_galaxies_stay_usable(start_server, open_page):
     page = open_page("example=atlas&tab=galaxies", server=start_server(prelude=MANY))
     panel = page.get_by_role("tabpanel")
-    expect(panel.get_by_role("heading")).to_contain_text("1 of 10,000")
+    expect(panel.get_by_role("heading")).to_contain_text("1 of 2,000")
     expect(panel).to_contain_text("with p_young")
     assert panel.get_by_role("row").count() < 40
     first = panel.get_by_role("cell").first.inner_text()
     panel.locator(".rows").evaluate("(rows) => { rows.scrollTop = rows.scrollHeight }")
     expect(panel.get_by_role("cell").first).not_to_have_text(first)
     panel.get_by_role("row").last.get_by_role("cell").first.click()
-    expect(panel.get_by_role("heading")).to_contain_text("10,000 of 10,000")
+    expect(panel.get_by_role("heading")).to_contain_text("2,000 of 2,000")

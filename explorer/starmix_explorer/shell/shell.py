@@ -25,7 +25,7 @@ def _template() -> jinja2.Template:
     folder = files(__package__)
     inlined = {
         name.split(".")[0]: (folder / name).read_text(encoding="utf-8")
-        for name in ("page.css", "components.css", "plot_colours.js")
+        for name in ("page.css", "components.css", "tuning.js")
     }
     return get_env().from_string((folder / "page.html").read_text(encoding="utf-8"), inlined)
 

@@ -1,10 +1,13 @@
-"""Changes to Panel and Bokeh that the page's speed depends on. Neither alters a result."""
+"""Changes to Panel and Bokeh that keep the page quick and its log quiet. None alters a result."""
 
+import logging
 from functools import cache
 from typing import Any
 
 from bokeh.core.property.descriptors import PropertyDescriptor
 from panel.reactive import Syncable
+
+from starmix.errors import InputError
 
 
 @cache
@@ -12,6 +15,10 @@ def tune_libraries() -> None:
     # Panel holds a widget's change back for 50 ms, in which a later click or key overtakes it.
     Syncable._debounce = 0
     _remember_defaults()
+    # Panel logs every error in a widget's callback; a refused input is no fault of ours.
+    logging.getLogger("panel.reactive").addFilter(
+        lambda record: not (record.exc_info and isinstance(record.exc_info[1], InputError))
+    )
 
 
 def _remember_defaults() -> None:

@@ -106,7 +106,7 @@ class GalaxyDetail:
         values = {key: column[row] for key, column in results.columns.items()}
         facts = {"Class": values.get("class", "…"), "p_young": "…"}
         if "p_young" in values:
-            facts["p_young"] = _probability(values["p_young"])
+            facts["p_young"] = show_probability(values["p_young"])
         for index in range(min(fit.k, MOST_WEIGHTS)):
             key = f"a{index + 1}"
             side = "above" if values[key] > results.a1_cut else "below"
@@ -177,7 +177,7 @@ class GalaxyDetail:
         self._state.leave_out_and_refit([self._state.selection.galaxy])
 
 
-def _probability(p: float) -> str:
+def show_probability(p: float) -> str:
     if np.isnan(p):
         return "–"
     return "> 0.99" if p > 0.99 else "< 0.01" if p < 0.01 else f"{p:.2f}"

@@ -14,7 +14,7 @@ from starmix_explorer.desk.verdict_bar import VerdictBar
 from starmix_explorer.plots.figures import FLUX
 from starmix_explorer.plots.galaxy import GalaxyPlot
 from starmix_explorer.views.galaxies import STEPS
-from starmix_explorer.views.galaxy_detail import INDICES, SCROLLS, _probability, with_error
+from starmix_explorer.views.galaxy_detail import INDICES, SCROLLS, show_probability, with_error
 from starmix_explorer.views.survey.ranking import Ranking
 from starmix_explorer.views.survey.store import Survey
 from starmix_explorer.views.tab import Tab
@@ -109,7 +109,7 @@ class CandidateDetail:
 def _facts(row: Row) -> dict[str, str]:
     facts = {
         "Class": row["class"],
-        "p_young": _probability(row["p_young"]),
+        "p_young": show_probability(row["p_young"]),
         "a1": with_error(row["a1"], row["a1_err"]),
     }
     for key, term in INDICES.items():

@@ -14,3 +14,15 @@
     return answer
   }
 }
+
+// Bokeh's checkbox is not tied to its words: they neither name it nor take a click.
+{
+  const checkboxes = Bokeh.require("models/widgets/checkbox").CheckboxView.prototype
+  const render = checkboxes.render
+  checkboxes.render = function () {
+    render.call(this)
+    this.label_el.id = "words"
+    this.label_el.onclick = () => this.checkbox_el.click()
+    this.checkbox_el.setAttribute("aria-labelledby", "words")
+  }
+}
