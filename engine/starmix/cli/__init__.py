@@ -9,6 +9,8 @@ from starmix.errors import InputError
 
 COMMANDS: tuple[str, ...] = (
     "inspect",
+    "fit",
+    "compare",
     "scan",
     "reproduce",
     "library",

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
     from starmix.populations.library import Library
+    from starmix.populations.two_population import PopulationFits
 
 # A component is in use if some spectrum has it at more than this fraction of its scatter.
 _LEAST_CONTRIBUTION = 0.01
@@ -213,8 +214,13 @@ class Fit:
 
         return extend(self, sample)
 
-    def table(self, *, library: "Library | None" = None, populations: bool = False) -> "Table":
-        """A row per spectrum. `populations` adds the two-population fit; PopStar is the default."""
+    def table(
+        self, *, library: "Library | None" = None, populations: "bool | PopulationFits" = False
+    ) -> "Table":
+        """A row per spectrum, with verdicts calibrated on `library`, by default PopStar.
+
+        `populations` adds the two-population fit: True, or the result of `fit_populations`.
+        """
         from starmix.results.table import results_table
 
         return results_table(self, library, populations)

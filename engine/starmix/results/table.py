@@ -5,22 +5,27 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from starmix.errors import InputError
 from starmix.populations.classify import classify
 from starmix.populations.library import Library, popstar
 from starmix.populations.quantities import QUANTITIES
-from starmix.populations.two_population import fit_populations
+from starmix.populations.two_population import PopulationFits, fit_populations
 from starmix.results.fit import Fit
 from starmix.spectra.notes import warnings_in
 
 
-def results_table(fit: Fit, library: Library | None, populations: bool) -> Table:
+def results_table(fit: Fit, library: Library | None, populations: bool | PopulationFits) -> Table:
     sample, library = fit.sample, library or popstar()
     columns: dict[str, Any] = {"name": np.array(sample.names)}
     columns |= {f"a{k + 1}": fit.fractions[:, k] for k in range(fit.k)}
     columns |= {f"a{k + 1}_err": fit.fraction_sd[:, k] for k in range(fit.k)}
     columns |= classify(fit, library)
     columns["outlier_score"] = fit.outlier_score
-    if populations:
+    if isinstance(populations, PopulationFits):
+        if [populations[n].name for n in range(len(populations))] != list(sample.names):
+            raise InputError("Those two-population fits are of other galaxies. Fit this sample.")
+        columns |= populations.columns()
+    elif populations:
         columns |= fit_populations(sample, library).columns()
     # A table travels without the page or the terminal that showed the warnings.
     columns["warnings"] = np.array([" ".join(warnings_in(notes)) for notes in sample.notes])
