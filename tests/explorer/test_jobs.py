@@ -4,8 +4,10 @@ import threading
 import pytest
 from bokeh.document import Document
 from bokeh.models import Div
+from panel.io import document as panel_document
 
 from starmix.errors import InputError
+from starmix_explorer.shell.tuning import tune_libraries
 from starmix_explorer.state.batching import batched
 from starmix_explorer.state.jobs import Job, Loop
 
@@ -141,3 +143,18 @@ def test_a_batch_attaches_its_new_models_even_if_it_fails():
     assert child.document is document
     root.elements = []
     assert child.document is None
+
+
+def test_a_message_queued_behind_a_finished_write_is_sent(monkeypatch):
+    tune_libraries()
+    sent, document = [], Document()
+
+    class Connection:
+        _socket = object()
+
+    monkeypatch.setitem(
+        panel_document.extra_socket_handlers, object, lambda conn, msg: sent.append(msg) or []
+    )
+    panel_document._WRITE_MSGS[document] = {Connection(): ["the last update"]}
+    asyncio.run(panel_document._dispatch_msgs(document))
+    assert sent == ["the last update"]

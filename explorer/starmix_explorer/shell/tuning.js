@@ -26,3 +26,22 @@
     this.checkbox_el.setAttribute("aria-labelledby", "words")
   }
 }
+
+// A renderer takes in new data over several turns. If the same message also moves the layout,
+// Bokeh paints in between, with the old rows' indices. A paint follows the new data anyway.
+{
+  const renderers = Bokeh.require("models/renderers/glyph_renderer").GlyphRendererView.prototype
+  const {set_data, _paint} = renderers
+  renderers.set_data = async function (indices) {
+    this.takingData = (this.takingData ?? 0) + 1
+    try {
+      await set_data.call(this, indices)
+    } finally {
+      this.takingData -= 1
+    }
+  }
+  renderers._paint = function (context) {
+    if (this.takingData) this.request_paint()
+    else _paint.call(this, context)
+  }
+}

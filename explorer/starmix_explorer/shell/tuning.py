@@ -1,10 +1,11 @@
-"""Changes to Panel and Bokeh that keep the page quick and its log quiet. None alters a result."""
+"""Changes to Panel and Bokeh that keep the page quick and up to date. None alters a result."""
 
 import logging
 from functools import cache
 from typing import Any
 
 from bokeh.core.property.descriptors import PropertyDescriptor
+from panel.io import document as panel_document
 from panel.reactive import Syncable
 
 from starmix.errors import InputError
@@ -15,6 +16,7 @@ def tune_libraries() -> None:
     # Panel holds a widget's change back for 50 ms, in which a later click or key overtakes it.
     Syncable._debounce = 0
     _remember_defaults()
+    _send_stranded_messages()
     # Panel logs every error in a widget's callback; a refused input is no fault of ours.
     logging.getLogger("panel.reactive").addFilter(
         lambda record: not (record.exc_info and isinstance(record.exc_info[1], InputError))
@@ -38,3 +40,17 @@ def _remember_defaults() -> None:
         return value
 
     PropertyDescriptor._get_default = get_default
+
+
+def _send_stranded_messages() -> None:
+    """Panel leaves a message unsent if it was queued while the one before was being written."""
+    dispatch = getattr(panel_document, "_dispatch_msgs", None)
+    if dispatch is None:  # a later Panel, with another queue
+        return
+
+    async def dispatch_all(document: Any) -> None:
+        if panel_document._WRITE_MSGS.get(document):
+            panel_document._WRITE_BLOCK[document] = True
+        await dispatch(document)
+
+    panel_document._dispatch_msgs = dispatch_all
