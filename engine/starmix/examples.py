@@ -61,7 +61,8 @@ def prepare_example(name: str, *, library: Library | None = None, **settings: An
         sample = synthetic_sample(library)
         if not settings:
             return sample
-        again = prepare(_as_spectra(sample), **{"mask_emission": False} | settings)
+        settings.setdefault("mask_emission", False)  # there is none to mask
+        again = prepare(_as_spectra(sample), **settings)
         return replace(again, title=name, description=sample.description, lines={})
     sample = prepare(example_spectra(name), **settings)
     lines = sample.lines

@@ -1,3 +1,4 @@
+import csv
 import shutil
 import sqlite3
 import subprocess
@@ -84,6 +85,16 @@ def test_merge_lists_disagreements_and_keeps_both_reviewers(store, other, tmp_pa
     assert store.merge(incoming).known == 3
 
 
+@pytest.mark.parametrize(("encoding", "separator"), [("utf-16", "\t"), ("utf-8-sig", ";")])
+def test_an_export_that_a_spreadsheet_saved_again(other, tmp_path, encoding, separator):
+    path = tmp_path / "b.csv"
+    write_table(verdict_table(other.verdicts()), path)
+    rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
+    with path.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=separator).writerows([*rows, [""] * len(rows[0])])
+    assert read_verdicts(path) == other.verdicts()
+
+
 def test_a_reviewers_later_word_wins_and_the_earlier_is_reported(store, other):
     later = store.record(A, "审阅 B", "=1+1", verdict="unsure")
     ((older, newer),) = store.merge(other.verdicts()).replaced
@@ -131,6 +142,9 @@ def test_command_line_exports_and_merges_under_another_name(store, tmp_path):
     assert "B: accept" in run("merge", tmp_path / "a.ecsv", "--as", "B")
     assert "Disagreements: 1" in run("list", "--disagreements")
     assert "B:" not in run("list", "--reviewer", "A")
+    run("export", "-o", tmp_path / "both.ecsv")
+    with pytest.raises(InputError, match="by A and B"):
+        read_verdicts(tmp_path / "both.ecsv", reviewer="C")
 
 
 def test_frozen_store_and_exports_still_open(tmp_path):

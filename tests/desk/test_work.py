@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
@@ -88,6 +89,18 @@ def test_damage_is_refused_or_harmless(work, saved, tmp_path_factory, place, cut
     except InputError as error:
         outcome = str(error)
     assert outcome == work.fit.identity or "b.starmix: is damaged" in outcome
+
+
+def test_frozen_work_still_opens():
+    work = open_work(Path(__file__).parents[1] / "frozen" / "work-v1.starmix")
+    assert tuple(work.sample.names) == ("<i>x</i>", "=1+1", "仙女座", "NGC 695")
+    assert [(run.name, run.pinned, run.fit.k) for run in work.runs] == [("最初", True, 2)]
+    assert work.fit.bound == pytest.approx(29.190245)
+    assert work.fit.fractions[1, 0] == pytest.approx(0.73309112)
+    assert (work.library.name, work.left_out, work.view["k"]) == ("Мой", ("NGC 695",), 2)
+    assert [verdict.words for verdict in work.verdicts] == ["accept, Hδ"]
+    assert work.verdicts[0].subject in work.subjects()
+    assert starmix.prepare(work.spectra, **work.settings).identities == work.sample.identities
 
 
 def test_newer_and_oversized_files_are_refused(saved, tmp_path, monkeypatch):

@@ -42,6 +42,11 @@ def read_verdicts(path: str | os.PathLike[str], *, reviewer: str | None = None) 
             f"{path}: not an export of verdicts (it lacks {', '.join(missing)}). "
             "Ask the reviewer for the file from Export > Verdicts, or `starmix verdicts export`."
         )
+    if reviewer and len(signed := sorted(set(table["reviewer"].tolist()))) > 1:
+        raise InputError(
+            f"{path}: holds verdicts by {' and '.join(signed)}, which one name would confuse. "
+            "Merge it without another name, or export one reviewer's verdicts."
+        )
     verdicts = []
     for number, row in enumerate(table, start=1):
         cells = {field.name: str(row[field.name]).strip() for field in fields(Verdict)}

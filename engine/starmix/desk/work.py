@@ -52,7 +52,7 @@ class Work:
     def subjects(self) -> set[str]:
         """Everything in this work that a verdict can be about."""
         subjects = set(map(galaxy_subject, self.sample.identities))
-        for fit in [run.fit for run in self.runs] + [self.fit] * (self.fit is not None):
+        for fit in filter(None, [self.fit, *(run.fit for run in self.runs)]):
             subjects.update(subjects_of(fit))
         return subjects
 

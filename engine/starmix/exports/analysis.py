@@ -95,6 +95,7 @@ class Analysis:
             "kind": [match.name for match in self.matches],
             "ssp_age": Column([match.age for match in self.matches], unit="Gyr"),
             "ssp_z": [match.metallicity for match in self.matches],
+            "ssp_av": Column([match.av for match in self.matches], unit="mag"),
             "match_quality": [match.quality for match in self.matches],
         }
         subjects = [component_subject(self.fit.identity, index) for index in numbers]

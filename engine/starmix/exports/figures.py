@@ -165,6 +165,7 @@ class Plot:
     title: str = ""
     height: float = 1.0  # relative to the figure's other panels
     color_scale: ColorScale | None = None
+    legend_order: Sequence[str] = ()  # labels; the others follow in the order of their marks
 
 
 def broken(wavelength: Array, widths: Array, *series: Array) -> tuple[Array, ...]:

@@ -53,6 +53,7 @@ def component_plots(analysis: Analysis) -> list[Plot]:
         ]
         if np.isfinite(match.age):
             name = f"{match.library}, {match.age:.2g} Gyr, Z = {match.metallicity:.2g}"
+            name += f", A_V = {match.av:g}" if match.av else ""
             marks.append(Line(x, ssp, color=_GREY, width=0.7, label=name))
         plots.append(Plot([*marks, *markers], Axis(_WAVELENGTH), Axis("Normalised flux")))
     return plots

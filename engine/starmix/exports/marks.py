@@ -109,14 +109,12 @@ def _fill(outlines: list[Array], mark: figures.Mark, axes: Axes) -> Any:
 @draw.register
 def _rule(mark: figures.Rule, axes: Axes) -> Any:
     if mark.text:
-        style: dict[str, Any] = {"color": mark.color, "align": "right", "offset": (-1, 0)}
+        style: dict[str, Any] = {"relative": (True, False), "align": "right", "offset": (-3, 1)}
+        x, y = 1.0, mark.position
         if mark.vertical:
-            at = figures.Text(
-                mark.position, 0.98, mark.text, relative=(False, True), angle=90, **style
-            )
-        else:
-            at = figures.Text(0.99, mark.position, mark.text, relative=(True, False), **style)
-        draw(at, axes)
+            style = {"relative": (False, True), "angle": 90, "offset": (-1, 5)}
+            x, y = mark.position, 0.0
+        draw(figures.Text(x, y, mark.text, color=mark.color, **style), axes)
     across = axes.axvline if mark.vertical else axes.axhline
     return across(mark.position, color=mark.color, alpha=mark.alpha, zorder=1, **_stroke(mark))
 

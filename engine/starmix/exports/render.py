@@ -96,11 +96,12 @@ def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:
     axes.set_xscale("log" if plot.x.log else "linear")
     axes.set_yscale("log" if plot.y.log else "linear")
     colors = itertools.cycle(PALETTE)
-    legend: dict[str, list[Any]] = {}
+    legend: dict[str, list[Any]] = {label: [] for label in plot.legend_order}
     for mark in plot.marks:
         artist = draw(replace(mark, color=next(colors)) if mark.color is None else mark, axes)
         if mark.label and artist is not None:
             legend.setdefault(mark.label, []).append(artist)
+    legend = {label: artists for label, artists in legend.items() if artists}
     axes.autoscale_view()
     _dress_axis(plot.x, axes.xaxis, axes.set_xlim)
     _dress_axis(plot.y, axes.yaxis, axes.set_ylim)
@@ -114,8 +115,9 @@ def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:
 
 def _draw_legend(entries: dict[str, list[Any]], axes: Axes, width: float) -> float:
     """Put the legend above the frame, where it hides no data. Returns its height in points."""
-    entry_width = 0.5 + 0.058 * max(map(len, entries))
-    columns = max(1, min(len(entries), int((width - 0.5) / entry_width)))
+    widths = [0.42 + 0.057 * len(label) for label in entries]  # inches, roughly
+    room = width - 0.6
+    columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
     legend = axes.legend(
         [tuple(artists[:2]) for artists in entries.values()],
         list(entries),

@@ -14,13 +14,20 @@ from starmix.desk.verdict_file import disagreement_table
 from starmix.desk.verdicts import disagreements
 from starmix.exports import fit_plots, html
 from starmix.exports.analysis import Analysis
+from starmix.populations.library import popstar
 
 MAX_ROWS = 2000
 MAX_SPECTRA = 8
-_COLUMNS = (
-    *("name", "a1", "a1_err", "p_young", "class", "verdict", "hdelta_a", "halpha_ew", "dn4000"),
-    *("outlier_score", "age_light", "light_young", "note", "reviewer", "reason"),
-)
+_NUMBERS = {
+    "a1": ".3f",
+    "a1_err": ".3f",
+    "p_young": ".3f",
+    "hdelta_a": ".1f",
+    "halpha_ew": ".1f",
+    "dn4000": ".2f",
+    "age_light": ".2f",
+}
+_WORDS = ("reason", "warnings", "note", "reviewer")
 
 
 def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
@@ -37,7 +44,7 @@ def _summary(analysis: Analysis) -> Iterator[html.Html]:
         "Sample": sample.description or sample.title or "Unnamed",
         "Spectra": f"{len(sample)}, in {fit.covered.sum()} bins over {low:.0f}–{high:.0f} Å",
         "Bound": f"{fit.bound:,.1f} nats; {state} after {fit.sweeps} sweeps, seed {fit.seed}",
-        "SSP library": analysis.library.summary(),
+        "SSP library": " ".join([analysis.library.summary(), *analysis.library.notes]),
     }
     if sample.preparation:
         settings = sample.preparation.to_dict().items()
@@ -73,11 +80,14 @@ def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
         yield html.paragraph("No galaxy was chosen for listing.")
         return
     yield html.facts({"Classes": _counts(table["class"]), "Verdicts": _counts(table["verdict"])})
-    listed = table[[name for name in _COLUMNS if name in table.colnames]][:MAX_ROWS]
-    for name in ("a1", "a1_err", "p_young"):
-        listed[name].format = ".3f"
+    numbers = [name for name in _NUMBERS if name in table.colnames]
+    listed = table[["name", "class", "verdict", *numbers]][:MAX_ROWS]
+    for name in numbers:
+        listed[name].format = _NUMBERS[name]
     whole = len(analysis.fit.sample)
     yield html.table(listed, caption=f"{len(listed)} of the sample's {whole} galaxies.")
+    yield html.heading("Reasons and notes")
+    yield html.table(table[["name", *(name for name in _WORDS if any(table[name]))]][:MAX_ROWS])
     if disputed := disagreements(analysis.verdicts):
         yield html.heading("Where reviewers disagree")
         yield html.table(disagreement_table(disputed))
@@ -101,4 +111,8 @@ def _sources(analysis: Analysis) -> Iterator[html.Html]:
     yield html.figure(fit_plots.bound_plot(analysis), "The bound at each sweep.", size=(7.1, 2.2))
     yield html.heading("Credit")
     yield html.paragraph("The method is Nolan, Harva, Kabán & Raychaudhury 2006, MNRAS 366, 321.")
-    yield html.bullets(analysis.library.notes)
+    if analysis.library == popstar():
+        yield html.paragraph(
+            "The SSPs are PopStar: Mollá, García-Vargas & Bressan 2009, MNRAS 398, 451. They stand "
+            "in for the Jimenez et al. 2004 models that the method's paper uses."
+        )

@@ -5,6 +5,7 @@ Users' text enters it only through `repr`, so a name can never become code.
 
 import base64
 import io
+import json
 import pprint
 import textwrap
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from starmix.populations.library import popstar
 from starmix.spectra.preparation import Preparation
 from starmix.spectra.sample import Sample
 
+_TEXT_FIELDS = ("window", "sources", "identities", "notes", "title", "description")
 _SCRIPT = '''\
 """Repeats an analysis made with Starmix {version}, and writes its table to galaxies.ecsv."""
 
@@ -49,7 +51,11 @@ def script(analysis: Analysis) -> str:
     sample, imports, data = analysis.fit.sample, "", ""
     loading = _from_example(sample) or _from_files(analysis)
     if loading is None:
-        loading, imports, data = _embedded(sample), "import base64\nimport io\n\n", _packed(sample)
+        loading, imports, data = (
+            _embedded(sample),
+            "import base64\nimport io\nimport json\n\n",
+            _packed(sample),
+        )
         imports += "import numpy as np\n\n"
     return _SCRIPT.format(
         version=starmix.__version__,
@@ -86,8 +92,9 @@ def _keywords(options: dict[str, Any]) -> str:
     return "".join(f", {key}={value!r}" for key, value in options.items())
 
 
-def _literal(value: Any) -> str:
-    return pprint.pformat(value, width=88, compact=True, sort_dicts=False)
+def _assigned(variable: str, names: list[str]) -> str:
+    listed = pprint.pformat(names, width=80, compact=True)
+    return f"{variable} = " + listed.replace("\n", "\n" + " " * (len(variable) + 3))
 
 
 def _changed_settings(sample: Sample) -> dict[str, Any]:
@@ -140,31 +147,25 @@ def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None
         return [f"return {call}"]
     return [
         f"sample = {call}",
-        f"left_out = {_literal(left_out)}",
+        _assigned("left_out", left_out),
         "return sample.select([name not in left_out for name in sample.names])",
     ]
 
 
 def _embedded(sample: Sample) -> list[str]:
-    text = {
-        "names": list(sample.names),
-        "sources": list(sample.sources),
-        "notes": [list(notes) for notes in sample.notes],
-        "window": tuple(map(float, sample.window)),
-        "title": sample.title,
-    }
     return [
         "# The spectra were uploaded, corrected or moved, so the prepared sample is at the end of",
         "# this file. To start from files instead:",
         f"#     return starmix.prepare(starmix.read(paths){_keywords(_changed_settings(sample))})",
+        _assigned("names", list(sample.names)),
         "arrays = np.load(io.BytesIO(base64.b64decode(ARRAYS)))",
+        'about = json.loads(arrays["about"].tobytes())',
+        'for kind in "lines", "properties":',
+        '    about[kind] = {name: arrays[f"{kind}{i}"] for i, name in enumerate(about[kind])}',
         "return starmix.Sample(",
         *(f'    {key}=arrays["{key}"],' for key in _plain_arrays(sample)),
-        *(
-            f'    {key}={{name: arrays[f"{key}{{i}}"] for i, name in enumerate({list(names)!r})}},'
-            for key, names in (("lines", sample.lines), ("properties", sample.properties))
-        ),
-        *(f"    {key}={_literal(value)}," for key, value in text.items()),
+        "    names=names,",
+        "    **about,",
         ")",
     ]
 
@@ -180,6 +181,9 @@ def _packed(sample: Sample) -> str:
     arrays = _plain_arrays(sample)
     for key, columns in ("lines", sample.lines), ("properties", sample.properties):
         arrays |= {f"{key}{i}": column for i, column in enumerate(columns.values())}
+    about = {key: getattr(sample, key) for key in _TEXT_FIELDS}
+    about |= {"lines": list(sample.lines), "properties": list(sample.properties)}
+    arrays["about"] = np.frombuffer(json.dumps(about).encode(), np.uint8)
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)
     return f'ARRAYS = """\n{base64.encodebytes(content.getvalue()).decode()}"""\n\n'

@@ -57,6 +57,8 @@ def read_table(path: str | os.PathLike[str], *, text: Collection[str] = ("name",
         if format == "csv":
             return text_table.read_csv(Path(path), text)
         return (fits_table.read if format == "fits" else text_table.read_ecsv)(Path(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or "it is damaged or of another format"
         raise InputError(

@@ -11,6 +11,9 @@ import numpy as np
 from astropy import units
 from astropy.table import Column, Table
 
+from starmix.errors import InputError
+from starmix.formats.decoding import decode
+
 PROVENANCE = "provenance"
 _FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")  # how a spreadsheet formula may start
 _HEADING = re.compile(r"(.+) \(([^()]*(?:\([^()]*\))?)\)")
@@ -36,7 +39,7 @@ def _single_lines(column: Column) -> list:
 
 
 def read_ecsv(path: Path) -> Table:
-    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    lines = decode(path.read_bytes()).splitlines()
     table = Table.read(lines, format="ascii.ecsv")
     for name in table.colnames:
         if table[name].dtype.kind == "U" and hasattr(table[name], "mask"):
@@ -75,13 +78,20 @@ def _spreadsheet_cells(column: Column) -> list:
 
 
 def read_csv(path: Path, text: Collection[str]) -> Table:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        headings, *rows = (row for row in csv.reader(file) if row)
+    """Also after a spreadsheet has saved it again, in its own encoding and with its separator."""
+    content = decode(path.read_bytes()).lstrip("\n")
+    separator = max(",;\t", key=content.partition("\n")[0].count)
+    lines = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
+    headings, *rows = (row for row in lines if "".join(row).strip())
+    if any("".join(row[len(headings) :]).strip() for row in rows):
+        raise InputError("A row has more cells than the first line has headings. Export it again.")
     table = Table()
-    for number, heading in enumerate(headings):
-        cells = [_as_typed(row[number]) for row in rows]
-        if heading == PROVENANCE and number == len(headings) - 1:
-            table.meta = json.loads(next(filter(None, cells), "{}"))
+    for number, heading in enumerate(map(str.strip, headings)):
+        if not heading:
+            continue
+        cells = [_as_typed(row[number]) if number < len(row) else "" for row in rows]
+        if heading == PROVENANCE:
+            table.meta = dict(json.loads(next(filter(str.strip, cells), "{}")))
             continue
         name, unit = _name_and_unit(_as_typed(heading))
         table[name] = Column(np.array(cells, str) if name in text else _typed(cells), unit=unit)

@@ -34,6 +34,7 @@ def describe(figure: Any) -> Plot:
         _axis([*figure.left, *figure.right], figure.y_range, figure.y_scale),
         title.text if title is not None and title.visible else "",
         color_scale=next((_scale(p) for p in around if isinstance(p, models.ColorBar)), None),
+        legend_order=[str(getattr(field_or_value(item, "label"), "value", "")) for item in items],
     )
 
 

@@ -2,11 +2,13 @@
 export function render({model}) {
   let pieces = []
   const ask = () => model.send_msg(pieces.length)
+  const begin = () => {
+    if (!model.waiting) return
+    pieces = []
+    ask()
+  }
+  model.on("waiting", begin)
   model.on("msg:custom", ({name, number, count, text}) => {
-    if (name === undefined) {
-      pieces = []
-      return ask()
-    }
     if (number !== pieces.length) return
     pieces.push(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)))
     if (pieces.length < count) return ask()
@@ -15,6 +17,6 @@ export function render({model}) {
     setTimeout(() => URL.revokeObjectURL(href), 60000)
     pieces = []
   })
-  ask() // for a file that was finished while the dialog was closed
+  begin() // for a file that was finished while the dialog was closed
   return document.createElement("span")
 }

@@ -7,13 +7,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import param
 from panel.custom import JSComponent
 
 from starmix_explorer.desk.uploaded import by_name
 from starmix_explorer.state import State
-from starmix_explorer.state.jobs import Task
+from starmix_explorer.state.jobs import Job, Task
 
-PIECE = 2**21  # bytes
+PIECE = 2**20  # bytes
 
 
 def file_name(*words: str, suffix: str) -> str:
@@ -22,6 +23,8 @@ def file_name(*words: str, suffix: str) -> str:
 
 class Download(JSComponent):
     """Invisible. It must be on the page for the file to arrive; show `job` in a JobBar."""
+
+    waiting = param.Boolean(False, doc="Whether a file is ready for the browser")
 
     _esm = "download.js"
 
@@ -32,12 +35,12 @@ class Download(JSComponent):
         self._file: tuple[str, bytes] | None = None
 
     @property
-    def job(self) -> Any:
+    def job(self) -> Job:
         return self._job
 
     def start(self, name: str, write: Callable[[Path], None]) -> None:
-        if self._job.running:
-            self._page.notify("A file is still being written. Ask again when it has arrived.")
+        if self._job.running or self.waiting:
+            self._page.notify("A file is still on its way. Ask again when it has arrived.")
             return
 
         def work(task: Task) -> bytes:
@@ -49,9 +52,9 @@ class Download(JSComponent):
 
         def done(content: bytes) -> None:
             self._file = (name, content)
-            if self._page.dialog is None and not self._models:
-                self._page.notify(f"{name} is ready. Open the same dialog again to receive it.")
-            self._send_msg({})
+            if not self._models:
+                self._page.notify(f"The dialog was closed before {name} was ready. Open it again.")
+            self.waiting = True
 
         self._job.start(work, done)
 
@@ -61,6 +64,6 @@ class Download(JSComponent):
         name, content = self._file
         count = max(1, -(-len(content) // PIECE))
         text = base64.b64encode(content[number * PIECE : (number + 1) * PIECE]).decode()
-        if number + 1 >= count:
-            self._file = None
         self._send_msg({"name": name, "number": number, "count": count, "text": text})
+        if number + 1 >= count:
+            self._file, self.waiting = None, False

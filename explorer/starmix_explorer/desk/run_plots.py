@@ -56,6 +56,7 @@ class PairedComponents:
                 columns["colour"].append(colours.component(drawn[0][2], drawn[0][1].k))
             floor = offset + values.max() + 0.15 * len(rows) + 0.1
             tops.append(floor)
+            floor += 0.15
         for source, columns in zip(self._sources, data, strict=True):
             source.data = columns
         wavelengths = np.concatenate([fit.sample.wavelength[fit.covered] for fit in (a, b)])
@@ -85,6 +86,7 @@ class PairedWeights:
         self._points = figure.scatter(
             "x", "y", source=self.source, size=8, color="colour", marker="marker", alpha=0.85
         )
+        figures.add_legend(figure, [])  # BokehJS cannot add one to a plot that is being drawn
         figures.add_hover(figure, self._points, [("galaxy", "@name"), ("class", "@classes")])
 
     def show(self, comparison: RunComparison) -> None:

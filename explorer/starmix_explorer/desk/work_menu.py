@@ -72,7 +72,13 @@ def open_file(state: State, path: Path, job: Job) -> None:
             getattr(state, part).param.update({k: work.view[k] for k in keys if k in work.view})
         notebook.reload()
         state.page.close_dialog()
-        state.page.notify(f"Opened {path.name}. {merged}", "info")
+        signed = sorted({verdict.reviewer for verdict in work.verdicts})
+        if signed and notebook.reviewer not in signed:
+            merged += (
+                f" The verdicts are by {', '.join(signed)}. If that is you, click “by "
+                f"{notebook.reviewer}” in the Galaxies tab and give that name."
+            )
+        state.page.notify(f"Opened {path.name}. {merged}")
 
     job.start(read, show)
 
