@@ -8,6 +8,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.populations.calibration import Evidence, calibration
+from starmix.populations.frame import apparent_redshift
 from starmix.populations.indices import INDEX_COLUMNS, measure
 from starmix.populations.library import Library, popstar
 from starmix.populations.mixtures import spans_young_and_old
@@ -74,16 +75,16 @@ def classify(
             strict=True,
         )
         verdicts = [
-            _judge(Evidence(*row), dict(zip(lines, indices, strict=True)), NO_REDSHIFT in notes)
-            for (row, indices), notes in zip(rows, sample.notes, strict=True)
+            _judge(Evidence(*row), dict(zip(lines, indices, strict=True))) for row, indices in rows
         ]
+        for n, notes in enumerate(sample.notes):
+            if NO_REDSHIFT in notes:
+                verdicts[n] = _check_frame(sample, n, *verdicts[n])
     p_young, classes, reasons = (np.array(column) for column in zip(*verdicts, strict=True))
     return {"p_young": p_young, "class": classes, "reason": reasons, **lines}
 
 
-def _judge(
-    evidence: Evidence, lines: Mapping[str, float], frame_unknown: bool
-) -> tuple[float, str, str]:
+def _judge(evidence: Evidence, lines: Mapping[str, float]) -> tuple[float, str, str]:
     p_young, name = np.nan, UNCLASSIFIED
     if evidence.bins < _FEWEST_BINS:
         reason = f"Only {evidence.bins:.0f} of its bins overlap the components and the SSPs."
@@ -107,9 +108,17 @@ def _judge(
         clear = evidence.snr >= _FAINT_SNR or not 0.01 < p_young < 0.99
         telling = clear and evidence.separation >= _LEAST_SEPARATION
         name, reason = verdict(p_young if telling else None, lines)
-    if frame_unknown:
-        reason += " Its redshift is unknown, and was taken as 0."
     return p_young, name, reason
+
+
+def _check_frame(
+    sample: Sample, row: int, p_young: float, name: str, reason: str
+) -> tuple[float, str, str]:
+    """The verdict on a spectrum that was taken to be at rest for want of a redshift."""
+    if redshift := apparent_redshift(sample.wavelength, sample.widths, sample.flux[row]):
+        reason = f"Its lines are not at rest (z may be about {redshift:.3f}). Give its redshift."
+        return np.nan, UNCLASSIFIED, reason
+    return p_young, name, f"{reason} Its redshift is unknown, and was taken as 0."
 
 
 def _lines(sample: Sample) -> dict[str, Array]:
