@@ -69,7 +69,7 @@ class Curves:
             error, *rest = scoring.pooled(scores)
             spread = np.std([one.error for one in scores], ddof=1) if scores[1:] else np.nan
             rows.append((percentage, error, spread, *rest, len(scores)))
-        return Curve(*np.reshape(rows, (-1, len(Curve._fields))).T)
+        return Curve(*np.array(rows).reshape(-1, len(Curve._fields)).T)
 
     def score(self, scenario: str, k: int, method: Method = "calibrated") -> Score:
         """Over all the percentages together."""

@@ -38,7 +38,7 @@ def unseen_spectra(sample: Sample, stretch: float, rng: np.random.Generator) -> 
     order, half = rng.permutation(len(sample)), (len(sample) + 1) // 2
     training, test = sample.select(np.sort(order[:half])), sample.select(np.sort(order[half:]))
     known = np.isfinite(test.flux) & np.isfinite(training.flux).any(axis=0)
-    if (usable := known.any(axis=1)).any():
+    if len(usable := np.flatnonzero(known.any(axis=1))):
         test, known = test.select(usable), known[usable]
     return Split(training, test, hiding_order(test.wavelength, known, stretch, rng), False)
 
@@ -46,7 +46,7 @@ def unseen_spectra(sample: Sample, stretch: float, rng: np.random.Generator) -> 
 def unseen_bins(sample: Sample, stretch: float, rng: np.random.Generator) -> Split:
     """Learn from half of the bins, and infer only the components' values in the others."""
     observed = np.isfinite(sample.flux)
-    covered = observed.any(axis=0)
+    covered = observed.sum(axis=0) > 0
     rank = hiding_order(sample.wavelength, covered[None], stretch, rng)[0]
     new = rank < covered.sum() // 2
     usable = (observed & ~new).any(axis=1)

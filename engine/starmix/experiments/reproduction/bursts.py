@@ -97,6 +97,9 @@ def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim
     halpha = trained.sample.lines["halpha_ew"][_above(trained)]
     quiet = share(halpha[np.isfinite(halpha)] < QUIET)
     flagged = classify(simulated, study.library)["p_young"] > 0.5
+    retrained = _above(study.fit_of(simulated.sample))
+    bluest = int(trained.fractions[:, 0].argmax())
+    extreme, emission = trained.sample.names[bluest], trained.sample.lines["halpha_ew"][bluest]
     name, cut = real.sample.names[0], f"a1 > {PAPER_A1_CUT}"
     found = [
         Measurement("a1", "E+A composite", composite.fractions[0, 0], least=PAPER_A1_CUT),
@@ -106,11 +109,17 @@ def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim
             least=MOST,
         ),
         Measurement(f"Share of {cut} without Hα emission", OPTICAL, quiet, ".0%", least=MOST),
+        Measurement(f"Highest a1 ({extreme})", OPTICAL, trained.fractions[bluest, 0]),
+        Measurement(f"Hα emission of {extreme} (Å)", OPTICAL, emission, ".0f"),
+        Measurement(
+            f"Share of bursts with {cut}, trained on these galaxies instead", "simulated",
+            share(retrained[burst]), ".0%",
+        ),
         Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
         Measurement("p_young", "E+A composite", classify(composite, study.library)["p_young"][0]),
         Measurement("p_young", name, classify(real, study.library)["p_young"][0]),
-        Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".0%"),
-        Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".0%"),
+        Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".1%"),
+        Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".1%"),
     ]  # fmt: skip
     statement = f"{cut} finds E+A galaxies, with no need to measure their lines."
     return Claim("cut-finds-e-a", statement, "§5", found)
@@ -136,7 +145,7 @@ def _strongest_post_starburst() -> Sample:
 def _cut_plot(simulated: Fit) -> Plot:
     truth, a1 = simulated.sample.properties, simulated.fractions[:, 0]
     light = np.where(truth["true_young"], truth["true_light_young"], 0)
-    marks: list[Mark] = [Rule(PAPER_A1_CUT, vertical=False, text="the paper's cut")]
+    marks: list[Mark] = [Rule(PAPER_A1_CUT, vertical=False, label="The paper's cut")]
     for chosen, colour, label in (
         (truth["true_young"], drawing.BLUE, "With a burst"),
         (~truth["true_young"], drawing.VERMILION, "Old only"),

@@ -65,9 +65,16 @@ def _claims(study: Study, matches: Matches) -> list[Claim]:
 
     observed = []
     for name in OBSERVED:
-        z = matches[name, "rfa", 2][1].metallicity / SOLAR_Z
-        metal_rich = Measurement("Z of VB-RFA's second (Z☉)", name, round(z, 3), least=1.0)
-        observed += [*young_and_old(name), metal_rich]
+        rich = sum(matches[name, model, 2][1].metallicity > 0.99 * SOLAR_Z for model in MODELS)
+        old = np.array([study.fit(name, model).components[1] for model in MODELS])
+        observed += [
+            *young_and_old(name),
+            Measurement("Models whose old one has Z ≥ Z☉", name, rich, ".0f", least=4, most=4),
+            Measurement(
+                "Largest rms difference of an old one from VB-RFA's",
+                name, max(rms(each - study.fit(name).components[1]) for each in old), ".1%",
+            ),
+        ]  # fmt: skip
     rotations = [
         Measurement(
             f"Miss of VB-RFA's components by the best mixes of {MODELS[model].label}'s",
@@ -75,11 +82,22 @@ def _claims(study: Study, matches: Matches) -> list[Claim]:
         )
         for model in ("pca", "fa")
     ]  # fmt: skip
+    mean = study.samples[SYNTHETIC].flux.mean(axis=0)
+    nearest = min(rms(each - mean) for each in study.fit(SYNTHETIC, "pca").components)
+    quantity = "rms difference of the mean spectrum from VB-PCA's nearer component"
+    rotations.append(Measurement(quantity, SYNTHETIC, nearest, ".1%"))
     third = [
         Measurement(
             "Models with a residual among their three components", name,
             sum(any(m.name == RESIDUAL for m in matches[name, model, 3]) for model in MODELS),
             ".0f", least=4, most=4,
+        )
+        for name in SAMPLES
+    ]  # fmt: skip
+    third += [
+        Measurement(
+            "Miss of the worst component by its SSP, in the model where that is least", name,
+            min(max(1 - m.quality for m in matches[name, model, 3]) for model in MODELS), ".0%",
         )
         for name in SAMPLES
     ]  # fmt: skip
@@ -132,16 +150,19 @@ def _ssp_plot(study: Study, age: float) -> Plot:
 
 
 def _component_plots(study: Study, k: int) -> list[Plot]:
-    plots = []
+    plots: list[Plot] = []
     for name in SAMPLES:
         sample = study.samples[name]
         for index in range(k):
             marks: list[Mark] = [*drawing.line_markers(sample)]
-            for model, colour in drawing.MODEL_COLOURS.items():
+            # Each line is thinner than the one beneath, which it often covers.
+            for (model, colour), width in zip(
+                drawing.MODEL_COLOURS.items(), (2.8, 1.6, 1.1, 0.7), strict=True
+            ):
                 found = study.fit(name, model, k)
                 flux = np.where(found.covered, found.components[index], np.nan)
                 label = "" if plots else MODELS[model].label
-                marks.append(drawing.spectrum(sample, flux, color=colour, label=label))
+                marks.append(drawing.spectrum(sample, flux, color=colour, width=width, label=label))
             title = f"{TITLES[name]}: {index + 1} of {k}"
             plots.append(Plot(marks, drawing.WAVELENGTH, drawing.FLUX, title))
     return plots

@@ -14,13 +14,12 @@ from starmix.experiments.reproduction.optical import (
     SAME_AREA,
     area,
     optical_only,
-    share_right,
+    outcomes,
 )
 from starmix.experiments.reproduction.study import OPTICAL, WITH_UV, Study
 from starmix.experiments.scoring import rms
 from starmix.exports import html
 from starmix.exports.figures import Axis, Line, Mark, Plot, Points
-from starmix.results.fitting import fit
 from starmix.spectra.sample import Sample
 
 AMPLITUDES = (0.0, 0.02, 0.05, 0.1, 0.2)
@@ -33,6 +32,7 @@ class _Cost(NamedTuple):
     shift: float  # the median change of a real galaxy's a1
     area: float
     right: float
+    wrong: float
 
 
 def section(study: Study) -> Section:
@@ -40,7 +40,7 @@ def section(study: Study) -> Section:
     costs = {way: _costs(study, amplitudes, order) for way, order in ORDERS.items()}
     measured = []
     for amplitude in (_SMALL, _LARGE):
-        case, (shift, left, _) = f"{amplitude:.0%} errors", costs["ignored"][amplitude]
+        case, (shift, left, *_) = f"{amplitude:.0%} errors", costs["ignored"][amplitude]
         loss, lost = costs["ignored"][0].area - left, f"{case}: loss of area under the ROC curve"
         measured += [
             Measurement(f"{case}: median change of a1", OPTICAL, shift, ".3f", most=SAME_A1),
@@ -52,12 +52,13 @@ def section(study: Study) -> Section:
             measured += [
                 Measurement(f"{case}: area under the ROC curve", "simulated", cost.area, ".3f"),
                 Measurement(f"{case}: right by p_young", "simulated", cost.right, ".1%"),
+                Measurement(f"{case}: wrong by p_young", "simulated", cost.wrong, ".1%"),
             ]
             if amplitude and ORDERS[way]:
                 quantity = f"{case}: median change of a1"
                 measured.append(Measurement(quantity, OPTICAL, cost.shift, ".3f"))
     real = study.fit(OPTICAL)
-    bent = fit(distort(real.sample, _SMALL, study.rng()), seed=study.seed)
+    bent = study.fit_of(distort(real.sample, _SMALL, study.rng()))
     change = rms((bent.components - real.components)[:, real.covered])
     quantity = f"{_SMALL:.0%} errors in the training sample: rms change of the components"
     measured.append(Measurement(quantity, OPTICAL, change, ".1%"))
@@ -68,7 +69,7 @@ def section(study: Study) -> Section:
             "cosines across its range, with random amplitudes that fall as 1/n, scaled to the rms "
             "shown. It is then projected as it is, which the checks judge, or with a continuum "
             f"error of order {ORDERS['marginalised']} marginalised. The simulated galaxies cover "
-            f"{BLUE_LIMIT:.0f}–8000 Å. One that p_young leaves unclassified counts as wrong."
+            f"{BLUE_LIMIT:.0f}–8000 Å. One that is left unclassified is neither right nor wrong."
         ),
         html.figure(
             [
@@ -109,7 +110,7 @@ def _costs(study: Study, amplitudes: tuple[float, ...], order: int | None) -> di
             for trained, sample in ((real, copies), (study.fit(WITH_UV), simulated))
         )
         shift = float(np.median(np.abs(moved.fractions[:, 0] - clean)))
-        costs[amplitude] = _Cost(shift, area(found), share_right(study, found))
+        costs[amplitude] = _Cost(shift, area(found), *outcomes(study, found))
     return costs
 
 

@@ -15,9 +15,9 @@ WAVELENGTH, FLUX = Axis("Rest wavelength (Å)"), Axis("Normalised flux")
 TWO_ACROSS, THREE_ACROSS = {"columns": 2, "size": (4.8, 2.9)}, {"columns": 3, "size": (3.2, 2.8)}
 
 
-def spectrum(sample: Sample, flux: Array, **style: Any) -> Line:
+def spectrum(sample: Sample, flux: Array, *, width: float = 0.9, **style: Any) -> Line:
     x, y = broken(sample.wavelength, sample.widths, flux)
-    return Line(x, y, **{"width": 0.9} | style)
+    return Line(x, y, width=width, **style)
 
 
 def line_markers(sample: Sample) -> list[Rule]:

@@ -22,7 +22,6 @@ from starmix.exports import html
 from starmix.exports.figures import Axis, Line, Mark, Plot, Points, Rule
 from starmix.inference.models import MODELS
 from starmix.results.fit import Fit
-from starmix.results.fitting import fit
 from starmix.results.validation import prediction_error
 from starmix.spectra.sample import Sample
 
@@ -144,7 +143,7 @@ def _median(found: Fit) -> float:
 
 
 def _third_gain(study: Study, sample: Sample) -> float:
-    two, three = (fit(sample, "rfa", k, study.seed).bound for k in (2, 3))
+    two, three = (study.fit_of(sample, k=k).bound for k in (2, 3))
     return three - two
 
 
@@ -170,7 +169,7 @@ def _bound_plot(name: str, bounds: Mapping[str, Array]) -> Plot:
     # K = 1 may lie so far below that it would flatten the rest.
     rest = np.array(list(bounds.values()))[:, 1:]
     limits = (rest.min() - 0.6 * np.ptp(rest), rest.max() + 0.1 * np.ptp(rest))
-    x = Axis("Components K", ticks={k: str(k) for k in ks})
+    x = Axis("Components K", ticks={float(k): str(k) for k in ks})
     return Plot(marks, x, Axis("Bound (nats)", limits), TITLES[name])
 
 

@@ -14,7 +14,6 @@ from starmix.exports.figures import Axis, Plot, Points, Slope
 from starmix.populations.classify import classify
 from starmix.populations.correlations import spearman
 from starmix.results.fit import Fit
-from starmix.results.fitting import fit
 from starmix.spectra.sample import Sample
 
 BLUE_LIMIT = 3700.0
@@ -27,29 +26,34 @@ def section(study: Study) -> Section:
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
     for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):
-        others = fit(sample.select(np.setdiff1d(range(len(sample)), rows)), seed=study.seed)
+        others = study.fit_of(sample.select(np.setdiff1d(range(len(sample)), rows)))
         whole[rows] = others.project(sample.select(rows)).fractions[:, 0]
         optical[rows] = others.project(optical_only(sample.select(rows))).fractions[:, 0]
 
     cut = optical_only(study.simulated)
     with_uv, without = trained.project(study.simulated), trained.project(cut)
-    never_uv = fit(optical_only(sample), seed=study.seed).project(cut)
+    never_uv = study.fit_of(optical_only(sample)).project(cut)
     atlas = trained.project(optical_only(example("atlas")))
     rank = spearman(atlas.fractions[:, 0], atlas.sample.lines["dn4000"]).r
     shift, loss = np.median(np.abs(whole - optical)), area(with_uv) - area(without)
+    burst = cut.properties["true_young"]
+    rise = float(np.median((without.fractions - with_uv.fractions)[burst, 0]))
     measured = [
         Measurement("R between the two a1", WITH_UV, spearman(whole, optical).r, least=0.9),
         Measurement("Median change of a1", WITH_UV, float(shift), ".3f", most=SAME_A1),
+        Measurement(
+            "Median rise of a1 in galaxies with a burst", "simulated", rise, ".3f",
+            least=-SAME_A1, most=SAME_A1,
+        ),
         Measurement("Loss of area under the ROC curve", "simulated", loss, ".3f", most=SAME_AREA),
         Measurement(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
         Measurement(f"{AREA}, without", "simulated", area(without), ".3f"),
         Measurement(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
-        Measurement("Right by p_young, with UV", "simulated", share_right(study, with_uv), ".1%"),
-        Measurement("Right by p_young, without", "simulated", share_right(study, without), ".1%"),
+        Measurement("Right by p_young, with UV", "simulated", outcomes(study, with_uv)[0], ".1%"),
+        Measurement("Right by p_young, without", "simulated", outcomes(study, without)[0], ".1%"),
         Measurement("R of optical a1 with Dn4000", "atlas", rank),
     ]  # fmt: skip
     x, y = Axis("a1 from 2500–8000 Å"), Axis(f"a1 from {BLUE_LIMIT:.0f}–8000 Å")
-    burst = cut.properties["true_young"]
     simulated = [
         Points(
             with_uv.fractions[chosen, 0], without.fractions[chosen, 0],
@@ -94,6 +98,8 @@ def area(found: Fit) -> float:
     return roc_area(found.fractions[:, 0], found.sample.properties["true_young"])
 
 
-def share_right(study: Study, found: Fit) -> float:
+def outcomes(study: Study, found: Fit) -> tuple[float, float]:
+    """The shares of simulated galaxies that p_young gets right and wrong; it declines the rest."""
     p_young = classify(found, study.library)["p_young"]
-    return share(np.where(found.sample.properties["true_young"], p_young > 0.5, p_young <= 0.5))
+    right = (p_young > 0.5) == found.sample.properties["true_young"]
+    return share(right & np.isfinite(p_young)), share(~right & np.isfinite(p_young))

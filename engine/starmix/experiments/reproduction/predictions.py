@@ -32,7 +32,6 @@ def imputation_section(study: Study) -> Section:
         measured += [
             Measurement("Correlation", label, found.r, ".3f", least=PAPER_R),
             Measurement("SNR", label, found.snr, ".1f", least=PAPER_SNR),
-            Measurement("Spread (sd) of the SSPs' values", label, case.physical.mean.std()),
         ]
         if errors := case.errors("plain"):
             measured += [
@@ -177,7 +176,8 @@ def _imputation_plot(label: str, case: Imputations) -> Plot:
 def _series(curves: Curves, scenario: str, column: str) -> list[Mark]:
     marks: list[Mark] = []
     for k, colour in K_COLOURS.items():
-        for method, dash in (("plain", "solid"), ("calibrated", "dotted")):
+        for method in METHODS:
+            dash = "solid" if method == "plain" else "dotted"
             curve, label = curves.curve(scenario, k, method), f"K = {k}, {method}"
             x, y = curve.percentage, 100 * getattr(curve, column)
             marks.append(Line(x, y, color=colour, dash=dash, width=1.5, label=label))
@@ -192,10 +192,13 @@ def _curve_plot(name: str, curves: Curves, scenario: str) -> Plot:
     baseline = Line(
         curve.percentage, 100 * curve.baseline, color=drawing.GREY, dash="dashed", label="Baseline"
     )
+    errors = [curves.curve(scenario, k, method).error for k in curves.ks for method in METHODS]
+    limits = (60 * np.min(errors), 130 * np.max([*errors, curve.baseline]))
+    ticks = {at: f"{at:g}" for at in (0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100)}
     return Plot(
         [*_series(curves, scenario, "error"), baseline],
         Axis("Missing from the test pixels (%)", (0, 100)),
-        Axis("rms error (% of the level)", log=True),
+        Axis("rms error (% of the level)", limits, log=True, ticks=ticks),
         f"{SCENARIO_LABELS[scenario]}: {name}",
     )
 

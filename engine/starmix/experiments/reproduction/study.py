@@ -19,6 +19,7 @@ from starmix.spectra.sample import Sample
 OPTICAL, WITH_UV, SYNTHETIC = "early-types", "early-types-uv", "synthetic"
 OBSERVED = (OPTICAL, WITH_UV)
 SAMPLES = (*OBSERVED, SYNTHETIC)
+RESTARTS = 24  # more than usual: from K = 3, local optima lie tens of nats apart
 TITLES = {OPTICAL: OPTICAL, WITH_UV: f"{WITH_UV} (UV is fill-in)", SYNTHETIC: SYNTHETIC}
 
 
@@ -36,8 +37,11 @@ class Study:
 
     def fit(self, name: str, model: str = "rfa", k: int = 2) -> Fit:
         if (name, model, k) not in self.fits:
-            self.fits[name, model, k] = fit(self.samples[name], model, k, self.seed)
+            self.fits[name, model, k] = self.fit_of(self.samples[name], model, k)
         return self.fits[name, model, k]
+
+    def fit_of(self, sample: Sample, model: str = "rfa", k: int = 2) -> Fit:
+        return fit(sample, model, k, self.seed, restarts=None if self.quick else RESTARTS)
 
     @cached_property
     def populations(self) -> dict[str, PopulationFits]:

@@ -81,8 +81,12 @@ def _parameter_claims(study: Study, correlate: Correlate) -> list[Claim]:
     ]  # fmt: skip
     older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in SAMPLES]
     truth = study.parameters(SYNTHETIC)
-    shared = spearman(truth["age_young"], truth["age_old"]).r
-    older.append(Measurement("R between the two true ages", SYNTHETIC, shared))
+    weights = study.fit(SYNTHETIC).fractions[:, 0]
+    for age_young in np.unique(truth["age_young"])[:2]:
+        alike = truth["age_young"] == age_young
+        r = spearman(weights[alike], truth["age_old"][alike]).r
+        quantity = f"R among the mixtures whose younger age is {age_young:.2g} Gyr"
+        older.append(Measurement(quantity, SYNTHETIC, r))
     mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in SAMPLES]
     metals = [
         strength(name, key, strong=False) for name in OBSERVED for key in ("z_young", "z_old")
@@ -139,13 +143,16 @@ def _model_claims(study: Study, correlate: Correlate) -> list[Claim]:
             Measurement("Width of that R's 95% interval", name, interval.high - interval.low),
         ]
     for name in SAMPLES:
-        strong = [
-            [abs(correlate(name, "age_young", model, 3, index).r) >= STRONG for index in range(3)]
+        strengths = [
+            [abs(correlate(name, "age_young", model, 3, index).r) for index in range(3)]
             for model in MODELS
         ]
-        count = int((np.sum(strong, axis=1) >= 2).sum())
+        second = np.sort(np.nan_to_num(strengths))[:, 1]
         quantity = f"Models in which two weights have |R| ≥ {STRONG} with the younger age"
-        three.append(Measurement(quantity, name, count, ".0f", least=4, most=4))
+        three += [
+            Measurement(quantity, name, (second >= STRONG).sum(), ".0f", least=4, most=4),
+            Measurement("Second highest |R|, in the model where it is least", name, second.min()),
+        ]
     return [
         Claim("pca-like-rfa", "VB-PCA and VB-RFA rank real galaxies alike.", "Fig. 5", alike),
         Claim("rfa-correlates-best", "VB-RFA's weights correlate best.", "§6", best),
@@ -182,5 +189,5 @@ def _bars(correlate: Correlate, name: str, k: int, index: int) -> Plot:
         x, label = places + 0.2 * (order - 1.5), "" if index else MODELS[model].label
         marks.append(Boxes(x - 0.1, x + 0.1, 0, np.nan_to_num(r), color=colour, label=label))
         marks.append(Segments(x, low, x, high, color=drawing.BLACK, width=0.5))
-    ticks = dict(enumerate(label.replace(" ", "\n") for label in PARAMETERS.values()))
+    ticks = {float(at): label.replace(" ", "\n") for at, label in enumerate(PARAMETERS.values())}
     return Plot(marks, Axis(ticks=ticks), Axis(f"R of a{index + 1}", (-1, 1)), TITLES[name])
