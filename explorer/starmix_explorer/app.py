@@ -19,6 +19,8 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
     pn.extension(*parts.EXTENSIONS, sizing_mode="stretch_width", browser_info=False)
     pn.config.design = Plain
     document = pn.state.curdoc
+    # A restarted server knows nothing of this page, so only a reload can join it again.
+    document.config.update(reconnect_session=False, notify_connection_status=False)
     state = State(document, paths=paths, example=None)
     pn.config.exception_handler = state.page.show_error
     document.on_session_destroyed(lambda context: state.page.close())

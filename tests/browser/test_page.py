@@ -1,6 +1,7 @@
 """The page as a whole: a newcomer's path, the address, the theme and separate pages."""
 
 import re
+from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
 import numpy as np
@@ -9,6 +10,7 @@ from playwright.sync_api import expect
 
 import starmix
 from starmix.examples import example_spectra
+from starmix.exports.tables import read_table
 from tests.browser.driving import (
     choose,
     click_point,
@@ -22,15 +24,6 @@ from tests.browser.driving import (
 TABS = "Fit Spectra Components Galaxies Correlations Compare Prediction Survey"
 MARKUP = "<img src=x onerror=alert(1)><i>x"
 
-WATCH_BOUND = """window.seen = []
-const look = () => {
-    const trace = window.Bokeh?.documents?.[0]?.get_model_by_name("bound trace")
-    const bound = trace?.get_column("bound").at(-1)
-    if (bound !== undefined) window.seen.push([bound, document.body.dataset.fit])
-    setTimeout(look, 10)
-}
-look()"""
-
 
 @pytest.fixture
 def spectra_files(tmp_path):
@@ -41,14 +34,11 @@ def spectra_files(tmp_path):
     return paths
 
 
-def test_a_newcomer_fits_uploads_and_visits_every_tab(open_page, spectra_files):
-    page = open_page(before_load=WATCH_BOUND)
-    wait_for_fit(page)
+def test_a_newcomer_fits_uploads_and_visits_every_tab(app, spectra_files):
+    page = app
     fit = starmix.fit(starmix.example("early-types"))
     expect(sidebar(page)).to_contain_text(f"Converged in {fit.sweeps} sweeps")
-    page.wait_for_function("window.seen.at(-1)[1] === 'ready'")
-    seen = page.evaluate("window.seen")
-    assert seen[-1][0] == pytest.approx(fit.bound)
+    assert source_data(page, "bound trace")["bound"] == pytest.approx(fit.trace)
 
     choose(page, model="VB-PFA", k=3)
     expect(page.locator("#banner")).to_contain_text("you changed the model and K")
@@ -136,3 +126,37 @@ def test_a_lost_server_is_announced(start_server, open_page):
     wait_for_fit(page)
     server.kill()
     expect(page.get_by_text("The connection to the server is lost")).to_be_visible()
+
+
+def test_the_guide_leads_from_own_files_to_exported_candidates(
+    start_server, open_page, spectra_files, tmp_path
+):
+    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text(encoding="utf-8")
+    page = open_page(re.search(r"`(\?example=.*?)`", guide)[1], server=start_server())
+    expect(page.get_by_role("tabpanel").get_by_role("heading")).to_contain_text("NGC 3379")
+    visit(page, "Spectra").locator("input[type=file]").first.set_input_files(spectra_files)
+    expect(sidebar(page)).to_contain_text("8 galaxies")
+    choose(page, k=2)
+    run_fit(page)
+
+    galaxies = visit(page, "Galaxies")
+    expect(galaxies).to_contain_text(re.compile(r"8 galaxies: .* with p_young"))
+    filters = re.findall(r"^\| `(.*?)`", guide.split("| Filter |")[1].split("\n\n")[0], re.M)
+    assert len(filters) == 3
+    for query in filters:
+        galaxies.get_by_placeholder("Filter").fill(query)
+        expect(galaxies).to_contain_text(" of 8 galaxies")
+        galaxies.get_by_role("button", name="Show all").click()
+        expect(galaxies).not_to_contain_text(" of 8 galaxies")
+    galaxies.get_by_role("cell", name="my NGC 855").click()
+    expect(galaxies.get_by_role("heading")).to_contain_text("my NGC 855")
+    page.keyboard.press("a")
+    expect(galaxies).to_contain_text("1 of 8 vetted")
+
+    page.get_by_role("button", name="Export", exact=True).click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_label("Galaxies").select_option(label="Accepted")
+    with page.expect_download() as download:
+        dialog.get_by_role("button", name="ECSV").first.click()
+    download.value.save_as(tmp_path / "candidates.ecsv")
+    assert list(read_table(tmp_path / "candidates.ecsv")["name"]) == ["my NGC 855"]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import starmix
 from starmix_explorer.plots import colours, figures
-from starmix_explorer.plots.components import ComponentsPlot, Panel, Trace, round_ticks
+from starmix_explorer.plots.components import ComponentsPlot, Panel, Trace
 from starmix_explorer.plots.diagrams import DIAGRAMS, DiagramPlot
 from starmix_explorer.plots.galaxy import GalaxyPlot
 from starmix_explorer.plots.line_strip import LineStrip
@@ -41,7 +41,7 @@ def test_a_zoom_survives_new_data_unless_it_would_show_nothing():
 
 @given(st.floats(-1e4, 1e4), st.floats(1e-2, 1e4))
 def test_round_ticks_are_few_and_inside(low, span):
-    ticks = round_ticks(low, low + span)
+    ticks = figures.round_ticks(low, low + span)
     assert 1 <= len(ticks) <= 6
     assert all(low - span / 100 <= tick <= low + 1.01 * span for tick in ticks)
 
@@ -100,7 +100,7 @@ def test_a_diagram_counts_the_galaxies_that_it_cannot_place():
         "p_young": np.array([0.9, 0.1, np.nan]),
     }
     plot = DiagramPlot()
-    assert plot.show(columns, DIAGRAMS["E+A: HδA against Hα"], 0.5) == 1
+    assert plot.show(columns, DIAGRAMS["E+A: HδA against Hα"], 0.5, "PopStar") == 1
     assert plot.source.data["name"] == ["a", "c"]
     labels = plot.figure.xaxis[0].major_label_overrides
     assert [labels[round(x, 6)] for x in plot.source.data["x"]] == ["3", "30"]

@@ -12,7 +12,7 @@ PURPLE = "#cc79a7"
 ORANGE = "#e69f00"
 SKY = "#56b4e9"
 
-DATA = "#737c89"
+DATA = "#7b8492"
 MUTED = "#98a1ad"
 RECONSTRUCTION = GREEN
 IMPUTED = ORANGE
@@ -30,7 +30,7 @@ CLASS = {
     "star-forming": SKY,
     "unclassified": MUTED,
 }
-SEQUENTIAL = Viridis256[40:236]  # without the ends, which vanish on dark and on white
+SEQUENTIAL = Viridis256[60:236]  # without the ends, which vanish on dark and on white
 
 _BETWEEN = ("#a89a2c", SKY, "#a6761d", "#44aa99", "#b85c7a")
 

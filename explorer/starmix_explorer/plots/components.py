@@ -74,7 +74,9 @@ class ComponentsPlot:
             edges = (len(panels) - 1 - index, len(panels) - index)
             lows.append(np.clip(rows[-1] - reach, *edges))
             highs.append(np.clip(rows[-1] + reach, *edges))
-            ticks |= {round(zero + scale * at, 6): f"{at:.10g}" for at in round_ticks(low, high)}
+            ticks |= {
+                round(zero + scale * at, 6): f"{at:.10g}" for at in figures.round_ticks(low, high)
+            }
 
         grid = (sample.wavelength, sample.widths)
         self._band.show(
@@ -96,14 +98,6 @@ class ComponentsPlot:
         figure = self.figure
         figure.title.text = title
         figures.set_ticks(figure.yaxis[0], ticks)
-        figures.add_legend(figure, self._curves.entries(), columns=7)
+        figures.add_legend(figure, self._curves.entries(), columns=8)
         figures.fit_range(figure.x_range, wavelength_span(*grid))
         figures.fit_range(figure.y_range, -NAMES, len(panels))
-
-
-def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
-    """Round numbers between two limits."""
-    power = 10.0 ** np.floor(np.log10(((high - low) or 1.0) / most))
-    step = next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most)
-    counts = range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)
-    return [float(f"{count * step:.10g}") for count in counts]

@@ -66,28 +66,29 @@ class DiagramPlot:
             nonselection_fill_alpha=0.2,
         )
         figure.add_layout(figures.captions(self._caption, x_offset=4, y_offset=-3))
-        figure.add_layout(
-            models.ColorBar(
-                color_mapper=mapper,
-                title="p_young",
-                title_text_font=figures.FONT,
-                title_text_font_size="11px",
-                title_text_font_style="normal",
-                background_fill_color=None,
-                ticker=models.FixedTicker(ticks=[0, 0.5, 1]),
-                width=8,
-                padding=4,
-            ),
-            "right",
+        self._colour_bar = models.ColorBar(
+            color_mapper=mapper,
+            title="p_young",
+            title_text_font=figures.FONT,
+            title_text_font_size="11px",
+            title_text_font_style="normal",
+            background_fill_color=None,
+            ticker=models.FixedTicker(ticks=[0, 0.5, 1]),
+            width=8,
+            padding=4,
         )
+        figure.add_layout(self._colour_bar, "right")
         tooltips = [("galaxy", "@name"), ("x, y", "@across{0.00}, @up{0.00}")]
         figures.add_hover(figure, self._points, tooltips)
         self._plain_ticker = figure.xaxis[0].ticker
         self._diagram: Diagram | None = None
 
-    def show(self, columns: Mapping[str, Array], diagram: Diagram, a1_cut: float) -> int:
+    def show(
+        self, columns: Mapping[str, Array], diagram: Diagram, a1_cut: float, library: str
+    ) -> int:
         """Returns how many galaxies have no place in this diagram."""
         figure = self.figure
+        self._colour_bar.title = f"p_young ({library})"
         placed = np.isfinite(columns[diagram.x]) & np.isfinite(columns[diagram.y])
         across, up = columns[diagram.x][placed], columns[diagram.y][placed]
         x = _position(diagram.x, across)

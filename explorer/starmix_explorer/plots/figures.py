@@ -215,3 +215,11 @@ def captions(source: models.ColumnDataSource, *, size: int = 11, **options: Any)
     defaults = {"x": "x", "y": "y", "text_baseline": "top", "text_color": colours.DATA}
     font = {"text_font": {"value": FONT}, "text_font_size": f"{size}px"}
     return models.LabelSet(source=source, text="text", **(defaults | font | options))
+
+
+def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
+    """Round numbers between two limits."""
+    power = 10.0 ** np.floor(np.log10(((high - low) or 1.0) / most))
+    step = next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most)
+    counts = range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)
+    return [float(f"{count * step:.10g}") for count in counts]

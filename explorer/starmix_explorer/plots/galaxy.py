@@ -22,7 +22,7 @@ class GalaxyPlot(pn.viewable.Viewer):
     def __init__(self, *, height: int | None = 260, name: str = "galaxy") -> None:
         super().__init__()
         self.figure = top = figures.new_figure(
-            name, "", figures.FLUX, height=height, min_border_left=58, **figures.steady_ranges()
+            name, "", figures.FLUX, height=height, min_border_left=64, **figures.steady_ranges()
         )
         self.residuals = bottom = figures.new_figure(
             f"{name} residuals",
@@ -31,38 +31,33 @@ class GalaxyPlot(pn.viewable.Viewer):
             height=120,
             x_range=top.x_range,
             y_range=models.Range1d(-1, 1),
-            min_border_left=58,
+            min_border_left=64,
             min_border_top=2,
         )
         top.xaxis.visible = False
         bottom.toolbar_location = None
-        bottom.yaxis.ticker.desired_num_ticks = 3
-        # Tick labels of one width, so that the next galaxy needs no new layout.
-        top.yaxis.formatter = models.PrintfTickFormatter(format="%.2f")
-        bottom.yaxis.formatter = models.PrintfTickFormatter(format="%.2f")
+        bottom.yaxis.ticker = [0]
         figures.export_together(top, bottom)
 
         self._source = source = models.ColumnDataSource({key: [] for key in COLUMNS}, name=name)
         self._errors = Band(top, colours.DATA, alpha=0.25)
         self._imputed = Band(top, colours.IMPUTED, alpha=0.35)
         self._parts = Curves(top, f"{name} components", line_alpha=0.85)
-        data = top.line("x", "flux", source=source, color=colours.DATA, line_width=1.5)
+        data = top.line("x", "flux", source=source, color=colours.DATA, line_width=2.2)
         lone = top.scatter("x", "lone", source=source, color=colours.DATA, size=3)
-        population = top.line("x", "population", source=source, color=colours.POPULATION)
+        self._population = top.line("x", "population", source=source, color=colours.POPULATION)
         model = top.line(
-            "x", "reconstruction", source=source, color=colours.RECONSTRUCTION, line_width=1.5
+            "x", "reconstruction", source=source, color=colours.RECONSTRUCTION, line_width=1.4
         )
         imputed = top.scatter("x", "imputed", source=source, color=colours.IMPUTED, size=4)
-        outliers = top.scatter(
+        self._outliers = top.scatter(
             "x", "outlier", source=source, marker="x", size=9, line_width=2, color=colours.SELECTED
         )
         self._legend: dict[str, list[Any]] = {
             "Data": [self._errors.renderer, data, lone],
             "Reconstruction": [model],
-            "Weighted components": [self._parts.renderer],
+            "Components": [self._parts.renderer],
             "Imputed, 95%": [self._imputed.renderer, imputed],
-            "Two SSPs": [population],
-            "Down-weighted": [outliers],
         }
         add_line_markers(top)
         self._noise = Band(bottom, colours.RECONSTRUCTION, alpha=0.18)
@@ -83,9 +78,12 @@ class GalaxyPlot(pn.viewable.Viewer):
         *,
         prediction: Any = None,
         population: PopulationFit | None = None,
-        with_population: bool = False,
+        library: str = "",
     ) -> None:
-        """Gaps are filled only if `prediction`, the result of `fit.predict()`, is given."""
+        """Gaps are filled only if `prediction`, the result of `fit.predict()`, is given.
+
+        `library` names the two-SSP fit in the legend while `population` is still to come.
+        """
         sample, level = fit.sample, fit.levels[row]
         grid = (sample.wavelength, sample.widths)
         nothing = np.full(len(sample.wavelength), np.nan)
@@ -118,19 +116,19 @@ class GalaxyPlot(pn.viewable.Viewer):
         shades = [colours.component(index, fit.k) for index in range(fit.k)]
         self._parts.show(*grid, parts, shades, [f"Component {i + 1}" for i in range(fit.k)])
 
-        shown = {
-            "Two SSPs": with_population or population is not None,
-            "Down-weighted": fit.robust,
-        }
-        entries = [entry for entry in self._legend.items() if shown.get(entry[0], True)]
+        entries = list(self._legend.items())
+        if library := library if population is None else population.library:
+            entries.append((f"Two {library} SSPs", [self._population]))
+        if fit.robust:
+            entries.append(("Down-weighted", [self._outliers]))
         figures.add_legend(self.figure, entries, columns=5 if len(entries) < 6 else 3)
         figures.fit_range(self.figure.x_range, wavelength_span(*grid))
-        # A spike may leave the view; it would otherwise flatten everything else.
-        bulk = np.nanpercentile(flux, [0.5, 99.5]) if np.isfinite(flux).any() else flux
-        figures.fit_range(self.figure.y_range, 0, bulk, parts, reconstruction, pad=(0.13, 0.08))
+        figures.fit_range(self.figure.y_range, 0, flux, parts, reconstruction, pad=(0.13, 0.08))
         if np.isfinite(residual).any():
             extent = max(np.nanpercentile(np.abs(residual), 99), np.nanmedian(noise))
             figures.fit_range(self.residuals.y_range, -extent, extent, pad=(0.12, 0.12))
+            tick = max(figures.round_ticks(0, self.residuals.y_range.end, most=3))
+            self.residuals.yaxis[0].ticker.ticks = [-tick, 0, tick]
 
 
 def _lone_points(flux: Array) -> Array:

@@ -24,7 +24,6 @@ export function render({model}) {
 
   const page = Bokeh.documents[0]
   page.on_event("connection_lost", () => { one("#lost").hidden = false })
-  page.on_event("client_reconnected", () => { one("#lost").hidden = true })
   function ready() {
     document.body.classList.remove("loading")
     say("ready")

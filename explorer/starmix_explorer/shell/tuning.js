@@ -45,3 +45,13 @@
     else _paint.call(this, context)
   }
 }
+
+// On a transparent plot, Bokeh adds the frame's outline to the last one's path: a resize shows both.
+{
+  const plots = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
+  const {_paint_outline} = plots
+  plots._paint_outline = function (context, frame) {
+    context.beginPath()
+    _paint_outline.call(this, context, frame)
+  }
+}

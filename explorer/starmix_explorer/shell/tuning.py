@@ -7,6 +7,7 @@ from typing import Any
 from bokeh.core.property.descriptors import PropertyDescriptor
 from panel.io import document as panel_document
 from panel.reactive import Syncable
+from tornado.websocket import WebSocketClosedError
 
 from starmix.errors import InputError
 
@@ -17,10 +18,14 @@ def tune_libraries() -> None:
     Syncable._debounce = 0
     _remember_defaults()
     _send_stranded_messages()
-    # Panel logs every error in a widget's callback; a refused input is no fault of ours.
-    logging.getLogger("panel.reactive").addFilter(
-        lambda record: not (record.exc_info and isinstance(record.exc_info[1], InputError))
-    )
+    for logger in ("panel.reactive", "asyncio"):
+        logging.getLogger(logger).addFilter(_is_a_fault)
+
+
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """A refused input, or a page that closed while being written to, needs no traceback."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, InputError | WebSocketClosedError)
 
 
 def _remember_defaults() -> None:

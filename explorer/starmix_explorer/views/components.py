@@ -178,7 +178,7 @@ class ComponentsTab(Tab):
         subject = f"Four models, K = {fit.k}" if model_fits else name_fit(fit)
         self._plot.show(fit.sample, panels, f"{subject}, over {results.library.name} SSPs")
         self._frame.min_height = self._plot.figure.min_height = 90 + PANEL_HEIGHT * fit.k
-        self._problem.show("\n".join(dict.fromkeys(problems)))
+        self._problem.show("\n".join(dict.fromkeys([*problems, *fit.notes])))
         described = [match.describe() for match in results.matches or ()]
         self._matches.show(
             "\n".join(f"Component {i + 1} is {words}." for i, words in enumerate(described))

@@ -14,7 +14,6 @@ from starmix_explorer.widgets import JobBar, Text, button, controls, tie, tip
 
 SCROLLS = {"overflow-y": "auto"}  # texts keep one height, so that the plot never moves
 INDICES = {"hdelta_a": "HδA (Å)", "halpha_ew": "Hα (Å)", "dn4000": "Dn4000"}
-MOST_WEIGHTS = 3
 SIGMAS = (100, 150, 200, 250, 300, 400)
 
 
@@ -107,11 +106,9 @@ class GalaxyDetail:
         facts = {"Class": values.get("class", "…"), "p_young": "…"}
         if "p_young" in values:
             facts["p_young"] = show_probability(values["p_young"])
-        for index in range(min(fit.k, MOST_WEIGHTS)):
-            key = f"a{index + 1}"
-            side = "above" if values[key] > results.a1_cut else "below"
-            term = f"a1, {side} {results.a1_cut:g}" if index == 0 else key
-            facts[term] = with_error(values[key], values.get(f"{key}_err", np.nan))
+        side = "above" if values["a1"] > results.a1_cut else "below"
+        a1 = with_error(values["a1"], values.get("a1_err", np.nan))
+        facts[f"a1, {side} {results.a1_cut:g}"] = a1
         for key, term in INDICES.items():
             if key in values:
                 digits = 2 if key == "dn4000" else 1
@@ -140,7 +137,7 @@ class GalaxyDetail:
             row,
             prediction=results.prediction,
             population=population,
-            with_population=self._two.value,
+            library=results.library.name if self._two.value else "",
         )
         waiting = (self._job.error or "Fitting two SSPs…") if self._two.value else ""
         self._population.show(waiting if population is None else population.describe())

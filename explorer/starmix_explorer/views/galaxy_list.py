@@ -141,7 +141,9 @@ class GalaxyList:
             ]
             if filled and self._choice.value not in filled:
                 self._choice.value = filled[0]
-        absent = self._diagram.show(columns, DIAGRAMS[self._choice.value], results.a1_cut)
+        absent = self._diagram.show(
+            columns, DIAGRAMS[self._choice.value], results.a1_cut, results.library.name
+        )
         self._choice.label = f"Diagram ({absent:,} not measured)" if absent else "Diagram"
 
     def _highlight(self) -> None:
