@@ -2,6 +2,7 @@
 
 import functools
 import re
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -142,8 +143,9 @@ def say(heading: str, messages: Iterable[str]) -> None:
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a file's text could drive a terminal."""
-    return _CONTROL.sub("?", text)
+    """Without control characters, which could drive a terminal, or ones that it cannot show."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return _CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding)
 
 
 def reading_options(command: Command) -> Command:

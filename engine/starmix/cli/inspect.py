@@ -1,6 +1,7 @@
 """`starmix inspect`: what was read, and what was assumed."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 
@@ -88,7 +89,7 @@ def _describe(spectrum: Spectrum, left_out: str, added: list[str]) -> None:
 
 def _line(term: str, text: str, colour: str | None = None) -> None:
     # Only a terminal gets wrapped lines, so that a pipe can search for whole sentences.
-    wrapped = click.get_text_stream("stdout").isatty()
+    wrapped = sys.stdout.isatty()
     width = max(shutil.get_terminal_size().columns - 13, 40) if wrapped else 10**6
     lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
     click.secho(f"  {term:<9}  " + f"\n{'':13}".join(lines), fg=colour)

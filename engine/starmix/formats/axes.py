@@ -34,7 +34,8 @@ def spectral_axis_number(header: Header, shape: tuple[int, ...]) -> int:
     if len(long) == 1 or typed:
         return (typed or long)[-1]
     across = header.get("DISPAXIS") == 2 and not header.text("WAT0_001").endswith("spec")
-    return 2 if across and len(shape) == 2 else 1
+    upright = shape[0] > 50 and shape[-1] < 7  # a table saved as an image
+    return 2 if (across or upright) and len(shape) == 2 else 1
 
 
 def linear_axis(header: Header, size: int, number: int = 1) -> Axis | None:

@@ -240,7 +240,7 @@ def _redshifts(table: Table, labels: list[str]) -> tuple[str, list[float | None]
         divisor = LIGHT_KM_S * (1000 if column.stated_unit.replace(" ", "") == "m/s" else 1)
     values = [value / divisor for value in _numbers(column, labels)]
     for label, value in zip(labels, values, strict=True):
-        if value > 20 and not re.fullmatch(r"9+(\.9*)?", f"{value:g}"):
+        if 20 < value < np.inf and not re.fullmatch(r"9+(\.9*)?", f"{value:g}"):
             raise InputError(
                 f"The redshift of {label} is {value:g}. If the column is in km/s, head it 'cz'."
             )

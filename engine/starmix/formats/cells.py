@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -47,7 +48,7 @@ def number(cell: str, decimal: str) -> float | None:
             pass
     if is_missing(cell):
         return np.nan
-    text = _GROUPING.sub("", cell.replace("−", "-").strip("'"))
+    text = _GROUPING.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-").strip("'"))
     if _THOUSANDS[decimal].fullmatch(text):
         text = text.replace("," if decimal == "." else ".", "")
     text = text.replace(decimal, ".")

@@ -29,11 +29,13 @@ def decode(data: bytes) -> str:
             raise InputError(
                 f"Its {encoding} text is cut short or damaged. Save it again."
             ) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode(encoding, "replace")
+        if not re.search("[^\x00-\x7f\ufffd]", text):  # else it is UTF-8 with a stray byte
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     text = text.rstrip("\x00\x1a")  # padding, and the end mark of DOS
     if "\x00" in text or _CONTROL.search(text, 0, 4096):
         raise InputError(_NOT_TEXT)
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\xa0", " ")
 
 
 def check_is_text(head: bytes) -> None:

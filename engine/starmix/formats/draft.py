@@ -115,7 +115,7 @@ def _axis_unit(draft: Draft, hints: Hints, notes: list[str]) -> AxisUnit:
         said = f"{draft.axis_unit!r} is not known" if draft.axis_unit else "is not stated"
         notes.append(
             f"The wavelength unit {said}; Å is assumed."
-            if unit is ANGSTROM
+            if unit is ANGSTROM and not draft.axis_unit
             else f"{WARNING}The wavelength unit {said}. From the values it is taken as "
             f"{unit.label}; give the unit if that is wrong."
         )

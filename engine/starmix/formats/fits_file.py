@@ -82,6 +82,7 @@ class Field(NamedTuple):
     offset: int
     code: str
     repeat: int
+    scaled: bool  # whether it has a TSCAL, TZERO or TNULL
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,8 @@ class Hdu:
             values = values[:, 0]
         if values.dtype.kind == "S":
             return values == b"T"
+        if not field.scaled:
+            return values
         return self._scaled(values, *(f"{k}{field.number}" for k in ("TSCAL", "TZERO", "TNULL")))
 
     def _scaled(self, values: Array, scale_key: str, zero_key: str, null_key: str) -> Array:
@@ -241,6 +244,7 @@ def _extent(header: Header, index: int) -> tuple[tuple[int, ...], int]:
 @lru_cache(maxsize=32)
 def _fields(raw: bytes) -> dict[str, Field]:
     cards = {(kind, int(n)): value for kind, n, value in _FIELD_CARD.findall(raw)}
+    scaled = set(map(int, re.findall(rb"T(?:SCAL|ZERO|NULL)(\d+) *=", raw)))
     fields: dict[str, Field] = {}
     offset = 0
     for number in range(1, min(Header(raw).get("TFIELDS", 0), 999) + 1):
@@ -250,7 +254,9 @@ def _fields(raw: bytes) -> dict[str, Field]:
         )
         code, repeat, size = _form(form)
         key = name.upper() if name and name.upper() not in fields else f"COL{number}"
-        fields[key] = Field(number, name or key, form, unit, ucd, utype, offset, code, repeat)
+        fields[key] = Field(
+            number, name or key, form, unit, ucd, utype, offset, code, repeat, number in scaled
+        )
         offset += size
     return fields
 

@@ -29,7 +29,7 @@ _SURVEYS = (
 
 
 class Companion(Exception):
-    """The file is read with another, as the message says."""
+    """The file is sound, and has no spectra of its own, as the message explains."""
 
 
 def source_drafts(source: Source, hints: Hints) -> list[Draft]:
@@ -70,6 +70,8 @@ def _drafts(data: Any, hints: Hints) -> list[Draft]:
 
 def _fits_drafts(data: Any, hints: Hints) -> list[Draft]:
     hdus = open_fits(data)
+    if any(hdu.name.endswith("SAMPLE_ABOUT") for hdu in hdus[1:]):
+        raise Companion("It is a fit or saved work of Starmix, not a file of spectra.")
     for reader in _SURVEYS:
         if drafts := reader(hdus, hints):
             return drafts

@@ -107,7 +107,7 @@ def role_by_standard(ucd: str, utype: str) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """'wavelength (nm)' as its name and its unit."""
-    heading = heading.strip()
+    heading = heading.strip()[:200]
     if not (found := _BRACKETS.match(heading)):
         return heading, ""
     name, inside = found[1], next(group for group in found.groups()[1:] if group is not None)

@@ -73,8 +73,11 @@ class Table:
 
     def named(self, *names: str) -> Column | None:
         """The column with the first of these names, in any case and with any punctuation."""
-        keyed = {bare(column.name): column for column in reversed(self.columns)}
-        return next((keyed[name] for name in names if name in keyed), None)
+        return next((self._by_bare_name[n] for n in names if n in self._by_bare_name), None)
+
+    @cached_property
+    def _by_bare_name(self) -> dict[str, Column]:
+        return {bare(column.name): column for column in reversed(self.columns)}
 
     def chosen(self, wanted: str) -> Column:
         """The column that the user means, by name or by number from 1."""

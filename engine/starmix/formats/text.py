@@ -12,12 +12,14 @@ from starmix.errors import InputError
 from starmix.formats import cells, limits
 from starmix.formats.headings import find_headings, find_keywords
 from starmix.formats.metadata import Keywords
+from starmix.formats.roles import role_of
 from starmix.formats.table import Column, Table
 from starmix.spectra.notes import WARNING
 
 _COMMENT_MARKS = ("#", "%", "!", "//", "\\", '"#')
-_EMPTY = ' \t,;|"\u00a0\x0c'
+_EMPTY = ' \t,;|"`\x0c'
 _PROBES = 40  # lines that show how the table is laid out
+_LONGEST_LINE = 5_000_000
 _MOST_ABOVE = 20_000  # lines above the table
 
 
@@ -31,10 +33,19 @@ class _Shape(NamedTuple):
 def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = False) -> Table:
     """`keep_cells` keeps each cell as typed, and lets a column mix numbers and text."""
     count = text.count("\n")
-    if count > 2 * limits.SPECTRUM_PIXELS or max(map(text.count, ",;\t")) > 2 * limits.FILE_PIXELS:
+    if (
+        count > limits.SPECTRUM_PIXELS + _MOST_ABOVE
+        or max(map(text.count, ",;\t")) > 2 * limits.FILE_PIXELS
+    ):
         raise InputError(
-            f"It has {count:,} lines, or too many values for the limit of "
-            f"{limits.SPECTRUM_PIXELS:,} pixels in a spectrum. Bin, trim or split it."
+            f"It is over the limit of {limits.SPECTRUM_PIXELS:,} lines or {limits.FILE_PIXELS:,} "
+            "pixels in a file. Bin, trim or split it."
+        )
+    if keep_cells:  # a line break inside a quoted cell
+        text = re.sub(
+            r'(?m)(?<![^,;\t\n])"[^"]{0,2000}"(?=[,;\t]|$)',
+            lambda cell: cell[0].replace("\n", " "),
+            text,
         )
     lines = text.split("\n")
     body = [i for i, line in enumerate(lines) if line.strip(_EMPTY) and not _is_comment(line)]
@@ -51,10 +62,14 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
     first = next((n for n, i in enumerate(body[:_MOST_ABOVE]) if is_data(i)), None)
     if first is None:
         raise InputError("It holds no table of numbers. Give columns of wavelength and flux.")
-    if keep_cells:
-        first = _catalogue_start(lines, body, first, shape)
+    if shape.key < 0:  # a catalogue without numbers starts with its header
+        first += 1
+        if first == len(body):
+            raise InputError("It has a header, but no rows. Add a row for each galaxy.")
+    while first and _is_faulty_row(lines[body[first - 1]], shape):
+        first -= 1
     last = len(body)
-    while not keep_cells and _is_remark(lines[body[last - 1]], shape):
+    while not keep_cells and last > first + 1 and _is_remark(lines[body[last - 1]], shape):
         last -= 1
     rows = body[first:last]
     above = [line for line in lines[: rows[0]] if line.strip(_EMPTY)]
@@ -92,11 +107,12 @@ def _is_comment(line: str) -> bool:
 def _find_shape(body: list[str], decimal: str | None, lenient: bool) -> _Shape:
     later = body[len(body) // 3 :] if len(body) > 3 else body[-1:]
     probes = later[:: -(-len(later) // _PROBES)]
+    if max(map(len, probes)) > _LONGEST_LINE:
+        raise InputError(
+            f"A line is over the limit of {_LONGEST_LINE:,} characters. Give a row for each pixel."
+        )
     if max(map(len, probes)) > 100_000:
         probes = probes[:3]
-        limits.check_pixels(
-            0, max(len(re.findall(r"[^\s,;]+", p[:5_000_000])) for p in probes) // 3
-        )
     probes = [line for line in probes if re.search(r"\d", line)] or probes
     delimiter = cells.find_delimiter(probes)
     rows = [cells.split(line, delimiter) for line in probes]
@@ -130,42 +146,28 @@ def _is_data(row: list[str], shape: _Shape) -> bool:
     return all(known) or (len(row) == len(shape.numeric) and 2 * sum(known) > len(known))
 
 
+def _is_faulty_row(line: str, shape: _Shape) -> bool:
+    """Whether a line is a row with a missing or garbled number, and not a header or a title."""
+    row = cells.split(line, shape.delimiter)
+    if len(row) != len(shape.numeric) or shape.key < 0 or not line.strip(_EMPTY + "-="):
+        return False
+    typed = [cell for cell, numeric in zip(row, shape.numeric, strict=True) if numeric]
+    words = [cell for cell in typed if not cells.is_number(cell)]
+    if len(words) != 1:
+        return not words
+    return len(typed) > 1 and bool(re.search(r"\d", words[0])) and not role_of(words[0]).kind
+
+
 def _is_remark(line: str, shape: _Shape) -> bool:
     """Whether a last line is words under the table, and not a row that was cut or garbled."""
-    row = [cell for cell in cells.split(line, shape.delimiter) if cell]
-    return (
-        not _is_data(cells.split(line, shape.delimiter), shape)
-        and not re.match(r"[-+.]?\d", row[0] if row else "")
-        and (shape.numeric[0] or len(row) < 2)
-    )
-
-
-def _catalogue_start(lines: list[str], body: list[int], first: int, shape: _Shape) -> int:
-    """The row after the header, though the first rows may lack their numbers."""
-    full = [
-        len(cells.split(lines[i], shape.delimiter)) == len(shape.numeric) for i in body[: first + 1]
-    ]
-    while (
-        first > 1
-        and full[first - 1]
-        and full[first - 2]
-        and _lacks_only(lines[body[first - 1]], shape)
-    ):
-        first -= 1
-    return first + (shape.key < 0 and first + 1 < len(body))
-
-
-def _lacks_only(line: str, shape: _Shape) -> bool:
     row = cells.split(line, shape.delimiter)
-    blank = all(
-        cells.is_number(cell) for cell, numeric in zip(row, shape.numeric, strict=True) if numeric
-    )
-    return blank and any(cell.strip("-= ") for cell in row)
+    if _is_data(row, shape) or _is_faulty_row(line, shape) or re.match(r"\s*[-+.]?\d", line):
+        return False
+    return shape.numeric[0] or len(row) < 2
 
 
 def _columns(lines: list[str], rows: list[int], shape: _Shape, keep_cells: bool) -> list[Column]:
     count = len(shape.numeric)
-    limits.check_pixels(len(rows) if all(shape.numeric) and count < 3 else 0)
     if not keep_cells and (block := _plain_block([lines[i] for i in rows], shape)) is not None:
         return [Column(f"column {i + 1}", partial(np.array, block[:, i])) for i in range(count)]
     table = [_full_row(lines[i], i, shape, i == rows[-1]) for i in rows]

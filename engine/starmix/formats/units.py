@@ -6,6 +6,7 @@ those or reads A as ampere. So a flux unit is known by which units it names, not
 
 import re
 import unicodedata
+import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ def parse_axis_unit(text: str) -> AxisUnit | None:
         inner = parse_axis_unit(logarithm[2].strip(" ()[]_")) or ANGSTROM
         kind = "ln" if logarithm[1] == "ln" else "log10"
         return AxisUnit(f"{kind}({inner.label})", kind, inner.factor)
-    if re.fullmatch(r"1/cm|cm\W*-1\W?", text):
+    if re.fullmatch(r"1 ?/ ?cm|cm\W*-1\W?", text):
         return AxisUnit("1/cm", "frequency", LIGHT / 1e8)
     scale, rest = _split_scale(text)
     words = [word for word in _words(rest) if word not in ("air", "vac", "vacuum", "rest", "obs")]
@@ -110,6 +111,8 @@ def parse_flux_unit(text: str) -> FluxUnit | None:
     words = _words(rest.lower())
     if not words:
         return None
+    if re.search(r"[\w)]\.[\w(]", rest) and (standard := _standard_unit(text)):
+        return standard
     if named := _NAMED_FLUXES.get("".join(words)) or _NAMED_FLUXES.get(words[0]):
         return named._replace(factor=named.factor * scale)
     per_area = "sr" in words or "arcsec" in words
@@ -127,7 +130,7 @@ def parse_flux_unit(text: str) -> FluxUnit | None:
     elif any(_COUNTS.fullmatch(word) for word in words):
         return COUNTS
     else:
-        return None
+        return _standard_unit(text)
     return unit._replace(label=f"{FLUX_UNIT} per solid angle") if per_area else unit
 
 
@@ -146,6 +149,19 @@ def guess_axis_unit(axis: Array) -> AxisUnit:
     if low < 850 and high < 2600:
         return AxisUnit("nm", "length", 10.0)
     return ANGSTROM
+
+
+def _standard_unit(text: str) -> FluxUnit | None:
+    """By astropy, for the standards' own spellings, such as 10kg.nm**-1.s**-3."""
+    from astropy import units as u
+
+    for standard in ("vounit", "cds", "generic"):
+        with warnings.catch_warnings(action="ignore"):
+            unit = u.Unit(text, format=standard, parse_strict="silent")
+        for kind, cgs in (("flam", "erg/(s cm2 AA)"), ("fnu", "erg/(s cm2 Hz)")):
+            if unit.is_equivalent(cgs):
+                return FluxUnit(kind, float(unit.to(cgs)))
+    return None
 
 
 def _energy_unit(scale: float, text: str, words: list[str]) -> FluxUnit:
@@ -171,10 +187,12 @@ def _plain(text: str) -> str:
     """Without superscripts, LaTeX, or the several code points of Å, µ and minus."""
     text = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[⁻⁺])", "^", text)).replace("−", "-")
     text = re.sub(r"\\(?:mathrm|rm|,|;)|\$", " ", text).replace("\\mu ", "μ").replace("\\", "")
-    return text.strip(" '\"")
+    return text.replace("0.1nm", "Angstrom").strip(" '\"")[:200]
 
 
 def _split_scale(text: str) -> tuple[float, str]:
+    if trailing := re.fullmatch(r"(.*[^\W\d_].*?)\s+[x×*]\s*(1[\d.]*[eE^*].*)", text):
+        text = f"{trailing[2]} {trailing[1]}"
     found = _SCALE.match(text.lstrip(" x×*(["))
     if not found:
         return 1.0, text

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from starmix.formats import (
 )
 from starmix.formats.filenames import companion_filenames
 from starmix.formats.reading import collect, with_catalog
-from starmix_explorer.state import State
+from starmix_explorer.state import DEFAULT_EXAMPLE, State
 from starmix_explorer.state.jobs import Task
 
+MOST_AT_LAUNCH = 10_000  # files, which every new page would read
 _OUTSIDE = "It is a link to a file outside the folders named at launch. Name that folder too."
 _INTAKES: dict[State, "Intake"] = {}
 
@@ -140,8 +142,8 @@ class Intake(param.Parameterized):
             if reading.spectra:
                 self._loaded = tuple(reading.spectra)
                 self._state.source.load(self._loaded)
-            elif self._state.source.sample is None and reading.problems:
-                self._state.page.tab = "Spectra"
+            elif self._state.source.sample is None and files:
+                self._state.page.tab = "Spectra"  # which says why there is nothing to fit
 
         self.job.start(work, done)
 
@@ -184,5 +186,19 @@ def intake_of(state: State) -> Intake:
 
 
 def load_named_paths(state: State) -> None:
-    """Read the files and folders named at launch."""
-    intake_of(state).add(state.paths.named)
+    """Read the files and folders named at launch, unless they are a survey."""
+    named = state.paths.named
+
+    def is_survey(task: Task) -> bool:
+        return next(islice(find_sources(named), MOST_AT_LAUNCH, None), None) is not None
+
+    def load(survey: bool) -> None:
+        if not survey:
+            return intake_of(state).add(named)
+        state.source.choose_example(DEFAULT_EXAMPLE)
+        state.page.notify(
+            f"The folders hold more than {MOST_AT_LAUNCH:,} files, so an example is shown. "
+            "Scan them in the Survey tab."
+        )
+
+    intake_of(state).job.start(is_survey, load)
