@@ -6,10 +6,8 @@ from starmix.arrays import Array
 from starmix.inference.data import Data
 from starmix.inference.posterior import Posterior
 
-# Tails heavy enough to shrug off a cosmic ray, yet with a finite variance.
-STUDENT_DOF = 4.0
-# A pixel of less weight lies over four scale lengths from the reconstruction.
-DOWNWEIGHTED = 0.25
+# A 20σ spike then pulls like half a σ, while clean spectra give almost the Gaussian fit.
+STUDENT_DOF = 10.0
 
 
 def pixel_weights(posterior: Posterior, data: Data, rows: Array | slice = np.s_[:]) -> Array:
@@ -18,6 +16,10 @@ def pixel_weights(posterior: Posterior, data: Data, rows: Array | slice = np.s_[
     squares = (data.y - a @ p.f) ** 2 + v @ p.f**2 + (a**2 + v) @ p.u
     weights = (p.dof + 1) / (p.dof + squares / (data.variance + p.psi[rows, None]))
     return np.where(data.observed, weights, 1.0)
+
+
+def weight_at_four_sigma(dof: float) -> float:
+    return (dof + 1) / (dof + 16)
 
 
 def outlier_scores(posterior: Posterior, data: Data) -> Array:

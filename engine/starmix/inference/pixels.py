@@ -173,8 +173,8 @@ def sweep_spectra(
 ) -> tuple[Array, Array, Array, Array]:
     """Solve and score the weights of spectra first..last, given components of moments f and u.
 
-    Writes those columns of `weights`, `scores[0]` and `walls`. With `for_update`, returns each bin's
-    G, b and p, and the weights' part in the ridge; if `noise` is a group with a member for each
+    Writes their columns of `weights`, `scores[0]` and `walls`. With `for_update`, returns each
+    bin's G, b and p, and the weights' part in the ridge. If `noise` is a group with a member for each
     spectrum, these sums anticipate its next update.
     """
     size, bins = f.shape

@@ -68,9 +68,11 @@ def _conditioned(setting: Setting, *, patterns: bool) -> Iterator[tuple[Array, .
     for start in range(0, len(data.y), _ROWS):
         rows = np.s_[start : start + _ROWS]
         found = residuals(posterior, data, rows, trained=trained)
-        # The components' errors are white as far as they stem from stated, white errors.
-        known = share * found.uncertainty
-        rest = posterior.psi[rows, None] + (found.uncertainty - known)
+        # The components' errors are white where they stem from stated errors, or from the prior
+        # in a bin with too few spectra. The rest is like the residuals that cause it.
+        psi = posterior.psi[rows, None]
+        correlated = np.minimum((1 - share) * found.uncertainty, psi)
+        known, rest = found.uncertainty - correlated, psi + correlated
         variances = np.stack([found.stated, known, smooth * rest, white * rest], axis=1)
         shapes = unit_shapes(found) if patterns and trained else None
         for i, model in enumerate(found.model):

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from starmix.populations.library import Library
     from starmix.populations.two_population import PopulationFits
 
-# A component is in use if some spectrum has it at more than this fraction of its scatter.
-_LEAST_CONTRIBUTION = 0.01
+# Weights with over this posterior variance are still their prior, whose variance is 1 or 0.36.
+_UNINFORMED = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,10 +133,10 @@ class Fit:
 
     @cached_property
     def downweighted(self) -> Array:
-        """(N, T) the pixels that a robust fit took for outliers."""
+        """(N, T) the pixels that a robust fit took for outliers: over 4σ from the model."""
         if self.pixel_weights is None:
             return sealed(np.zeros(self.sample.flux.shape, bool))
-        return sealed(self.pixel_weights < outliers.DOWNWEIGHTED)
+        return sealed(self.pixel_weights < outliers.weight_at_four_sigma(self._posterior.dof))
 
     @cached_property
     def outlier_score(self) -> Array:
@@ -253,12 +253,11 @@ class Fit:
     def _component_notes(self) -> list[str]:
         posterior, notes = self._posterior, []
         f = posterior.f[:, self.covered]
-        largest = np.abs(posterior.a).max(axis=0) * np.abs(f).max(axis=1)
         for index in range(self.k):
-            if largest[index] < _LEAST_CONTRIBUTION * max(np.sqrt(posterior.psi.min()), 1e-2):
+            if posterior.v[:, index].min() > _UNINFORMED:
                 notes.append(
-                    f"The data do not need component {index + 1}: its weights are zero and its "
-                    "shape means nothing. Try a smaller K."
+                    f"The data do not need component {index + 1}: its weights and its "
+                    "shape mean nothing. Try a smaller K."
                 )
             elif f.shape[1] > 1 and f[index].std() < 1e-3 * np.abs(f[index]).mean():
                 notes.append(f"Component {index + 1} is a constant offset, not a population.")

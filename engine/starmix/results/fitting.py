@@ -25,6 +25,7 @@ from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample
 
 MAX_K = 20  # a ridge step costs K⁶
+_WILDEST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def iter_fit(
     covered = ~np.isnan(sample.flux).all(axis=0)
     normalisation = frozen(levels(sample.wavelength, sample.flux, sample.window))
     data = Data.of(sample.flux, sample.error, normalisation).columns(covered)
-    check_not_empty(sample, data, "have no flux in any bin")
+    check_rows(sample, data, "have no flux in any bin")
     if k > largest_k(sample, covered):
         raise InputError(
             f"K = {k} is too large for {len(sample)} spectra in {covered.sum()} bins: it must be "
@@ -143,7 +144,14 @@ def check_model(model: Any) -> None:
         raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
 
 
-def check_not_empty(sample: Sample, data: Data, fault: str) -> None:
+def check_rows(sample: Sample, data: Data, fault: str) -> None:
+    """Refuse spectra that are empty, which is `fault`, or that hold a placeholder for a flux."""
+    if max(data.y.max(), -data.y.min()) > _WILDEST:
+        n, t = np.unravel_index(np.abs(data.y).argmax(), data.y.shape)
+        raise InputError(
+            f"{sample.names[n]} has a flux of {abs(data.y[n, t]):.0e} times its level. "
+            "If that marks a bad pixel, use NaN instead."
+        )
     empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0)]
     if empty:
         raise InputError(

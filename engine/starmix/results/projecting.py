@@ -12,7 +12,7 @@ from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
 from starmix.inference.sites import MEAN, VARIANCE
 from starmix.results.fit import Fit
-from starmix.results.fitting import check_not_empty, check_sample, whole_number
+from starmix.results.fitting import check_rows, check_sample, whole_number
 from starmix.spectra.align import align
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
@@ -57,7 +57,7 @@ def extend(fit: Fit, sample: Sample) -> Fit:
             "correction. For other galaxies, use project()."
         )
     data = Data.of(sample.flux, sample.error, fit._normalisation)
-    check_not_empty(sample, data, "have no flux in any bin")
+    check_rows(sample, data, "have no flux in any bin")
     posterior = extension.extend(fit._posterior, MODELS[fit.model].component_form, data)
     return Fit(sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit._normalisation)
 
@@ -69,7 +69,7 @@ def _normalised(fit: Fit, sample: Sample) -> tuple[Array, Data]:
     normalisation = levels(sample.wavelength, sample.flux, sample.window, reference=reference)
     data = Data.of(sample.flux, sample.error, normalisation).blanked(~fit.covered)
     first, last = fit.sample.wavelength[fit.covered][[0, -1]]
-    check_not_empty(sample, data, f"have no flux in the fit's {first:.0f}–{last:.0f} Å")
+    check_rows(sample, data, f"have no flux in the fit's {first:.0f}–{last:.0f} Å")
     return sealed(normalisation), data
 
 
