@@ -9,6 +9,7 @@ from starmix_explorer.plots import colours, figures
 from starmix_explorer.plots.spectra import broken
 
 HEIGHT = 330
+SAME, CHANGED = "Same class", "Class changes"
 
 
 class PairedComponents:
@@ -78,32 +79,32 @@ class PairedWeights:
             select="points",
             **figures.steady_ranges(),
         )
-        columns = ("x", "y", "name", "colour", "marker", "classes")
+        columns = ("x", "y", "name", "kind", "classes")
         self.source = models.ColumnDataSource({key: [] for key in columns}, name="a1 against a1")
         figure.add_layout(
             models.Slope(gradient=1, y_intercept=0, line_color=colours.MUTED, line_dash="dashed")
         )
-        self._points = figure.scatter(
-            "x", "y", source=self.source, size=8, color="colour", marker="marker", alpha=0.85
-        )
-        figures.add_legend(figure, [])  # BokehJS cannot add one to a plot that is being drawn
-        figures.add_hover(figure, self._points, [("galaxy", "@name"), ("class", "@classes")])
+        entries = []
+        for kind, colour, marker in (
+            (SAME, colours.DATA, "circle"),
+            (CHANGED, colours.ORANGE, "diamond"),
+        ):
+            view = models.CDSView(filter=models.GroupFilter(column_name="kind", group=kind))
+            points = figure.scatter(
+                "x", "y", source=self.source, view=view, size=9, color=colour, marker=marker
+            )
+            figures.add_hover(figure, points, [("galaxy", "@name"), ("class", "@classes")])
+            entries.append((kind, [points]))
+        figures.add_legend(figure, entries)
 
     def show(self, comparison: RunComparison) -> None:
         table = comparison.galaxies
-        changed = table["changed"].data
         self.source.data = {
             "x": table["a1_a"].data,
             "y": table["a1_b"].data,
             "name": table["name"].tolist(),
-            "colour": np.where(changed, colours.ORANGE, colours.DATA).tolist(),
-            "marker": np.where(changed, "diamond", "circle").tolist(),
+            "kind": np.where(table["changed"], CHANGED, SAME).tolist(),
             "classes": [f"{a} → {b}" for a, b in table.iterrows("class_a", "class_b")],
         }
-        kinds = (("Same class", ~changed), ("Class changes", changed))
-        figures.add_legend(
-            self.figure,
-            [(label, [self._points], int(rows.argmax())) for label, rows in kinds if rows.any()],
-        )
         for axis in self.figure.x_range, self.figure.y_range:
             figures.fit_range(axis, table["a1_a"], table["a1_b"], pad=(0.06, 0.06), keep_zoom=False)
