@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from astropy.table import Table
+from click.testing import CliRunner
+
+import starmix
+from starmix.cli import main
+from tests.drawn import draw
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    sample = draw(6, 400).sample
+    for n, flux in enumerate(sample.flux):
+        np.savetxt(tmp_path / f"[b]galaxy{n}.txt", np.c_[sample.wavelength, flux])
+    return tmp_path
+
+
+def test_fit_saves_what_the_library_gives(tmp_path):
+    output, table = tmp_path / "fit.fits", tmp_path / "table.ecsv"
+    result = run(
+        "fit", "--example", "early-types", "--model", "pfa", "-k", 3, "-o", output, "--table", table
+    )
+    expected = starmix.fit(starmix.example("early-types"), "pfa", 3)
+    assert result.exit_code == 0, result.output
+    assert f"Converged in {expected.sweeps} sweeps" in result.stdout
+    assert "NGC 3379" in result.stdout
+    assert starmix.load(output).bound == expected.bound
+    np.testing.assert_allclose(Table.read(table)["a1"], expected.fractions[:, 0])
+
+
+def test_fit_reads_files_and_adds_populations(folder):
+    result = run("fit", folder, "-z", 0, "--populations", "--robust")
+    assert result.exit_code == 0, result.output
+    assert "[b]galaxy3" in result.stdout
+    assert "age_young" in result.stdout
+
+
+def test_non_convergence_is_said_plainly():
+    result = run("fit", "--example", "early-types", "--max-sweeps", 2)
+    assert "Did NOT converge in 2 sweeps" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["-k", 6], "too large for 6 spectra"),
+        (["--table", "table.xyz"], "table.xyz"),
+        (["-o", "no/folder/fit.fits"], "existing folder"),
+    ],
+)
+def test_bad_input_gives_words_and_no_traceback(folder, options, words):
+    result = run("fit", folder, "-z", 0, *options)
+    assert result.exit_code == 1
+    assert words in result.stderr
+
+
+def test_the_output_never_replaces_a_spectrum(folder):
+    spectrum = folder / "[b]galaxy0.txt"
+    before = spectrum.read_bytes()
+    assert "already uses that file" in run("fit", folder, "-z", 0, "-o", spectrum).stderr
+    assert spectrum.read_bytes() == before
+
+
+def test_compare_prints_the_grid_and_the_verdict(tmp_path):
+    output = tmp_path / "bounds.ecsv"
+    result = run(
+        "compare", "--example", "early-types", "--max-k", 2, "--cross-validate", "-o", output
+    )
+    expected = starmix.compare(starmix.example("early-types"), ks=[1, 2], cross_validate=True)
+    assert result.exit_code == 0, result.output
+    assert expected.verdict in result.stdout
+    assert f"{expected.fits['pca', 1].bound:.1f}" in result.stdout
+    np.testing.assert_allclose(Table.read(output)["cv_error"], expected.table()["cv_error"])

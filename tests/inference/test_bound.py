@@ -1,0 +1,166 @@
+from collections import deque
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from scipy.special import logsumexp
+
+from starmix.inference.data import Data
+from starmix.inference.models import GAUSSIAN, MODELS, POSITIVE, RECTIFIED
+from starmix.inference.problem import Problem
+from starmix.inference.sites import H, P
+from starmix.inference.solver import solve
+from starmix.inference.starts import starting_vectors
+from starmix.inference.state import State
+from tests.drawn import draw, problem_of
+from tests.inference import appendix, quadrature
+
+
+def solved(problem, **options):
+    return deque(solve(problem, **options), maxlen=1)[0].state
+
+
+def slow_group(array):
+    group = appendix.Group(array[0, :-2])
+    group.variance = np.exp(array[1, :-2])
+    group.centre, group.log_tie = ((array[0, i], np.exp(array[1, i])) for i in (-2, -1))
+    return group
+
+
+def slow_bound(state):
+    """⟨log p − log q⟩ term by term, with q(x | a, s) written out and sites by quadrature."""
+    problem, model = state.problem, state.problem.model
+    m, rho, tau = map(slow_group, state.parameters[1:])
+    centred = model.component_form != POSITIVE
+    total = rho.bound() + tau.bound() + centred * m.bound()
+
+    def moments(form, sites, means, precisions):
+        return np.array(
+            [
+                [quadrature.site(form, h, p, mean, precision) for h, p in zip(*row, strict=True)]
+                for *row, mean, precision in zip(sites[H], sites[P], means, precisions, strict=True)
+            ]
+        ).transpose(2, 0, 1)
+
+    f, u, kl = moments(model.component_form, state.components, centred * m.mean, rho.exp)[:3]
+    uncertain_prior = rho.mean - np.log(rho.exp) - centred * rho.exp * m.variance
+    total += 0.5 * f.shape[1] * uncertain_prior.sum() - kl.sum()
+    ones = np.ones(problem.k)
+    a, v, kl = moments(model.weight_form, state.weights.sites, 0 * ones, ones)[:3]
+    total -= kl.sum()
+
+    for n, t in np.argwhere(problem.data.observed):
+        i = 0 if model.shared_noise else n
+        stated, precision = problem.data.variance[n, t], tau.exp[i]
+        squares = (problem.data.y[n, t] - a[:, n] @ f[:, t]) ** 2
+        squares += (a[:, n] ** 2 + v[:, n]) @ u[:, t] + v[:, n] @ f[:, t] ** 2
+        # Given a and s, x lies this share of the way from the model to y.
+        share, x_variance = 1 / (1 + stated * precision), 1 / (1 / stated + precision)
+        misfit = squares * ((1 - share) ** 2 / stated + precision * share**2)
+        total += 0.5 * (tau.mean[i] - np.log(2 * np.pi * stated) + np.log(x_variance))
+        total += log_mean_exp(-0.5 * misfit, problem.dof)
+    return total
+
+
+def log_mean_exp(exponent, dof):
+    """What the best q(z) gives: log ∫ p(z) √z exp(exponent z) dz. Gaussian noise has z = 1."""
+    if not dof:
+        return exponent
+    prior = stats.gamma(dof / 2, scale=2 / dof)
+    return np.log(integrate.quad(lambda z: prior.pdf(z) * z**0.5 * np.exp(exponent * z), 0, 30)[0])
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("dof", [0.0, 4.0])
+def test_the_bound_is_the_sum_of_its_terms(model, dof):
+    problem = problem_of(draw(4, 6, noise=0.2, missing=0.15).sample, model, dof=dof)
+    state = solved(problem, max_sweeps=3)
+    assert state.bound == pytest.approx(slow_bound(state), abs=1e-5)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_small_change_of_the_solution_raises_the_bound(model):
+    problem = problem_of(draw(12, 30, missing=0.1, errors=False).sample, model)
+    best = solved(problem, tolerance=1e-8)
+    for index in range(len(best.vector)):
+        for step in (-1e-3, 1e-3):
+            vector = best.vector.copy()
+            vector[index] += step
+            assert State(problem, vector).bound < best.bound + 2e-5
+
+
+@given(
+    st.integers(0, 2**31),
+    st.sampled_from(list(MODELS)),
+    st.integers(1, 4),
+    st.sampled_from([0.0, 0.3]),
+    st.booleans(),
+    st.sampled_from([0.0, 4.0]),
+)
+def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, dof):
+    sample = draw(14, 40, missing=missing, seed=seed, errors=errors).sample
+    sweeps = list(solve(problem_of(sample, model, k, dof), seed=seed, restarts=1))
+    trace = np.array([sweep.state.bound for sweep in sweeps])
+    assert np.isfinite(trace).all()
+    assert (np.diff(trace) >= 0).all()
+    assert [sweep.converged for sweep in sweeps] == [False] * (len(sweeps) - 1) + [True]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("missing", [0.0, 0.3])
+def test_coordinate_ascent_raises_the_bound_with_no_step_rejected(model, missing):
+    problem = problem_of(draw(14, 40, missing=missing).sample, model, 3)
+    state = State(problem, starting_vectors(problem, 0, np.random.default_rng(0))[0])
+    for _ in range(30):
+        before, state = state, State(problem, state.cautious_update(0.0))
+        assert state.bound > before.bound
+
+
+def sampled_evidence(y, sigma, model, draws=1_500_000):
+    """log p(Y) for K = 1, as the likelihood's mean over draws from the prior."""
+    rng = np.random.default_rng(1)
+    n, bins = y.shape
+
+    def group(size):
+        centre, log_tie = rng.normal(0, 10, (2, draws, 1))
+        return centre + np.exp(-log_tie / 2) * rng.normal(size=(draws, size))
+
+    s = np.exp(-np.clip(group(1), -200, 200) / 2) * rng.normal(size=(draws, bins))
+    f = np.abs(s) if model.component_form == POSITIVE else s + group(1)
+    f = np.maximum(f, 0) if model.component_form == RECTIFIED else f
+    a = rng.normal(size=(draws, n))
+    a = a if model.weight_form == GAUSSIAN else np.abs(a)
+    variance = sigma**2 + np.exp(-np.clip(group(1 if model.shared_noise else n), -200, 200))
+    terms = appendix.log_normal(y, a[:, :, None] * f[:, None], variance[:, :, None])
+    log_likelihood = np.nansum(terms, axis=(1, 2))
+    effective = np.exp(2 * logsumexp(log_likelihood) - logsumexp(2 * log_likelihood))
+    assert effective > 100
+    return logsumexp(log_likelihood) - np.log(draws)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_bound_lies_below_an_independent_estimate_of_the_evidence(model):
+    y, sigma = np.array([[1.2, 0.7, 1.0], [0.9, np.nan, 1.3]]), 0.4
+    bound = solved(Problem(Data.of(y, np.full(y.shape, sigma)), MODELS[model], 1)).bound
+    # Nine factorised hyperparameters with vague priors cost most of the gap.
+    assert 0 < sampled_evidence(y, sigma, MODELS[model]) - bound < 16
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.2])
+def test_the_bound_is_at_least_the_literal_appendix(missing):
+    sample, components, _ = draw(12, 30, noise=0.15, missing=missing)
+    # Half of the noise is stated, so that the appendix's τ has something to converge to.
+    slow = appendix.bounds(sample.flux, 0.1, components + 0.05, 400)
+    assert (np.diff(slow) > -1e-6).all()
+    problem = Problem(Data.of(sample.flux, np.full(sample.flux.shape, 0.1)), MODELS["rfa"], 2)
+    assert slow[-1] < solved(problem).bound < slow[-1] + 60
+
+
+def test_the_appendix_agrees_where_its_factorisation_costs_nothing():
+    sample, components, _ = draw(12, 30, k=1, noise=0.15)
+    # With tiny stated errors and no gaps, x is y.
+    slow = appendix.bounds(sample.flux, 1e-4, components + 0.05, 1200)
+    problem = Problem(Data.of(sample.flux), MODELS["rfa"], 1)
+    assert solved(problem).bound == pytest.approx(slow[-1], abs=0.3)
