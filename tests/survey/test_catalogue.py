@@ -74,6 +74,15 @@ def test_newer_damaged_and_foreign_files_are_refused(fit, tmp_path, monkeypatch,
         open_catalogue(path)
 
 
+@pytest.mark.parametrize("suffix", catalogue_file.FORMATS)
+def test_a_catalogue_without_a_single_result_opens(fit, tmp_path, suffix):
+    (tmp_path / "empty.txt").touch()
+    scan(fit, tmp_path / "empty.txt", tmp_path / f"out.{suffix}")
+    catalogue = open_catalogue(tmp_path / f"out.{suffix}")
+    assert (list(catalogue.ranked()), list(catalogue.failed())) == ([], [0])
+    assert catalogue.a1_histogram()[1]["old"].sum() == 0
+
+
 def test_an_ecsv_catalogue_cut_at_the_end_of_a_line_says_so(tmp_path):
     lines = (FROZEN / "catalogue-v1.ecsv").read_text(encoding="utf-8").splitlines(keepends=True)
     (tmp_path / "cut.ecsv").write_text("".join(lines[:-1]), encoding="utf-8")

@@ -22,6 +22,7 @@ def test_the_command_writes_the_catalogue_and_says_what_went_wrong(fit_file, tmp
     assert "PopStar" in result.stdout
     assert "1 row: The file is empty" in result.stderr
     assert "1 row: No redshift is known" in result.stderr
+    assert "--require-redshift" in result.stderr
     assert len(Table.read(folder / "out.ecsv")) == 5
     catalogue = open_catalogue(folder / "out.ecsv")
     assert catalogue.find_fit([]).identity == catalogue.meta["fit"]

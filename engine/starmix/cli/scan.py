@@ -16,7 +16,7 @@ from starmix.formats import Catalog, Hints
 from starmix.populations.library import Library
 from starmix.populations.rules import CLASSES
 from starmix.results.fit_file import load
-from starmix.spectra.notes import IN_COUNTS
+from starmix.spectra.notes import IN_COUNTS, NO_REDSHIFT
 from starmix.survey.checkpoint import checkpoint_path
 from starmix.survey.rows import mentions
 from starmix.survey.scanner import USUAL_ORDER
@@ -92,6 +92,9 @@ def command(
         click.echo(f"Interrupted.{resume}", err=True)
         raise SystemExit(_INTERRUPTED) from None
     _summarise(result, output, library)
+    if count := mentions(result.warnings, NO_REDSHIFT):
+        remedy = "Give --catalog, or --redshift 0 if they are in the rest frame"
+        say("Advice", [f"Spectra without a redshift: {count:,}. {remedy}, or --require-redshift."])
     if mentions(result.warnings, IN_COUNTS) and not continuum_order:
         say("Advice", [f"For spectra in counts, scan with --continuum-order {USUAL_ORDER}."])
 

@@ -18,6 +18,7 @@ import starmix
 from starmix.errors import InputError
 from starmix.exports.fits_table import json_value
 from starmix.exports.tables import TABLE_FORMATS, read_table, write_chunks
+from starmix.populations.indices import INDEX_COLUMNS
 from starmix.populations.quantities import QUANTITIES
 from starmix.storage import atomic_path
 from starmix.survey.rows import CARRIED
@@ -27,7 +28,7 @@ VERSION_KEY = "starmix_catalogue"
 FORMATS = (*TABLE_FORMATS, "parquet")
 
 _TEXT_COLUMNS = ("source", "name", "status", "class", "reason", "warnings", "identity")
-_NEEDED_COLUMNS = (*_TEXT_COLUMNS, "a1", "p_young", "hdelta_a", "hdelta_a_err", "redshift")
+_REAL_COLUMNS = ("a1", "a1_err", "p_young", *INDEX_COLUMNS, "redshift")
 _TYPES = {"text": pa.string(), "real": pa.float64(), "whole": pa.int64(), "flag": pa.bool_()}
 _BLANKS = {"text": "", "real": np.nan, "whole": 0, "flag": False}
 _EXACT = 2**53  # the largest whole number that a float keeps
@@ -180,8 +181,12 @@ def read_catalogue(path: Path) -> tuple[pa.Table, dict[str, Any]]:
     except Exception as error:  # each format's library has errors of its own
         cause = getattr(error, "strerror", None) or "it is damaged or of another kind"
         raise InputError(f"{path}: cannot be read ({cause}). {remedy}") from error
-    if missing := [name for name in _NEEDED_COLUMNS if name not in table.column_names]:
-        raise InputError(f"{path}: it lacks the column {missing[0]}. {remedy}")
+    for name in (*_TEXT_COLUMNS, *_REAL_COLUMNS):
+        kind = "text" if name in _TEXT_COLUMNS else "real"
+        if name not in table.column_names or _kind(table[name]) != kind:
+            raise InputError(f"{path}: its column {name} is missing or altered. {remedy}")
+    if not len(table):
+        raise InputError(f"{path}: it has no rows. {remedy}")
     return table, meta
 
 
@@ -232,6 +237,9 @@ def _read_fits(path: Path) -> pa.Table:
 
 def _read_csv(path: Path) -> pa.Table:
     table = read_table(path, text=_TEXT_COLUMNS)
+    for name in set(table.colnames) - set(_TEXT_COLUMNS):
+        if table[name].dtype.kind == "U" and not any(table[name]):  # CSV has no types
+            table[name] = np.full(len(table), np.nan)
     return pa.table({name: _arrow(table[name]) for name in table.colnames})
 
 

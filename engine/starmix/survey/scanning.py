@@ -25,7 +25,7 @@ from starmix.survey.rows import Tally, from_bytes
 from starmix.survey.scanner import Scanner
 from starmix.survey.workers import ClusterWorkers, LocalWorkers, Workers, require_distributed
 
-_FEW_CHUNKS = 2  # these are done before other processes would have started
+_FEW_CHUNKS = 3  # these are done before other processes would have started
 
 
 @dataclass(frozen=True, kw_only=True)

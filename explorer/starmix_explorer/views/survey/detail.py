@@ -55,7 +55,11 @@ class CandidateDetail:
             sizing_mode="stretch_both",
             styles={"flex": "5 1 0"},
         )
-        self._job.param.watch(lambda event: event.new and self._draw(event.new), "error")
+        self._job.param.watch(self._show_error, "error")
+
+    def _show_error(self, event: Any) -> None:
+        if event.new:
+            self._draw(event.new)
 
     def _row(self) -> Row | None:
         survey = self._survey
@@ -63,8 +67,10 @@ class CandidateDetail:
 
     def _show_subject(self, *_: Any) -> None:
         row = self._row()
-        known = row is not None and row["identity"]
-        self.bar.show(*((galaxy_subject(row["identity"]), row["name"]) if known else ("", "")))
+        if row and row["identity"]:
+            self.bar.show(galaxy_subject(row["identity"]), row["name"])
+        else:
+            self.bar.show("", "")
 
     def _count(self) -> None:
         self.bar.count(list(filter(None, self._ranking.subjects.values())))
