@@ -10,10 +10,12 @@ from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text
 
 INVITATION = (
-    "Drop spectra or archives above, or name a folder, and the fit on show is applied to each "
-    "spectrum. You then see the distribution of a1 and the ranked E+A candidates.\n"
-    "A catalogue from starmix scan opens in the same two ways."
+    "Drop spectra or archives above to apply the fit on show to each spectrum, or drop a "
+    "catalogue from starmix scan. You then see the distribution of a1 and the ranked E+A "
+    "candidates.\n"
 )
+WITH_FOLDER = "For files on this computer, give their path and press Scan."
+WITHOUT_FOLDER = "To scan a folder in place, start the dashboard as: starmix-explorer FOLDER"
 
 
 class SurveyTab(Tab):
@@ -27,7 +29,8 @@ class SurveyTab(Tab):
     def build(self) -> pn.Column:
         self.survey = survey = Survey(self.state)
         self.inputs = SurveyInputs(self.state, survey)
-        self._summary, self._notes = Text(INVITATION, "info", margin=(2, 6)), Text(kind="warn")
+        words = INVITATION + (WITH_FOLDER if self.state.paths.named else WITHOUT_FOLDER)
+        self._summary, self._notes = Text(words, "info", margin=(2, 6)), Text(kind="warn")
         self._results = pn.Row(sizing_mode="stretch_both")
         self.follow(self._show, survey.param.found, self.state.fitting.param.fit)
         return pn.Column(
