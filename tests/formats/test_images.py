@@ -144,6 +144,7 @@ def test_multispec_orders_are_merged(path):
 def test_a_file_that_iraf_has_de_redshifted_is_not_shifted_again(path):
     shifted = one(write(path, primary(FLUX, Z=0.05, DOPCOR01="0.04998 7", **LINEAR)))
     assert (shifted.redshift, shifted.rest_frame) == (0.05, True)
+    assert warns(one(path, redshift=0.06), "does not shift it")
     heliocentric = one(write(path, primary(FLUX, Z=0.05, DOPCOR="21.5 km/s all", **LINEAR)))
     assert not heliocentric.rest_frame
     assert not one(

@@ -9,7 +9,7 @@ import zipfile
 
 import pytest
 from astropy.table import Table
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import starmix
@@ -174,13 +174,11 @@ def sound(tmp_path_factory):
 @settings(max_examples=100)
 @given(st.sampled_from(["table.fits", "packed.gz", "archive.zip", "a.vot"]), st.floats(0, 0.85))
 def test_truncated_files_are_refused(tmp_path_factory, sound, name, share):
-    size = int(len(sound[name]) * share)
+    cut = sound[name][: int(len(sound[name]) * share)]
+    if name == "table.fits":  # a cut that takes only padding, or whole extensions, does no damage
+        assume(len(cut) % 2880 and sound[name][len(cut) : len(cut) + 8].strip(b"\0 "))
     path = tmp_path_factory.mktemp("cut") / name
-    path.write_bytes(sound[name][: size + (size % 2880 == 0)])
-    if name == "table.fits" and size % 2880 > 0 and not path.read_bytes()[-1]:
-        path.write_bytes(
-            sound[name][: size // 2880 * 2880 - 2900]
-        )  # a cut in padding loses no data
+    path.write_bytes(cut)
     with pytest.raises(InputError, match=name):
         read(path)
 

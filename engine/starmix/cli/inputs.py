@@ -122,7 +122,7 @@ class Inputs:
         if self.example:
             from starmix.examples import prepare_example
 
-            leaving = {"leave_out": self.leave_out} if self.leave_out else {}
+            leaving: dict[str, Any] = {"leave_out": self.leave_out} if self.leave_out else {}
             sample = prepare_example(self.example, **self.settings, **leaving)
         else:
             reading = self.reading()

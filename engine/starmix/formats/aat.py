@@ -47,8 +47,8 @@ def read_gama(hdus: list[Hdu], hints: Hints) -> list[Draft]:
         return []
     drafts = image_drafts(hdus, hints)
     for draft in drafts:
-        if header.text("ROW3").lower().endswith("nocalib") and not hints.flux_column:
-            draft.flux_unit = draft.flux_unit or "1e-17 erg/s/cm2/A"
+        calibrated = header.text("ROW3").lower().endswith("nocalib") and not hints.flux_column
+        draft.flux_unit = draft.flux_unit or ("1e-17 erg/s/cm2/A" if calibrated else "counts")
         _graded(draft, "GAMA", header.number("NQ"))
     return drafts
 

@@ -1,7 +1,7 @@
 """What a reader found in a file, and the one path from there to a Spectrum."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class Segment(NamedTuple):
     error: Array | None = None
     bad: Array | None = None
 
+    def take(self, index: Any) -> "Segment":
+        """Some rows or pixels of each array."""
+        error, bad = (None if values is None else values[index] for values in self[2:])
+        return Segment(self.axis[index], self.flux[index], error, bad)
+
 
 @dataclass
 class Draft:
@@ -81,7 +86,12 @@ def finish(draft: Draft, hints: Hints, stem: str, source: str) -> Spectrum:
         notes.append("The file does not say air or vacuum; air is assumed.")
     rest_frame = draft.rest_frame if hints.frame is None else hints.frame == "rest"
     given = hints.redshift is not None
-    if rest_frame:
+    if rest_frame and hints.redshift and hints.frame is None:
+        notes.append(
+            f"{WARNING}The redshift given does not shift it, since the file is already in the "
+            "rest frame. If it is not, set the frame to 'observed'."
+        )
+    elif rest_frame:
         notes.append("It is already in the rest frame, so no redshift is applied to it.")
     notes += [NAMED_BY_USER] if hints.name else []
     name = hints.name or stem
@@ -153,8 +163,7 @@ def _converted(
     segment: Segment, draft: Draft, hints: Hints, axis_unit: AxisUnit, unit: FluxUnit | None
 ) -> Pixels:
     axis, flux = np.array(segment.axis, float), np.array(segment.flux, float)
-    if axis_unit.kind in ("log10", "ln"):
-        axis[axis <= 0] = np.nan if axis_unit.factor == 1 else axis[axis <= 0]
+    axis[axis == 0] = np.nan  # padding, which a logarithmic axis would put at 1 Å
     wavelength = axis_unit.to_angstrom(axis)
     bad = sentinels(flux) | padding(flux)
     if segment.bad is not None and hints.mask_column != NO_COLUMN:

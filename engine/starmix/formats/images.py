@@ -36,6 +36,7 @@ class Plane:
     role: Role
     values: Array
     unit: str = ""
+    is_extension: bool = False
 
 
 @dataclass
@@ -100,8 +101,9 @@ def stack_drafts(stack: Stack, primary: Header, hints: Hints) -> list[Draft]:
     bad = _bad_pixels(mask, keywords)
     drafts = []
     for row, axis in enumerate(axes):
-        parts = (flux.values, error and error.values, bad)
-        segment = Segment(axis.values, *(None if p is None else p[row % len(p)] for p in parts))
+        shared = (error.values if error else None, bad)  # one row may serve every spectrum
+        sigma, gaps = (None if values is None else values[row % len(values)] for values in shared)
+        segment = Segment(axis.values, flux.values[row], sigma, gaps)
         draft = Draft([segment], stack.format, axis.unit, flux.unit, kind, medium=axis.medium)
         draft.notes = [f"Image: {', '.join(used)}.", *stack.notes, *filter(None, [axis.note])]
         if axis.redshift > 4e-4:
@@ -193,7 +195,7 @@ def _rows(hdu: Hdu, flux: Hdu) -> Array:
 
 def _plane(hdu: Hdu, flux: Hdu) -> Plane:
     label = hdu.name or f"extension {hdu.index}"
-    plane = Plane(label, _role(hdu), _rows(hdu, flux), hdu.header.text("BUNIT"))
+    plane = Plane(label, _role(hdu), _rows(hdu, flux), hdu.header.text("BUNIT"), True)
     if not hdu.name and hdu.index == flux.index + 1:
         plane.role = _guessed_role(plane.values[0], _rows(flux, flux)[0])
     return plane
@@ -271,9 +273,8 @@ def _axes(stack: Stack, primary: Header, hints: Hints, shape: tuple[int, ...]) -
         listed = stack.best("wavelength")
         number = spectral_axis_number(header, stack.hdu.shape)
         axis = linear_axis(header, size, number) or linear_axis(primary, size, number)
-        if axis and not (
-            listed and listed.label.isupper() and listed.role.kind and stack.format == "FITS image"
-        ):
+        # A row of wavelengths may predate a shift of the axis; an extension of them may not.
+        if axis and not (listed and listed.is_extension):
             return [axis] * count
     if listed is None:
         raise NoSpectrumError(

@@ -10,10 +10,14 @@ from starmix.spectra.spectrum import REDSHIFTS
 
 LIGHT_KM_S = 299_792.458
 
-_REDSHIFT_KEYS = ("REDSHIFT", "Z", "Z_HELIO", "ZHELIO", "Z_SPEC", "ZSPEC", "SPEC_Z", "SPECZ")
-_REDSHIFT_KEYS += ("Z_OBJ", "OBJ_Z", "Z_BEST", "ZBEST", "Z_SYS", "ZSYS", "REDSHFT", "ZSOURCE")
-_NAME_KEYS = ("OBJECT", "TARGNAME", "TARGET", "OBJNAME", "NAME", "TARGETID", "SRCNAME", "SPECNAME")
-_NAME_KEYS += ("CATAID", "DESIG", "OBSID", "TARGETNAME")
+_REDSHIFT_KEYS = (
+    "REDSHIFT", "Z", "Z_HELIO", "ZHELIO", "Z_SPEC", "ZSPEC", "SPEC_Z", "SPECZ",
+    "Z_OBJ", "OBJ_Z", "Z_BEST", "ZBEST", "Z_SYS", "ZSYS", "REDSHFT", "ZSOURCE",
+)  # fmt: skip
+_NAME_KEYS = (
+    "OBJECT", "TARGNAME", "TARGET", "OBJNAME", "NAME", "TARGETID", "SRCNAME", "SPECNAME",
+    "CATAID", "DESIG", "OBSID", "TARGETNAME",
+)  # fmt: skip
 _IN_VACUUM = re.compile(r"HST|JWST|IUE|FUSE|GALEX|SDSS|LAMOST|MANGA|DESI\b|EUCLID|SPITZER")
 _SMALLEST_SHIFT = 4e-4  # a smaller Doppler correction is for the Earth's motion
 
@@ -22,6 +26,7 @@ class Keywords:
     """The first of several headers or mappings that has a keyword gives its value."""
 
     def __init__(self, *headers: Header | Mapping[str, Any]) -> None:
+        self._found: dict[str, Any] = {}
         self._headers = [
             header
             if isinstance(header, Header)
@@ -30,8 +35,10 @@ class Keywords:
         ]
 
     def get(self, key: str) -> Any:
-        values = (header.get(key) for header in self._headers)
-        return next((v for v in values if v is not None and str(v) != ""), None)
+        if key not in self._found:  # every spectrum of a file asks for the same keywords
+            values = (header.get(key) for header in self._headers)
+            self._found[key] = next((v for v in values if v is not None and str(v) != ""), None)
+        return self._found[key]
 
     def text(self, *keys: str) -> str:
         return next((str(v).strip() for key in keys if (v := self.get(key)) is not None), "")

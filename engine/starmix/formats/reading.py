@@ -13,6 +13,7 @@ from starmix.formats.catalog import MATCHED, Catalog, read_catalog
 from starmix.formats.draft import NAMED_BY_USER, Draft, finish
 from starmix.formats.filenames import split_suffix
 from starmix.formats.hints import NO_HINTS, Hints
+from starmix.formats.metadata import Keywords
 from starmix.formats.objects import is_object, object_drafts
 from starmix.formats.recognise import Companion, source_drafts
 from starmix.formats.report import FileReport, Reading
@@ -87,8 +88,9 @@ def read_source(
     if catalog and not source.member and _is_same_file(source.path, catalog.source):
         return FileReport(source.label, remark="It is the catalogue.")
     stem = split_suffix(source.filename)[0]
-    for key in (stem, source.filename, source.label) if corrections else ():
-        hints = hints | corrections[key] if corrections and key in corrections else hints
+    for key in (stem, source.filename, source.label):
+        if corrections and key in corrections:
+            hints = hints | corrections[key]
     report = _report(lambda: source_drafts(source, hints), hints, stem, source.label, corrections)
     return with_catalog(report, catalog)
 
@@ -125,26 +127,26 @@ def collect(
 def _reports(
     paths: Any, hints: Hints, corrections: Corrections, catalog: Catalog | None
 ) -> Iterator[FileReport]:
-    single = isinstance(paths, str | bytes | os.PathLike | Spectrum) or is_object(paths)
-    items = [paths] if single or not isinstance(paths, Iterable) else list(paths)
-    files = [item for item in items if not (isinstance(item, Spectrum) or is_object(item))]
+    single = isinstance(paths, str | bytes) or is_object(paths) or not isinstance(paths, Iterable)
+    files: list[Any] = []
+    objects: list[Any] = []
+    for item in [paths] if single else paths:
+        (objects if isinstance(item, Spectrum) or is_object(item) else files).append(item)
     for source in find_sources(files):
         yield read_source(source, hints, catalog, corrections)
-    for number, item in enumerate(items, 1):
-        if isinstance(item, Spectrum):
-            given = hints.redshift is not None
-            item = replace(item, redshift=hints.redshift, redshift_source="user") if given else item
-            yield with_catalog(FileReport(item.source or item.name, (item,)), catalog)
-        elif is_object(item):
-            name = (
-                str(item.meta.get("name") or f"spectrum {number}")
-                if isinstance(item.meta, dict)
-                else f"spectrum {number}"
-            )
-            report = _report(
-                lambda item=item: object_drafts(item, hints), hints, name, name, corrections
-            )  # type: ignore[misc]
-            yield with_catalog(report, catalog)
+    for number, item in enumerate(objects, 1):
+        yield with_catalog(_object_report(item, number, hints, corrections), catalog)
+
+
+def _object_report(item: Any, number: int, hints: Hints, corrections: Corrections) -> FileReport:
+    if isinstance(item, Spectrum):
+        redshift = (hints | corrections.get(item.name, NO_HINTS)).redshift
+        if redshift is not None:
+            item = replace(item, redshift=redshift, redshift_source="user")
+        return FileReport(item.source or item.name, (item,))
+    name = Keywords(item.meta or {}).text("NAME") or f"spectrum {number}"
+    hints = hints | corrections.get(name, NO_HINTS)
+    return _report(lambda: object_drafts(item, hints), hints, name, name, corrections)
 
 
 def _report(
@@ -172,7 +174,8 @@ def _report(
     except Exception as error:  # whatever a damaged file makes a parser raise
         return FileReport(label, problem=describe(error))
     if not spectra:
-        return FileReport(label, problem=failures[0][1])
+        several = tuple(failures) if len(failures) > 1 else ()
+        return FileReport(label, problem=failures[0][1], failures=several)
     if not any(np.isfinite(spectrum.flux).any() for spectrum in spectra):
         return FileReport(
             label,

@@ -17,7 +17,7 @@ _WORDS = {
     "exptime npixels npix pixel pix index idx row order sporder transmission throughput calib "
     "sensitivity response arc subtracted normalization width delta deltaw dlam dwave dlambda "
     "poisson rnoise flat ormask or lower upper min max wgt epsilon skyflux unnamed telluric",
-    "mask": "mask andmask dq flag flags quality qual bad badpix bpm masked fibermask",
+    "mask": "mask andmask pixmask dq flag flags quality qual bad badpix bpm masked fibermask",
     "good": "good goodpix gpm valid ok",
     "ivar": "ivar invvar ivariance inversevariance invvariance weight weights wht invar ivars",
     "variance": "variance var stat varianz",

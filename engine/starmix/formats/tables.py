@@ -1,6 +1,5 @@
 """Spectra from a table: a row for each pixel, or a row for each order or galaxy."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +13,11 @@ from starmix.formats.layout import NoSpectrumError, Series, find_layout
 from starmix.formats.metadata import annotate, is_redshift
 from starmix.formats.table import Column, Table
 
-NAME_COLUMNS = ("name", "galaxy", "object", "objname", "objectname", "galaxyname", "target")
-NAME_COLUMNS += ("targetname", "targname", "targetid", "sourceid", "objid", "specobjid", "id")
-NAME_COLUMNS += ("objectid", "galaxyid", "mainid", "cataid", "sparclid", "designation")
+NAME_COLUMNS = (
+    "name", "galaxy", "object", "objname", "objectname", "galaxyname", "target",
+    "targetname", "targname", "targetid", "sourceid", "objid", "specobjid", "id",
+    "objectid", "galaxyid", "mainid", "cataid", "sparclid", "designation",
+)  # fmt: skip
 
 # The SDSS mask bits that spoil a pixel: NOPLUG, FULLREJECT, NOSKY, NODATA and COMBINEREJ.
 # The rest are advice, and some are set on whole fibres.
@@ -36,18 +37,15 @@ def table_drafts(table: Table, hints: Hints, bad_bits: int | None = None) -> lis
     for series in found:
         draft = _described(table, axis, series)
         bad = _bad_pixels(series, draft, axis, bad_bits)
-        arrays = (axis.values, series.flux.values, series.error and series.error.values, bad)
-        if any(array is not None and array.shape != axis.values.shape for array in arrays):
+        error = series.error.values if series.error else None
+        whole = Segment(axis.values, series.flux.values, error, bad)
+        if any(values is not None and values.shape != axis.values.shape for values in whole):
             raise NoSpectrumError(
                 f"Its columns {axis.name} and {series.flux.name}, or their error or mask, differ "
                 "in length. Name the columns to use."
             )
-
-        def take(rows: Array | int | slice, arrays: tuple = arrays) -> Segment:
-            return Segment(*(None if array is None else array[rows] for array in arrays))
-
         split = _by_row if axis.values.ndim > 1 else _by_name
-        drafts += [annotate(part, table.keywords) for part in split(table, draft, take, axis)]
+        drafts += [annotate(part, table.keywords) for part in split(table, draft, whole)]
     return drafts
 
 
@@ -121,31 +119,33 @@ def _bad_pixels(series: Series, draft: Draft, axis: Column, bits: int | None) ->
     return flags != 0
 
 
-def _by_name(table: Table, draft: Draft, take: Callable, axis: Column) -> list[Draft]:
+def _by_name(table: Table, draft: Draft, pixels: Segment) -> list[Draft]:
     """One spectrum, or one for each name in a long table."""
     names = None if draft.galaxy else table.named(*NAME_COLUMNS)
     groups: dict[str, list[int]] = {}
     for row, name in enumerate(names.texts() if names and names.values.ndim == 1 else ()):
         groups.setdefault(name, []).append(row)
-    if len(groups) < 2 or len(groups) > len(axis.values) / 2:  # more are numbers of rows
-        whole = copied(draft, [take(slice(None))])
+    if len(groups) < 2 or len(groups) > len(pixels.axis) / 2:  # more are numbers of rows
+        whole = copied(draft, [pixels])
         whole.aliases += list(groups) if len(groups) == 1 else []
         return [_with_redshift(whole, table, slice(None))]
     limits.check_pixels(0, len(groups))
     return [
-        _with_redshift(copied(draft, [take(np.array(rows))], galaxy=name or "unnamed"), table, rows)
+        _with_redshift(
+            copied(draft, [pixels.take(np.array(rows))], galaxy=name or "unnamed"), table, rows
+        )
         for name, rows in groups.items()
     ]
 
 
-def _by_row(table: Table, draft: Draft, take: Callable, axis: Column) -> list[Draft]:
+def _by_row(table: Table, draft: Draft, pixels: Segment) -> list[Draft]:
     """The orders of one spectrum, or a spectrum in each row."""
-    count = len(axis.values)
+    count = len(pixels.axis)
     length = table.named("nelem", "npoints")
-    segments = [take(row) for row in range(count)]
+    segments = [pixels.take(row) for row in range(count)]
     if length:
         sizes = length.values.astype(int)
-        segments = [take((row, slice(size))) for row, size in enumerate(sizes)]
+        segments = [pixels.take((row, slice(size))) for row, size in enumerate(sizes)]
     names = table.named(*NAME_COLUMNS)
     orders = table.named("sporder", "order", "segment")
     if count == 1 or orders or not (names or share_range(segments[0].axis, segments[1].axis)):

@@ -6,6 +6,7 @@ import panel as pn
 
 from starmix.errors import InputError
 from starmix.formats import Hints
+from starmix.spectra.spectrum import checked_redshift
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.listing import Entry
 from starmix_explorer.state import State
@@ -78,7 +79,7 @@ class Correction(pn.viewable.Viewer):
     def _apply(self, everywhere: bool = False) -> None:
         values = {key: field.value.strip() or None for key, field in self._fields.items()}
         try:
-            hints = Hints(**values | {"redshift": typed_redshift(values["redshift"] or "")})
+            hints = Hints.from_dict(values | {"redshift": typed_redshift(values["redshift"] or "")})
             self._intake.correct([self._file], hints)
             if everywhere:
                 files = [label for label, file in self._intake.files.items() if file.source]
@@ -92,4 +93,4 @@ class Correction(pn.viewable.Viewer):
 def typed_redshift(text: str) -> float | None:
     """None for an empty field."""
     text = text.strip().replace(",", ".").replace("−", "-")
-    return Hints(redshift=text or None).redshift  # type: ignore[arg-type]
+    return checked_redshift(text or None)

@@ -149,7 +149,7 @@ class Intake(param.Parameterized):
 
     def _list(self, files: dict[str, File], waiting: list[tuple[Path, str]]) -> None:
         known = {file.source.filename for file in files.values() if file.source}
-        arrived = set()
+        arrived: set[str] = set()
         for root in dict.fromkeys(root for _, root in waiting):
             for source in find_sources([path for path, own in waiting if own == root]):
                 if not root and not self._state.paths.allows(Path(source.path)):

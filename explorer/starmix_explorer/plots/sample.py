@@ -1,6 +1,7 @@
 """The sample at a glance: its spectra stacked, what they cover, and one of them as read."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from bokeh import events, models
@@ -22,7 +23,7 @@ _MOST_POINTS = 8000  # of a spectrum as read
 class StackPlot:
     """A page of the sample's spectra, the first on top."""
 
-    def __init__(self, on_click: Callable[[str], None] | None = None, height: int = 400) -> None:
+    def __init__(self, on_click: Callable[[str], None] | None = None, height: int = 370) -> None:
         self.figure = figures.new_figure(
             "stacked spectra",
             figures.REST_WAVELENGTH,
@@ -35,8 +36,8 @@ class StackPlot:
         self.figure.ygrid.visible = False
         self._curves = Curves(self.figure, "stack")
         self._names = models.ColumnDataSource({"x": [], "y": [], "text": []})
-        options = {"size": 10, "text_baseline": "middle", "x_offset": 5}
-        self.figure.add_layout(figures.captions(self._names, **options))
+        names = figures.captions(self._names, size=10, text_baseline="middle", x_offset=5)
+        self.figure.add_layout(names)
         figures.add_hover(self.figure, self._curves.renderer, "@label", line_policy="interp")
         self._on_click = on_click
         self.figure.on_event(events.Tap, self._tapped)
@@ -109,7 +110,7 @@ class CoveragePlot:
             "coverage",
             figures.REST_WAVELENGTH,
             "Spectrum",
-            height=190,
+            height=180,
             title="",
             x_range=x_range,
             y_range=models.Range1d(1, 0),
@@ -118,7 +119,7 @@ class CoveragePlot:
         self.figure.yaxis.ticker = models.AdaptiveTicker(
             min_interval=1, desired_num_ticks=3, num_minor_ticks=0
         )
-        blank = {key: [] for key in ("image", "x", "dw", "dh")}  # type: ignore[var-annotated]
+        blank: dict[str, list[Any]] = {"image": [], "x": [], "dw": [], "dh": []}
         self._map = models.ColumnDataSource(blank, name="coverage map")
         shades = [f"{colours.DATA}{alpha:02x}" for alpha in range(0, 200, 8)]
         mapper = models.LinearColorMapper(palette=shades, low=0, high=1)
@@ -143,7 +144,7 @@ class CoveragePlot:
 class NativePlot:
     """One spectrum before masks and bins, with line markers to check its redshift against."""
 
-    def __init__(self, height: int = 200) -> None:
+    def __init__(self, height: int = 185) -> None:
         self.figure = figures.new_figure(
             "spectrum as read",
             figures.REST_WAVELENGTH,

@@ -41,7 +41,7 @@ class PreparationControls(pn.viewable.Viewer):
         for key, (label, words) in _SWITCHES.items():
             fields[key] = tip(pn.widgets.Checkbox(label=label, margin=(0, 6)), words)
         self._fields, self._problem = fields, Text(kind="bad")
-        wide = {"sizing_mode": "stretch_width"}
+        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         self._layout = pn.Column(
             pn.Row(fields["range"], fields["bin_width"]),
             *(fields[key] for key in ("window", *_SWITCHES, *_MASKS)),
@@ -84,7 +84,7 @@ class PreparationControls(pn.viewable.Viewer):
             width = values["bin_width"].strip().replace(",", ".")
             if not re.fullmatch(_NUMBER, width):
                 raise InputError("Bin (Å): give a number, such as 20.")
-            chosen = Preparation(**values | {"bin_width": float(width)}).to_dict()
+            chosen = Preparation.from_dict(values | {"bin_width": float(width)}).to_dict()
         except InputError as error:
             self._problem.show(str(error))
             return

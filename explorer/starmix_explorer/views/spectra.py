@@ -34,7 +34,7 @@ class SpectraTab(Tab):
         self._entries: dict[str, listing.Entry] = {}
         self._key = ""
         self._problems, self._warnings = Text(kind="bad"), Text(kind="warn")
-        self._grid = Grid(self._choose, height=186, empty="Drop files above to begin.")
+        self._grid = Grid(self._choose, height=160, empty="Drop files above to begin.")
         self._detail = SpectrumDetail(state)
         self._stack = StackPlot(self._select)
         self._coverage = CoveragePlot(self._stack.figure.x_range, self._select_row)

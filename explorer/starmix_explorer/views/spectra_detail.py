@@ -74,12 +74,6 @@ class SpectrumDetail(pn.viewable.Viewer):
         if event.new != self._shown_redshift:
             entry = self._entry
             self._intake.set_redshift(entry.file, entry.place, typed_redshift(event.new))
-            if entry.spectrum is not None and entry.spectrum.rest_frame:
-                self._state.page.notify(
-                    "This file is already in the rest frame, so the redshift does not shift it. "
-                    "If it is not, set its frame under Correct.",
-                    "warn",
-                )
 
     def _open_dialog(self) -> None:
         self._state.page.open_dialog("Correct a file", Correction(self._state, self._entry))
