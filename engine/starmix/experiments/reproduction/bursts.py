@@ -6,6 +6,7 @@ from starmix.arrays import Array
 from starmix.examples import example
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.optical import BLUE_LIMIT
 from starmix.experiments.reproduction.reconstructions import galaxy_plot
 from starmix.experiments.reproduction.study import (
     OBSERVED,
@@ -98,6 +99,11 @@ def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim
     quiet = share(halpha[np.isfinite(halpha)] < QUIET)
     flagged = classify(simulated, study.library)["p_young"] > 0.5
     retrained = _above(study.fit_of(simulated.sample))
+    light = simulated.sample.properties["true_light_young"][burst]
+    seen = float(np.median(simulated.fractions[burst, 0] / light))
+    grid, first = study.samples[WITH_UV], study.fit(WITH_UV).components[0]
+    uv = grid.wavelength < BLUE_LIMIT
+    excess = first[uv].mean() / _ssp(study, grid, A_STARS)[uv].mean()
     bluest = int(trained.fractions[:, 0].argmax())
     extreme, emission = trained.sample.names[bluest], trained.sample.lines["halpha_ew"][bluest]
     name, cut = real.sample.names[0], f"a1 > {PAPER_A1_CUT}"
@@ -115,6 +121,8 @@ def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim
             f"Share of bursts with {cut}, trained on these galaxies instead", "simulated",
             share(retrained[burst]), ".0%",
         ),
+        Measurement("Median of a1 over the burst's true light fraction", "simulated", seen),
+        Measurement(f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", WITH_UV, excess, ".1f"),
         Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
         Measurement("p_young", "E+A composite", classify(composite, study.library)["p_young"][0]),
         Measurement("p_young", name, classify(real, study.library)["p_young"][0]),
