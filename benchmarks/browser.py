@@ -21,7 +21,7 @@ from tests.browser.driving import choose, sidebar, wait_for_fit
 from tests.browser.serving import Server, launch_chromium
 
 PAGES = 5
-SESSION_LINGERS = 22  # seconds until the server has dropped a closed page
+SESSION_LINGERS = 25  # seconds until the server has dropped a closed page
 
 FIRST_RESULT = """new MutationObserver(() => {
     if (document.body?.dataset.fit === "ready" && !window.seen) {

@@ -8,6 +8,7 @@ import panel as pn
 from starmix_explorer import parts
 from starmix_explorer.shell.address import Address
 from starmix_explorer.shell.design import Plain
+from starmix_explorer.shell.memory import release_soon
 from starmix_explorer.shell.shell import Shell
 from starmix_explorer.shell.tuning import tune_libraries
 from starmix_explorer.state import State
@@ -23,7 +24,9 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
     document.config.update(reconnect_session=False, notify_connection_status=False)
     state = State(document, paths=paths, example=None)
     pn.config.exception_handler = state.page.show_error
-    document.on_session_destroyed(lambda context: state.page.close())
+    document.on_session_destroyed(
+        lambda context: state.page.close(), lambda context: release_soon()
+    )
 
     address = Address(state, [tab.title for tab in parts.TABS])
     example = address.follow(pn.state.session_args or {})

@@ -47,7 +47,7 @@ def start_server(tmp_path_factory):
 def open_page(browser, request):
     contexts, servers, faults = [], [], []
 
-    def open_(query="", server=None, size=(1280, 720), dark=False, before_load=None, prepare=False):
+    def open_(query="", server=None, size=(1280, 720), dark=False, prepare=False):
         server = server or request.getfixturevalue("server")
         servers.append(server)
         context = browser.new_context(
@@ -71,8 +71,6 @@ def open_page(browser, request):
         page.on("pageerror", lambda error: faults.append(f"script error: {error.stack or error}"))
         if not prepare:  # a test pays only for the tabs that it visits
             page.add_init_script("localStorage.setItem('starmix-prepare-tabs', 'no')")
-        if before_load:
-            page.add_init_script(before_load)
         page.goto(server.url + ("?" + query.lstrip("?") if query else ""))
         page.locator("body:not(.loading)").wait_for()
         return page

@@ -31,7 +31,7 @@
 // Bokeh paints in between, with the old rows' indices. A paint follows the new data anyway.
 {
   const renderers = Bokeh.require("models/renderers/glyph_renderer").GlyphRendererView.prototype
-  const {set_data, _paint} = renderers
+  const {set_data, _paint, draw_legend} = renderers
   renderers.set_data = async function (indices) {
     this.takingData = (this.takingData ?? 0) + 1
     try {
@@ -43,6 +43,9 @@
   renderers._paint = function (context) {
     if (this.takingData) this.request_paint()
     else _paint.call(this, context)
+  }
+  renderers.draw_legend = function (...parts) {
+    if (!this.takingData) draw_legend.apply(this, parts)
   }
 }
 
