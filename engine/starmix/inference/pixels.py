@@ -70,8 +70,17 @@ def _misfit(y: Array, f: Array, spreads: Array, sites: Array, model: Array, out:
 
 
 @kernel
+def _weigh(y: Array, variance: Array, psi: Array, base: Array, wy: Array) -> None:
+    for i in range(len(y)):
+        scatter = psi[i]
+        for t in range(y.shape[1]):
+            precision = 1 / (variance[i, t] + scatter)
+            base[i, t], wy[i, t] = precision, precision * y[i, t]
+
+
+@kernel
 def _reweight(y: Array, base: Array, squares: Array, dof: float, w: Array, wy: Array) -> float:
-    """Set w to base ⟨z⟩; return the largest Σ (Δz)² of a spectrum."""
+    """Set w to base ⟨z⟩; return the largest Σ (Δz)² of a spectrum, if w was set before."""
     worst = 0.0
     for i in range(len(squares)):
         change = 0.0
@@ -111,23 +120,19 @@ def _score(base: Array, w: Array, squares: Array, psi: Array, dof: float, scores
 
 
 @kernel
-def _look_ahead(
-    y: Array, base: Array, psi: Array, scores: Array, noise: Array, start: int, w: Array, wy: Array
-) -> None:
-    """Reweight for the ψ that each spectrum is about to get.
+def _next_scatter(psi: Array, scores: Array, noise: Array, start: int) -> Array:
+    """The ψ that each spectrum is about to get.
 
     Updating components and ψ from the same sums, unaware of each other, makes the two oscillate.
     """
-    centre, tie = noise[0, -2], hierarchy.tie(noise)
+    centre, tie, ahead = noise[0, -2], hierarchy.tie(noise), np.empty(len(psi))
     for i in range(len(psi)):
         curvature = hierarchy.precision_curvature(
             scores[SLOPE, i], scores[EXPECTED_CURVATURE, i], scores[CURVATURE, i], scores[SHARE, i]
         )
-        step = (scores[SLOPE, i] - tie * (noise[0, start + i] - centre)) / (curvature + tie)
-        change = psi[i] * math.expm1(-step)
-        for t in range(w.shape[1]):
-            new = w[i, t] / (1 + change * base[i, t])
-            w[i, t], wy[i, t] = new, new * y[i, t]
+        slope = scores[SLOPE, i] - tie * (noise[0, start + i] - centre)
+        ahead[i] = psi[i] * math.exp(-slope / (curvature + tie))
+    return ahead
 
 
 @kernel
@@ -174,7 +179,7 @@ def sweep_spectra(
     """Solve and score the weights of spectra first..last, given components of moments f and u.
 
     Writes their columns of `weights`, `scores[0]` and `walls`. With `for_update`, returns each
-    bin's G, b and p, and the weights' part in the ridge. If `noise` is a group with a member for each
+    bin's G, b and p, and the weights' part in the ridge. If the `noise` group has a member for each
     spectrum, these sums anticipate its next update.
     """
     size, bins = f.shape
@@ -190,7 +195,7 @@ def sweep_spectra(
     ridge_sums = np.zeros((3, size, size, size, size))
 
     blocks = -((first - last) // min(max(_BLOCK_WORK // (count * bins), 8), 128))
-    scratch = np.zeros((5, (last - first) // blocks + 1, bins))
+    scratch = np.empty((5, (last - first) // blocks + 1, bins))
     for block in range(blocks):
         start = first + block * (last - first) // blocks
         stop = first + (block + 1) * (last - first) // blocks
@@ -204,11 +209,7 @@ def sweep_spectra(
                 source = guess[field, k, start:]
                 for i in range(rows):
                     sites[field, k, i] = source[i]
-        for i in range(rows):
-            stated, excess = variance[start + i], scatter[i]
-            for t in range(bins):
-                precision = 1 / (stated[t] + excess)
-                base[i, t], wy[i, t] = precision, precision * flux[i, t]
+        _weigh(flux, variance[start:stop], scatter, base, wy)
         if dof > 0:
             _misfit(flux, f, spreads, sites, model, squares)
             _reweight(flux, base, squares, dof, w, wy)
@@ -240,7 +241,10 @@ def sweep_spectra(
         ridge.add_pull(gram, b, p, sites, ridge_sums)
         _store(block_walls, walls, start)
         if noise.shape[1] == len(psi) + 2:
-            _look_ahead(flux, base, scatter, block_scores[0], noise, start, w, wy)
+            ahead = _next_scatter(scatter, block_scores[0], noise, start)
+            _weigh(flux, variance[start:stop], ahead, base, wy)
+            if dof > 0:
+                _reweight(flux, base, squares, dof, w, wy)
         block_products = np.empty((count, rows))
         _products(sites[MEAN], sites[VARIANCE], block_products)
         _add(np.dot(block_products, w), bin_sums)
