@@ -9,7 +9,7 @@ from starmix.arrays import Array
 from starmix.inference import hierarchy, pixels, sites
 from starmix.inference.jit import kernel
 from starmix.inference.problem import Problem
-from starmix.inference.weights import solve_weights
+from starmix.inference.weights import THREADED_PIXELS, pool, solve_weights
 
 # The prior variance of a new spectrum's log τ. The training sample's own spread can be tiny, and
 # would then lend its precision to a spectrum that the components describe far worse.
@@ -42,8 +42,23 @@ def project(
     problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 1e-4
 ) -> Projection:
     """Each spectrum's result depends on that spectrum alone."""
-    counts = problem.data.counts
     f, u = np.array(f), np.array(u)
+    n, bins = problem.data.y.shape
+    # Parts that stay in cache, and that are too small to be split among threads again.
+    rows = max(THREADED_PIXELS // (2 * bins), 1)
+
+    def part(start: int) -> Projection:
+        some = replace(problem, data=problem.data.rows(np.s_[start : start + rows]))
+        return _project(some, f, u, typical_log_tau, tolerance)
+
+    parts = pool().map(part, range(0, n, rows)) if n > rows > 1 else map(part, range(0, n, rows))
+    return Projection(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+
+def _project(
+    problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float
+) -> Projection:
+    counts = problem.data.counts
     found, scores = sites.untouched(problem.k, len(counts)), np.empty(len(counts))
     # From too much scatter one step reaches the optimum; from too little it takes many.
     log_tau = np.full(len(counts), min(typical_log_tau, 5.0))

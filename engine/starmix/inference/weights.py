@@ -11,8 +11,9 @@ from starmix.arrays import Array
 from starmix.inference import pixels
 from starmix.inference.problem import Problem
 
+# Each pair of chunks has at least this many pixels.
 # The split depends on the data alone, so that results do not depend on the number of cores.
-_PIXELS_PER_PAIR_OF_CHUNKS = 400_000
+THREADED_PIXELS = 400_000
 _MAX_CHUNKS = 16
 _NO_NOISE = np.empty((2, 0))
 
@@ -28,13 +29,13 @@ class Weights(NamedTuple):
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
+def pool() -> ThreadPoolExecutor:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return ThreadPoolExecutor(cores, thread_name_prefix="starmix")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+    os.register_at_fork(after_in_child=pool.cache_clear)  # threads do not survive a fork
 
 
 def solve_weights(
@@ -53,7 +54,7 @@ def solve_weights(
     """
     data, n = problem.data, len(psi)
     sites, scores, walls = np.empty(guess.shape), np.empty((1, 5, n)), np.empty((2, problem.k, n))
-    chunks = min(2 * (data.y.size // _PIXELS_PER_PAIR_OF_CHUNKS), _MAX_CHUNKS, n) or 1
+    chunks = min(2 * (data.y.size // THREADED_PIXELS), _MAX_CHUNKS, n) or 1
 
     def sweep(chunk: int) -> tuple[Array, ...]:
         first, last = chunk * n // chunks, (chunk + 1) * n // chunks
@@ -64,5 +65,5 @@ def solve_weights(
 
     if chunks == 1:
         return Weights(sites, scores[0], walls, *sweep(0))
-    sums = zip(*_pool().map(sweep, range(chunks)), strict=True)
+    sums = zip(*pool().map(sweep, range(chunks)), strict=True)
     return Weights(sites, scores[0], walls, *(sum(parts[1:], parts[0]) for parts in sums))
