@@ -65,3 +65,9 @@ def test_gaps_beyond_the_library_are_counted_or_refused(sample):
     red_gap = sample.hide((np.arange(9) == 0)[:, None] & (WAVELENGTH > 5600))
     with pytest.raises(starmix.InputError, match="fills none of the gaps"):
         compare_imputations(starmix.fit(red_gap), short)
+
+
+def test_gaps_in_bins_that_few_spectra_cover_are_pointed_out(sample):
+    gaps = np.zeros(sample.flux.shape, bool)
+    gaps[2:, :3] = gaps[0, 39:] = True
+    assert "50% of the pixels" in compare_imputations(starmix.fit(sample.hide(gaps))).notes[0]

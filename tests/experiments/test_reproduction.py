@@ -1,5 +1,6 @@
 import base64
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -116,3 +117,12 @@ def test_the_roc_area_is_mann_and_whitneys():
     pairs = positive.sum() * (~positive).sum()
     expected = mannwhitneyu(values[positive], values[~positive]).statistic / pairs
     assert roc_area(values, positive) == pytest.approx(expected)
+
+
+def test_the_example_in_the_manual_runs(capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "reproduction.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    exec(example, {})
+    assert re.search(
+        r"Score\(error=0\.0.*scenario.*Agreement\(r=0\.9", capsys.readouterr().out, re.S
+    )

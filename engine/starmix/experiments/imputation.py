@@ -18,6 +18,7 @@ from starmix.results.fit import Fit
 from starmix.spectra.sample import Sample
 
 END = 0.15  # the share of a spectrum's pixels that is hidden at one end
+THIN = 0.25  # a bin that a smaller share of the spectra covers is thinly covered
 _FEWEST_GAPS = 10
 _MAX_SPECTRA = 200
 
@@ -126,6 +127,12 @@ def iter_imputations(
         notes.append(f"{lost:,} missing pixels have no two-population value, and are left out.")
 
     owner, column = np.nonzero(both)
+    thin = np.mean(np.isfinite(fit.sample.flux).mean(axis=0)[column] < THIN)
+    if thin > 0.1:
+        notes.append(
+            f"{thin:.0%} of the pixels lie in bins that under a quarter of the spectra cover, "
+            "where the components are poorly known."
+        )
 
     def in_gaps(values: Array) -> Array:
         return frozen(values[both] / fit.levels[rows][owner])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_curves
-from starmix.experiments.imputation import END, Imputations, agreement, compare_imputations
+from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.study import OPTICAL, SYNTHETIC, WITH_UV, Study
@@ -41,7 +41,7 @@ def imputation_section(study: Study) -> Section:
 
     own, sample = cases[own_gaps], study.samples[OPTICAL]
     covering = np.isfinite(sample.flux).mean(axis=0)[sample.wavelength.searchsorted(own.wavelength)]
-    for words, chosen in (("under", covering < 0.25), ("at least", covering >= 0.25)):
+    for words, chosen in (("under", covering < THIN), ("at least", covering >= THIN)):
         found = agreement(own.predictions["plain"].mean[chosen], own.physical.mean[chosen])
         quantity = f"rms difference in bins that {words} a quarter of the galaxies cover"
         measured.append(Measurement(quantity, own_gaps, found.rms, ".1%"))
