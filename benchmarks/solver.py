@@ -67,8 +67,7 @@ def run_tool(name: str, size: str, pipe: Any) -> None:
     pipe.send("ready")
     seconds, (reconstruction, iterations) = timed(lambda: TOOLS[name](sample, K))
     pulls, gaps = (reconstruction - whole.flux) / whole.error, np.isnan(sample.flux)
-    errors = (np.sqrt(np.mean(pulls[pixels] ** 2)) for pixels in (~gaps, gaps))
-    del pulls, reconstruction
+    errors = [np.sqrt(np.mean(pulls[pixels] ** 2)) for pixels in (~gaps, gaps)]
     peers.MAX_ITERATIONS = 5  # a peer's memory does not grow with its iterations
     pipe.send((seconds, iterations, *errors, peak_megabytes(lambda: TOOLS[name](sample, K))))
 
