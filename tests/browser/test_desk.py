@@ -228,7 +228,7 @@ def test_a_plot_is_exported_as_it_is_on_screen(app, tmp_path):
     app.get_by_text("Reconstruction", exact=True).click()
     assert axis_range(app, "galaxy")[1] < 5100
     screen_points(app, "galaxy", [(4500, 1)])
-    plot = app.locator(".bk-Figure", has_text="Weighted components")
+    plot = app.locator(".bk-Figure", has_text="Reconstruction")
     plot.get_by_title("Export as PDF, SVG or PNG").click()
     dialog = app.get_by_role("dialog")
     pdf, svg, png = (
