@@ -58,3 +58,15 @@
     _paint_outline.call(this, context, frame)
   }
 }
+
+// An input hears of changes before it has an element to show them in. It can let them pass,
+// since it is drawn from the latest values; only its title is made earlier than that.
+{
+  const inputs = Bokeh.require("models/widgets/input_widget").InputWidgetView.prototype
+  const {connect} = inputs
+  inputs.connect = function (signal, slot) {
+    const early = signal === this.model.properties.title.change
+    const guarded = (...parts) => (early || this.input_el) && slot.apply(this, parts)
+    return connect.call(this, signal, guarded)
+  }
+}

@@ -64,16 +64,15 @@ export function render({model}) {
     drawRows()
   }
 
-  let sorted = ""
+  let drawn = model.window
   function draw() {
     drawHead()
-    const sort = String(model.window.sort)
-    if (sort !== sorted) {
-      sorted = sort
-      // After the selected row's new place has arrived: a new order is read from its top.
-      setTimeout(() => { box.scrollTop = 0 })
-    }
     drawRows()
+    const {sort, edition} = model.window
+    // A new order is read from its top; among new rows, the selected one is kept in view.
+    if (String(sort) !== String(drawn.sort)) setTimeout(() => { box.scrollTop = 0 })
+    else if (edition !== drawn.edition) reveal()
+    drawn = {sort, edition}
   }
 
   box.onscroll = drawRows
@@ -81,6 +80,5 @@ export function render({model}) {
   model.on("window", draw)
   model.on("place", reveal)
   drawHead()
-  sorted = String(model.window.sort)
   return box
 }

@@ -75,9 +75,9 @@ class Grid(JSComponent):
         self._rows = np.arange(len(self._keys))
         if self._sort is not None and self._sort[0] in self._columns:
             self._rows = _sorted_rows(self._columns[self._sort[0]], self._sort[1])
-        self._send()
         self.order = tuple(self._keys[row] for row in self._rows.tolist())
         self.highlight(self._selected)
+        self._send()  # last, since the browser decides where to scroll when it sees the rows
 
     def _send(self) -> None:
         start = max(0, min(self._start, len(self._rows) - WINDOW))
