@@ -24,6 +24,7 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
     document.config.update(reconnect_session=False, notify_connection_status=False)
     state = State(document, paths=paths, example=None)
     pn.config.exception_handler = state.page.show_error
+    pn.state.onload(state.loop.open)
     document.on_session_destroyed(
         lambda context: state.page.close(), lambda context: release_soon()
     )

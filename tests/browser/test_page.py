@@ -96,6 +96,7 @@ def test_names_stay_text(start_server, open_page, spectra_files):
         path.rename(path.with_name(f"{name}.txt"))
     page = open_page(server=start_server(spectra_files[0].parent))
     wait_for_fit(page)
+    expect(sidebar(page)).to_contain_text("8 galaxies")
     galaxies = visit(page, "Galaxies")
     for name in (MARKUP, "=1+1", "0042", "$$x$$ 星"):
         galaxies.get_by_role("cell", name=name, exact=True).click()

@@ -29,6 +29,7 @@ def served(test):
     async def main():
         errors = []
         loop = Loop(TickingDocument(), errors.append)
+        loop.open()
         await test(Job("Working", loop), loop)
         assert not errors
 
@@ -56,6 +57,19 @@ def test_every_report_arrives_in_order_on_the_loop_before_the_result():
         assert threads == {threading.current_thread()}
 
     served(test)
+
+
+def test_results_wait_until_the_browser_has_the_page():
+    async def main():
+        loop, results, ended = Loop(TickingDocument(), pytest.fail), [], threading.Event()
+        Job("Working", loop).start(lambda task: ended.set() or "early", results.append)
+        await until(ended.is_set)
+        await asyncio.sleep(0.1)
+        assert results == []
+        loop.open()
+        await until(lambda: results == ["early"])
+
+    asyncio.run(main())
 
 
 def wait_for_stop(ended, result):

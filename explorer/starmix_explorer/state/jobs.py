@@ -41,6 +41,14 @@ class Loop:
         self.served = document is not None
         self._asyncio = IOLoop.current().asyncio_loop if self.served else None  # type: ignore[attr-defined]
         self.closed = False
+        self._waiting: list[Callable[[], None]] | None = [] if self.served else None
+
+    def open(self) -> None:
+        """The browser has drawn the page. Callbacks wait for this, since Panel drops the changes
+        that are made between sending a document and hearing that it is ready."""
+        waiting, self._waiting = self._waiting or [], None
+        for callback in waiting:
+            self._add_to_document(callback)
 
     def soon(self, callback: Callable[[], None]) -> None:
         """Run `callback` on the loop, and send its changes together. Safe from any thread."""
@@ -62,6 +70,9 @@ class Loop:
     def now(self, callback: Callable[[], None]) -> None:
         """As `soon`, for a caller that is on the loop already."""
         if self.closed:
+            return
+        if self._waiting is not None:
+            self._waiting.append(callback)
             return
         with batched(self._document):
             try:

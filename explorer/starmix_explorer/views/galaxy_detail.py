@@ -35,7 +35,7 @@ class GalaxyDetail:
         self._name = Text(kind="heading", min_width=120)
         self._facts = Text(height=38, styles=SCROLLS, margin=(0, 6))
         self._reason = Text(height=38, styles=SCROLLS, margin=(2, 6))
-        self._population = Text(kind="muted", height=52, styles=SCROLLS, margin=(0, 6))
+        self._population = Text(kind="muted", height=68, styles=SCROLLS, margin=(0, 6))
         self._plot = GalaxyPlot(height=None)
         self._two = pn.widgets.Checkbox(label="Two-SSP fit", value=True, width=100)
         dust = pn.widgets.Checkbox(label="with dust", width=84)
