@@ -32,7 +32,7 @@ def extend(posterior: Posterior, form: int, data: Data) -> Posterior:
             f=found[MEAN].copy(),
             u=found[VARIANCE].copy(),
             covariance=bin_covariance(gram, found),
-            covered=data.observed.any(axis=0),
+            covered=np.asarray(data.observed.any(axis=0)),
         )
         if posterior.dof:
             w = base * pixel_weights(posterior, data)

@@ -6,8 +6,8 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference.jit import kernel
+from starmix.inference.matrices import solve_positive
 from starmix.inference.priors import PRECISION
-from starmix.inference.ridge import solve_positive
 from starmix.inference.sites import VARIANCE, P
 from starmix.inference.state import State
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -20,11 +20,14 @@ _DIGEST = hashlib.sha256(
 def kernel(function: Function) -> Function:
     """Compile to machine code that releases the GIL. Sums may be reordered; NaN stays NaN."""
     function.__qualname__ += f"_{_DIGEST[:8]}"
-    return numba.njit(  # type: ignore[return-value]
-        function,
-        cache=True,
-        nogil=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz"},
-        no_cfunc_wrapper=True,
-    )
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract", "nsz"},
+        "no_cfunc_wrapper": True,
+    }
+    try:
+        compiled = numba.njit(function, cache=True, **options)
+    except RuntimeError:  # nowhere to write a cache: compile in each process
+        compiled = numba.njit(function, **options)
+    return cast(Function, compiled)

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import hierarchy, sites
+from starmix.inference import hierarchy
+from starmix.inference.matrices import invert
 from starmix.inference.moments import posterior as site_moments
 from starmix.inference.priors import CENTRE, PRECISION
 from starmix.inference.sites import MEAN, VARIANCE
@@ -82,5 +83,5 @@ def bin_covariance(gram: Array, components: Array) -> Array:
     diagonal = np.diag_indices(len(gram))
     precision = gram.copy()
     precision[diagonal] = np.maximum(1 / (components[VARIANCE] + 1e-100), gram[diagonal] * 1.000001)
-    sites.invert(precision)
+    invert(precision)
     return precision.transpose(2, 0, 1)

@@ -13,8 +13,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference.jit import kernel
-from starmix.inference.ridge import solve_positive
-from starmix.inference.sites import invert
+from starmix.inference.matrices import invert, solve_positive
 
 # The rows of a spectrum's (4, T) variances: the measurement's (infinite in a gap), the part of
 # the clean flux's that is known to be white, and the profiles d and e.

@@ -11,6 +11,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference.jit import kernel
+from starmix.inference.matrices import invert
 from starmix.inference.models import GAUSSIAN, POSITIVE
 from starmix.inference.moments import is_far, posterior
 
@@ -43,29 +44,6 @@ def evaluate(form: int, prior: Array, sites: Array) -> None:
                 found = posterior(form, h[r], p[r], m, rho)
                 for field in range(5):
                     sites[MEAN + field, k, r] = found[field]
-
-
-@kernel
-def invert(matrices: Array) -> None:
-    """Invert (K, K, rows) positive definite matrices in place, by Gauss-Jordan elimination."""
-    size, _, rows = matrices.shape
-    factor = np.empty(rows)
-    for k in range(size):
-        for r in range(rows):
-            factor[r] = 1 / max(matrices[k, k, r], 1e-200)
-            matrices[k, k, r] = 1.0
-        for j in range(size):
-            for r in range(rows):
-                matrices[k, j, r] *= factor[r]
-        for i in range(size):
-            if i == k:
-                continue
-            for r in range(rows):
-                factor[r] = matrices[i, k, r]
-                matrices[i, k, r] = 0.0
-            for j in range(size):
-                for r in range(rows):
-                    matrices[i, j, r] -= factor[r] * matrices[k, j, r]
 
 
 @kernel

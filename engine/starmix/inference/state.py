@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import hierarchy, pixels, priors, ridge, sites
+from starmix.inference import hierarchy, pixels, priors, ridge, ridge_step, sites
 from starmix.inference.models import POSITIVE
 from starmix.inference.problem import Problem
 from starmix.inference.sites import MEAN, VARIANCE
@@ -73,14 +73,14 @@ class State:
             weights.gram, weights.b, updated, weights.ridge_sums, self.prior,
             self._form == POSITIVE,
         )  # fmt: skip
-        step, length = ridge.best_step(
+        step, length = ridge_step.best_step(
             slope, curvature, weights.sites, weights.walls, updated, walls,
             self.problem.model.non_negative, radius,
         )  # fmt: skip
         vector = self.vector.copy()
         messages, centres, precisions, noise = self.problem.unpack(vector)
         prior = priors.shift(step, self.prior, centres, precisions)
-        sums = ridge.mixed_sums(step, weights.gram, weights.b, weights.p, updated)
+        sums = ridge_step.mixed_sums(step, weights.gram, weights.b, weights.p, updated)
         mixed = updated.copy()
         sites.solve(self._form, prior, *sums, mixed)
         priors.update(self._form, mixed, prior, messages, centres, precisions)

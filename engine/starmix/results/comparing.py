@@ -12,7 +12,14 @@ from starmix.errors import InputError
 from starmix.inference.comparison import Choice, verdict
 from starmix.inference.models import MODELS
 from starmix.results.fit import Fit
-from starmix.results.fitting import check_model, check_sample, fit, largest_k, whole_number
+from starmix.results.fitting import (
+    check_model,
+    check_sample,
+    covered_bins,
+    fit,
+    largest_k,
+    whole_number,
+)
 from starmix.results.validation import prediction_error
 from starmix.spectra.sample import Sample
 
@@ -103,7 +110,7 @@ def iter_compare(
     sizes = sorted({whole_number(k, "K", 1) for k in ks})
     if not names or not sizes:
         raise InputError("There is nothing to compare. Give at least one model and one K.")
-    largest = largest_k(sample, np.isfinite(sample.flux).any(axis=0))
+    largest = largest_k(sample, covered_bins(sample))
     # If no K is possible, the first fit says why.
     sizes = [k for k in sizes if k <= largest] or sizes
     planned = tuple((name, k) for k in sizes for name in names)

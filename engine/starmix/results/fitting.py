@@ -106,7 +106,7 @@ def iter_fit(
     max_sweeps = whole_number(max_sweeps, "The limit on sweeps", 1)
     if restarts is not None:
         restarts = whole_number(restarts, "The number of restarts", 0)
-    covered = ~np.isnan(sample.flux).all(axis=0)
+    covered = covered_bins(sample)
     normalisation = frozen(levels(sample.wavelength, sample.flux, sample.window))
     data = Data.of(sample.flux, sample.error, normalisation).columns(covered)
     check_rows(sample, data, "have no flux in any bin")
@@ -125,6 +125,10 @@ def iter_fit(
             yield Progress(len(run.bounds), state.bound, done, run, state)
 
     return sweeps()
+
+
+def covered_bins(sample: Sample) -> Array:
+    return np.asarray(np.isfinite(sample.flux).any(axis=0))
 
 
 def largest_k(sample: Sample, covered: Array) -> int:
@@ -149,10 +153,10 @@ def check_rows(sample: Sample, data: Data, fault: str) -> None:
     if max(data.y.max(), -data.y.min()) > _WILDEST:
         n, t = np.unravel_index(np.abs(data.y).argmax(), data.y.shape)
         raise InputError(
-            f"{sample.names[n]} has a flux of {abs(data.y[n, t]):.0e} times its level. "
+            f"{sample.names[int(n)]} has a flux of {abs(data.y[n, t]):.0e} times its level. "
             "If that marks a bad pixel, use NaN instead."
         )
-    empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0)]
+    empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0).tolist()]
     if empty:
         raise InputError(
             f"These spectra {fault}: {some_of(empty)}. "
