@@ -123,17 +123,18 @@ def update(group: Array, slope: Array, curvature: Array, cost: Array) -> None:
 
 @kernel
 def precision_curvature(slope: float, expected: float, observed: float, share: float) -> float:
-    """A curvature with which a Newton step in a log precision lands where Fisher scoring does.
+    """The curvature for a Newton step in a log precision: the observed one, within safe limits.
 
-    That is the exact optimum when the variance in question is all of the children's (their
-    `share` of it is 1). The smaller the share, the shorter the step that is allowed.
+    Fisher scoring is exact when the variance in question is all of the children's (their mean
+    `share` of it is 1). The smaller the share, the shorter the longest step, and the further
+    the observed curvature may fall below Fisher's.
     """
-    longest = 1 + 4 * 2 * expected / max(share, 1e-300)
-    relative = slope / max(expected, 1e-300)
-    if abs(relative) < 1e-6:
-        return max(expected, observed)
-    step = -math.log(max(1 - relative, math.exp(-longest)))
-    return max(slope / max(step, -longest), observed)
+    whole = 2 * expected / max(share, 1e-300)
+    longest, relative = 1 + 4 * whole, slope / max(expected, 1e-300)
+    fisher = expected
+    if abs(relative) > 1e-6:
+        fisher = slope / max(-math.log(max(1 - relative, math.exp(-longest))), -longest)
+    return max(observed, fisher * max(whole, 0.3), abs(slope) / longest)
 
 
 @kernel

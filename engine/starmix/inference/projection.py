@@ -39,7 +39,7 @@ def _noise_steps(scores: Array, offsets: Array) -> tuple[Array, Array]:
 
 
 def project(
-    problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 1e-4
+    problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 1e-3
 ) -> Projection:
     """Each spectrum's result depends on that spectrum alone."""
     f, u = np.array(f), np.array(u)
@@ -60,8 +60,7 @@ def _project(
 ) -> Projection:
     counts = problem.data.counts
     found, scores = sites.untouched(problem.k, len(counts)), np.empty(len(counts))
-    # From too much scatter one step reaches the optimum; from too little it takes many.
-    log_tau = np.full(len(counts), min(typical_log_tau, 5.0))
+    log_tau = np.full(len(counts), typical_log_tau)
     active = np.arange(len(counts))
     for remaining in reversed(range(_MAX_STEPS)):
         psi = np.exp(-log_tau[active])
@@ -69,6 +68,11 @@ def _project(
         weights = solve_weights(problem, f, u, psi, guess, for_update=False)
         found[..., active], scores[active] = weights.sites, weights.scores[pixels.SCORE]
         steps, gains = _noise_steps(weights.scores, log_tau[active] - typical_log_tau)
+        if remaining == _MAX_STEPS - 1:
+            # From far too little scatter Newton takes many steps, and Fisher scoring one.
+            slope, curvature = weights.scores[[pixels.SLOPE, pixels.EXPECTED_CURVATURE]]
+            ratio = np.maximum(1 - slope / (curvature + 1e-300), 1e-300)
+            steps = np.where((ratio > np.e) & (steps < -0.5), -np.log(ratio), steps)
         unsettled = gains > tolerance
         if not remaining or not unsettled.any():
             break

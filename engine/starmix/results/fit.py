@@ -106,8 +106,8 @@ class Fit:
     def levels(self) -> Array:
         """(N,) each spectrum's mean flux in the window, with its gaps filled."""
         bins = light.window_bins(self.sample, self.covered)
-        flux = self.sample.flux[:, bins]
-        filled = np.where(np.isnan(flux), self.weights @ self.components[:, bins], flux)
+        filled = self.sample.flux.take(bins, axis=1)
+        np.copyto(filled, self.weights @ self.components[:, bins], where=np.isnan(filled))
         return sealed(levels(self.sample.wavelength[bins], filled, self.sample.window))
 
     @cached_property
