@@ -15,6 +15,12 @@ from starmix_explorer.plots.spectra import Band, Curves, add_line_markers, broke
 BAND_95 = 1.96
 COLUMNS = ("x", "flux", "lone", "reconstruction", "imputed", "population", "residual", "outlier")
 
+# Two decimals unless a tick needs more: labels of another width would move the whole layout.
+_EVEN_LABELS = """
+const enough = (digits) => ticks.every((t) => Math.abs(t - t.toFixed(digits)) < 1e-9)
+return tick.toFixed([2, 3, 4, 5, 6].find(enough) ?? 8).replace("-", "−")
+"""
+
 
 class GalaxyPlot(pn.viewable.Viewer):
     """Fluxes are divided by the galaxy's level, so that a zoom suits the next galaxy too."""
@@ -37,6 +43,8 @@ class GalaxyPlot(pn.viewable.Viewer):
         top.xaxis.visible = False
         bottom.toolbar_location = None
         bottom.yaxis.ticker = [0]
+        for figure in (top, bottom):
+            figure.yaxis.formatter = models.CustomJSTickFormatter(code=_EVEN_LABELS)
         figures.export_together(top, bottom)
 
         self._source = source = models.ColumnDataSource({key: [] for key in COLUMNS}, name=name)
@@ -126,8 +134,14 @@ class GalaxyPlot(pn.viewable.Viewer):
         figures.fit_range(self.figure.y_range, 0, flux, parts, reconstruction, pad=(0.13, 0.08))
         if np.isfinite(residual).any():
             extent = max(np.nanpercentile(np.abs(residual), 99), np.nanmedian(noise))
-            figures.fit_range(self.residuals.y_range, -extent, extent, pad=(0.12, 0.12))
-            tick = max(figures.round_ticks(0, self.residuals.y_range.end, most=3))
+            self._scale_residuals(extent)
+
+    def _scale_residuals(self, extent: float) -> None:
+        """The scale stays while it suits, since new ticks make the browser lay the tab out."""
+        axis = self.residuals.y_range
+        if axis.reset_end is None or not axis.reset_end / 4 < extent <= axis.reset_end:
+            figures.fit_range(axis, -1.5 * extent, 1.5 * extent)
+            tick = max(figures.round_ticks(0, axis.end, most=3))
             self.residuals.yaxis[0].ticker.ticks = [-tick, 0, tick]
 
 

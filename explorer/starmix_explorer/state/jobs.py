@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -41,6 +42,8 @@ class Loop:
         self.served = document is not None
         self._asyncio = IOLoop.current().asyncio_loop if self.served else None  # type: ignore[attr-defined]
         self.closed = False
+        self._thread = threading.current_thread()
+        self._turn: deque[Callable[[], None]] | None = None  # callbacks that share one message
         self._waiting: list[Callable[[], None]] | None = [] if self.served else None
 
     def open(self) -> None:
@@ -54,6 +57,8 @@ class Loop:
         """Run `callback` on the loop, and send its changes together. Safe from any thread."""
         if self._asyncio is None:
             callback()
+        elif self._turn is not None and threading.current_thread() is self._thread:
+            self._turn.append(callback)
         elif not self.closed:
             # A document is not safe to touch from another thread, even to add a callback.
             with suppress(RuntimeError):  # the server has stopped
@@ -74,11 +79,22 @@ class Loop:
         if self._waiting is not None:
             self._waiting.append(callback)
             return
+        if self._turn is not None:
+            self._turn.append(callback)
+            return
+        turn = self._turn = deque([callback])
         with batched(self._document):
             try:
-                callback()
-            except Exception as error:
-                self._on_error(error)
+                while turn and not self.closed:
+                    self._call(turn.popleft())
+            finally:
+                self._turn = None
+
+    def _call(self, callback: Callable[[], None]) -> None:
+        try:
+            callback()
+        except Exception as error:
+            self._on_error(error)
 
 
 class Task:

@@ -1,5 +1,6 @@
 """The right of the Galaxies tab: the selected galaxy's numbers and spectrum."""
 
+import time
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,13 @@ import panel as pn
 from starmix.populations.population_fit import PopulationFit
 from starmix.populations.two_population import fit_populations
 from starmix_explorer.plots.galaxy import GalaxyPlot
+from starmix_explorer.state.jobs import Task
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, button, controls, tie, tip
 
 SCROLLS = {"overflow-y": "auto"}  # texts keep one height, so that the plot never moves
 INDICES = {"hdelta_a": "HδA (Å)", "halpha_ew": "Hα (Å)", "dn4000": "Dn4000"}
+HEAD_START = 0.15  # seconds in which the galaxy on show is drawn, before work on the next
 SIGMAS = (100, 150, 200, 250, 300, 400)
 
 
@@ -166,9 +169,12 @@ class GalaxyDetail:
             elif (current := self._row()) is not None:
                 self._fit_populations(current)
 
-        self._job.start(
-            lambda task: fit_populations(sample.select(missing[:1]), library, **options)[0], done
-        )
+        def work(task: Task) -> PopulationFit:
+            if missing[0] != row:
+                time.sleep(HEAD_START)
+            return fit_populations(sample.select(missing[:1]), library, **options)[0]
+
+        self._job.start(work, done)
 
     def _leave_out(self) -> None:
         self._state.leave_out_and_refit([self._state.selection.galaxy])
