@@ -18,8 +18,8 @@ Result = tuple[Array, int]
 MAX_ITERATIONS = 20_000
 
 
-def starmix_rfa(sample: starmix.Sample, k: int) -> Result:
-    fit = starmix.fit(sample, k=k)
+def starmix_rfa(sample: starmix.Sample, k: int, restarts: int | None = None) -> Result:
+    fit = starmix.fit(sample, k=k, restarts=restarts)
     if not fit.converged:
         raise RuntimeError("VB-RFA did not converge")
     return fit.weights @ fit.components, fit.sweeps

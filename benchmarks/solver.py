@@ -15,6 +15,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ K = 3
 SIZES = ("50x275", "5000x275", "50000x275", "500x300", "500x3000")
 TOOLS = {
     "Starmix VB-RFA": peers.starmix_rfa,
+    "Starmix, no restarts": partial(peers.starmix_rfa, restarts=0),
     "BayesPy VB-PCA": peers.bayespy_pca,
     "NonnegMFPy": peers.weighted_nmf,
     "scikit-learn NMF": peers.sklearn_nmf,
@@ -46,7 +48,7 @@ def galaxies(size: str) -> tuple[starmix.Sample, starmix.Sample]:
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     times: list[float] = []
-    while not times or (sum(times) < 4 and len(times) < 15):
+    while not times or (sum(times) < 2.5 and len(times) < 15):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
@@ -146,7 +148,7 @@ def everyday() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="*", default=list(SIZES))
-    parser.add_argument("--limit", type=float, default=180, help="seconds before a run is given up")
+    parser.add_argument("--limit", type=float, default=90, help="seconds before a run is given up")
     options = parser.parse_args()
     starmix.fit(galaxies("12x40")[0]).predict()  # compile before anything is timed
     against_peers(options.sizes, options.limit)

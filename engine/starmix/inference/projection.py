@@ -39,7 +39,7 @@ def _noise_steps(scores: Array, offsets: Array) -> tuple[Array, Array]:
 
 
 def project(
-    problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 1e-3
+    problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 5e-3
 ) -> Projection:
     """Each spectrum's result depends on that spectrum alone."""
     f, u = np.array(f), np.array(u)
