@@ -1,9 +1,9 @@
 """The fits made on this page."""
 
 import param
-from starmix.desk.runs import Run
 
 import starmix
+from starmix.desk.runs import Run
 
 MAX_LOOSE_RUNS = 20
 
