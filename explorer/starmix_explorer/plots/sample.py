@@ -23,12 +23,12 @@ _MOST_POINTS = 8000  # of a spectrum as read
 class StackPlot:
     """A page of the sample's spectra, the first on top."""
 
-    def __init__(self, on_click: Callable[[str], None] | None = None, height: int = 370) -> None:
+    def __init__(self, on_click: Callable[[str], None] | None = None) -> None:
         self.figure = figures.new_figure(
             "stacked spectra",
             figures.REST_WAVELENGTH,
             "Normalised flux, offset",
-            height=height,
+            height=None,
             title="",
             **figures.steady_ranges(),
         )

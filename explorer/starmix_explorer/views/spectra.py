@@ -27,6 +27,7 @@ class SpectraTab(Tab):
         "the absorption lines sit on the markers."
     )
     needs_fit = False
+    fills_height = True
 
     def build(self) -> Any:
         state, source = self.state, self.state.source
@@ -34,18 +35,32 @@ class SpectraTab(Tab):
         self._entries: dict[str, listing.Entry] = {}
         self._key = ""
         self._problems, self._warnings = Text(kind="bad"), Text(kind="warn")
-        self._grid = Grid(self._choose, height=160, empty="Drop files above to begin.")
+        self._grid = Grid(
+            self._choose,
+            sizing_mode="stretch_both",
+            min_height=160,
+            empty="Drop files above to begin.",
+        )
         self._detail = SpectrumDetail(state)
         self._stack = StackPlot(self._select)
         self._coverage = CoveragePlot(self._stack.figure.x_range, self._select_row)
-        self._plots = pn.Column(*(figures.frame(p.figure) for p in (self._stack, self._coverage)))
+        self._plots = pn.Column(
+            figures.frame(self._stack.figure, min_height=280),
+            figures.frame(self._coverage.figure),
+            sizing_mode="stretch_both",
+        )
         layout = pn.Column(
             self._drop_zones(),
             JobBar(intake.job),
             self._file_controls(),
             self._problems,
             self._warnings,
-            pn.Row(pn.Column(self._grid, self._detail), self._plots),
+            pn.Row(
+                pn.Column(self._grid, self._detail, sizing_mode="stretch_both"),
+                self._plots,
+                sizing_mode="stretch_both",
+            ),
+            sizing_mode="stretch_both",
         )
         self.follow(
             self._list,
