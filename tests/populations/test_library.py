@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -112,3 +113,11 @@ def test_the_first_stored_format_still_opens():
     library = load_library(Path(__file__).parents[1] / "frozen" / "library-v1.fits")
     assert_is_small(library)
     assert (library.name, library.notes) == ("Small Å", ("Binned from PopStar.",))
+
+
+def test_the_first_stored_choice_still_finds_its_library():
+    frozen = Path(__file__).parents[1] / "frozen" / "libraries-v1"
+    shutil.copytree(frozen, data_folder() / "libraries")
+    library = remembered.remembered_library()
+    assert_is_small(library)
+    assert library.name == "Small Å"
