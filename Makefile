@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench chromium
+.PHONY: run test test-quick lint bench chromium
 
 run: .venv/installed-core
 	$(BIN)/starmix-explorer $(ARGS)
 
 test: .venv/installed-dev chromium
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-quick: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" \
+		--ignore tests/browser --ignore tests/explorer $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -14,12 +14,12 @@ import numpy as np
 from astropy.io import fits
 
 import starmix
-from starmix.populations.classify import classify
-from starmix.populations.importers import load_library
-from starmix.populations.library import SOLAR_Z, Library, popstar
-from starmix.populations.mixtures import simulate_classes
-from starmix.populations.synthetic import simulate_galaxies
-from starmix.populations.two_population import fit_populations
+from starmix.libraries.importers import load_library
+from starmix.libraries.library import SOLAR_Z, Library, popstar
+from starmix.libraries.mixtures import simulate_classes
+from starmix.measuring.classify import classify
+from starmix.measuring.two_population import fit_populations
+from starmix.preparing.synthetic import simulate_galaxies
 
 RANGES = {"2500–8000 Å": np.arange(2510.0, 8000, 20), "3700–8000 Å": np.arange(3710.0, 8000, 20)}
 SEED = 2006  # not one that the engine's constants were chosen with

@@ -27,9 +27,9 @@ from numpy.polynomial import legendre
 from scipy.stats import spearmanr
 
 import starmix
-from starmix.populations.importers import load_library
-from starmix.populations.synthetic import simulate_galaxies
-from starmix.survey.catalogue import open_catalogue
+from starmix.libraries.importers import load_library
+from starmix.preparing.synthetic import simulate_galaxies
+from starmix.survey.finished_scan import open_catalogue
 
 SDSS = Path(__file__).resolve().parents[2] / "shared" / "files" / "sdss"
 SPECTRA_IN_A_FILE = 1000

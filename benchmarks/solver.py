@@ -24,7 +24,7 @@ import starmix
 from benchmarks import peers
 from starmix.inference.climb import Climb
 from starmix.inference.state import State
-from starmix.populations.synthetic import simulate_galaxies
+from starmix.preparing.synthetic import simulate_galaxies
 
 K = 3
 SIZES = ("50x275", "5000x275", "50000x275", "500x300", "500x3000")

@@ -7,27 +7,26 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from starmix.errors import InputError, InputWarning
+from starmix.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from starmix.desk.runs import compare_runs
-    from starmix.desk.work import open_work
-    from starmix.examples import example
-    from starmix.exports.tables import write_table
     from starmix.formats import read
-    from starmix.populations.importers import load_library
-    from starmix.populations.library import Library
-    from starmix.populations.remembered import find_library
-    from starmix.populations.two_population import fit_populations
+    from starmix.libraries.importers import load_library
+    from starmix.libraries.installed import find_library
+    from starmix.libraries.library import Library
+    from starmix.measuring.two_population import fit_populations
+    from starmix.preparing.examples import example
+    from starmix.preparing.prepare import prepare
     from starmix.results.comparing import compare, iter_compare
-    from starmix.results.fit import Fit
-    from starmix.results.fit_file import load
+    from starmix.results.fit import Fit, load
     from starmix.results.fitting import fit, iter_fit
-    from starmix.spectra.prepare import prepare
     from starmix.spectra.sample import Sample
     from starmix.spectra.spectrum import Spectrum
+    from starmix.storage.tables import write_table
     from starmix.survey.scanning import scan
+    from starmix.vetting.runs import compare_runs
+    from starmix.vetting.work import open_work
 
-__version__ = "0.1.0"
 
 __all__ = [
     "Fit",
@@ -55,23 +54,22 @@ __all__ = [
 
 # Imported on first use, so that `starmix --help` waits for neither Numba nor astropy.
 _MODULES = {
-    "desk.runs": ("compare_runs",),
-    "desk.work": ("open_work",),
-    "examples": ("example",),
-    "exports.tables": ("write_table",),
     "formats": ("read",),
-    "populations.importers": ("load_library",),
-    "populations.library": ("Library",),
-    "populations.remembered": ("find_library",),
-    "populations.two_population": ("fit_populations",),
+    "libraries.importers": ("load_library",),
+    "libraries.installed": ("find_library",),
+    "libraries.library": ("Library",),
+    "measuring.two_population": ("fit_populations",),
+    "preparing.examples": ("example",),
+    "preparing.prepare": ("prepare",),
     "results.comparing": ("compare", "iter_compare"),
-    "results.fit": ("Fit",),
-    "results.fit_file": ("load",),
+    "results.fit": ("Fit", "load"),
     "results.fitting": ("fit", "iter_fit"),
-    "spectra.prepare": ("prepare",),
     "spectra.sample": ("Sample",),
     "spectra.spectrum": ("Spectrum",),
+    "storage.tables": ("write_table",),
     "survey.scanning": ("scan",),
+    "vetting.runs": ("compare_runs",),
+    "vetting.work": ("open_work",),
 }
 
 

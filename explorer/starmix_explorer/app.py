@@ -5,7 +5,7 @@ from pathlib import Path
 
 import panel as pn
 
-from starmix_explorer import parts
+from starmix_explorer import layout
 from starmix_explorer.shell.address import Address
 from starmix_explorer.shell.design import Plain
 from starmix_explorer.shell.memory import release_soon
@@ -17,7 +17,7 @@ from starmix_explorer.state import State
 def serve_page(paths: Iterable[str | Path] = ()) -> None:
     """Fill the current session's document."""
     tune_libraries()
-    pn.extension(*parts.EXTENSIONS, sizing_mode="stretch_width", browser_info=False)
+    pn.extension(*layout.EXTENSIONS, sizing_mode="stretch_width", browser_info=False)
     pn.config.design = Plain
     document = pn.state.curdoc
     # A restarted server knows nothing of this page, so only a reload can join it again.
@@ -29,11 +29,11 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
         lambda context: state.page.close(), lambda context: release_soon()
     )
 
-    address = Address(state, [tab.title for tab in parts.TABS])
+    address = Address(state, [tab.title for tab in layout.TABS])
     example = address.follow(pn.state.session_args or {})
     shell = Shell(state, address)
-    if state.paths.named and parts.STARTUP is not None and example is None:
-        parts.STARTUP(state)
+    if state.paths.named and layout.STARTUP is not None and example is None:
+        layout.STARTUP(state)
     else:
         state.source.choose_example(example or address.default_example)
     with document.models.freeze():

@@ -29,7 +29,7 @@ def main(paths: tuple[Path, ...], port: int | None, no_browser: bool) -> None:
     from the disk; anything else can be uploaded.
     """
     click.echo("Starting Starmix…", err=True)
-    from starmix_explorer.warm import warm_up
+    from starmix_explorer.preload import warm_up
 
     server = _bind(paths, port)
     warm_up()

@@ -7,9 +7,11 @@ to be written.
 
 import base64
 import inspect
+import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -150,3 +152,15 @@ class Uploader(JSComponent):
         for number, name, encoded in data["pieces"]:
             inbox.write(number, name, base64.b64decode(encoded))
         return inbox.finish() if data["last"] else []
+
+
+@contextmanager
+def by_name(paths: Sequence[Path]) -> Iterator[None]:
+    """Messages about uploads name the user's file, not the server's copy."""
+    try:
+        yield
+    except InputError as error:
+        words = str(error)
+        for path in paths:
+            words = words.replace(os.fspath(path), path.name)
+        raise InputError(words) from error

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from scipy.stats import spearmanr
 
 import starmix
-from starmix.populations.two_population import fit_populations
+from starmix.measuring.two_population import fit_populations
 from tests.browser.driving import choose, click_point, drag, run_fit, source_data, visit
 
 

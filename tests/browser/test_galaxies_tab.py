@@ -80,8 +80,8 @@ def test_lassoed_galaxies_are_left_out_and_put_back(app, panel, table):
 
 
 MANY = """
-import starmix_explorer.state.source as source
-from starmix.populations.synthetic import simulate_galaxies
+import starmix_explorer.state.sample_source as source
+from starmix.preparing.synthetic import simulate_galaxies
 example = source.example
 source.example = lambda name: simulate_galaxies(2000) if name == "atlas" else example(name)
 """

@@ -2,7 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.browser.driving import sidebar, source_data, visit
-from tests.populations.libraries import long_table, write_files
+from tests.libraries.small_libraries import long_table, write_files
 
 
 def open_chooser(page):

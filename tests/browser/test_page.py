@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 import starmix
-from starmix.examples import example_spectra
-from starmix.exports.tables import read_table
+from starmix.preparing.examples import example_spectra
+from starmix.storage.tables import read_table
 from tests.browser.driving import (
     choose,
     click_point,

@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 
 import starmix
 from starmix.cli import main
-from starmix.desk.verdicts import VerdictStore, galaxy_subject
-from starmix.survey.catalogue import open_catalogue
+from starmix.survey.finished_scan import open_catalogue
+from starmix.vetting.verdicts import VerdictStore, galaxy_subject
 from tests.browser.driving import source_data, visit, wait_for_fit
 from tests.survey.files import write_survey
 

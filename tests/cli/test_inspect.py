@@ -4,7 +4,7 @@ from click.testing import CliRunner
 
 from starmix.cli import main
 from starmix.cli.inputs import sample_options
-from starmix.exports.tables import read_table
+from starmix.storage.tables import read_table
 from tests.formats.writers import ERROR, FLUX, WAVE, rows, sdss, text
 
 

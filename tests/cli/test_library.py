@@ -3,8 +3,8 @@ from click.testing import CliRunner
 
 from starmix.cli import main
 from starmix.cli.library import library_option
-from starmix.populations.remembered import remembered_library
-from tests.populations.libraries import assert_is_small, write_files
+from starmix.libraries.installed import remembered_library
+from tests.libraries.small_libraries import assert_is_small, write_files
 
 
 def run(*words):

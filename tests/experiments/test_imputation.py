@@ -5,7 +5,7 @@ import pytest
 
 import starmix
 from starmix.experiments.imputation import agreement, compare_imputations, ends
-from starmix.populations.library import popstar
+from starmix.libraries.library import popstar
 from tests.experiments.samples import WAVELENGTH, changed
 
 

@@ -14,7 +14,7 @@ from starmix.experiments.reproduction import iter_reproduce
 from starmix.experiments.reproduction.claims import Claim, Measurement
 from starmix.experiments.reproduction.continuum import distort
 from starmix.experiments.reproduction.optical import roc_area
-from starmix.exports.tables import read_table
+from starmix.storage.tables import read_table
 from tests.experiments.samples import mixtures
 
 

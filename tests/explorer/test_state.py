@@ -5,8 +5,8 @@ import pytest
 
 import starmix
 from starmix.errors import InputError
-from starmix.examples import example_spectra
-from starmix.populations.library import popstar
+from starmix.libraries.library import popstar
+from starmix.preparing.examples import example_spectra
 from starmix_explorer.shell.address import Address
 from starmix_explorer.state import State
 from starmix_explorer.state.fitting import MAX_SNAPSHOTS, Course, Snapshot

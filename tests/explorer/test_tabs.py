@@ -5,7 +5,7 @@ from bokeh.document import Document
 
 import starmix
 from starmix.errors import InputError
-from starmix_explorer import parts
+from starmix_explorer import layout
 from starmix_explorer.state import State
 from starmix_explorer.views.components import read_metallicities
 from starmix_explorer.views.galaxy_detail import with_error
@@ -56,7 +56,7 @@ def awkward_samples():
 def test_awkward_fits_are_drawn(case, caplog):
     sample, model, k = awkward_samples()[case]
     state = State(example=None)
-    tabs = [kind(state) for kind in parts.TABS if kind.title in ("Fit", "Components", "Galaxies")]
+    tabs = [kind(state) for kind in layout.TABS if kind.title in ("Fit", "Components", "Galaxies")]
     state.restore(sample=sample, fit=starmix.fit(sample, model, k))
     for tab in tabs:
         state.page.tab = tab.title

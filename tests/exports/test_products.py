@@ -9,13 +9,13 @@ from click.testing import CliRunner
 
 import starmix
 from starmix.cli import main
-from starmix.desk.runs import Run
-from starmix.desk.verdicts import VerdictStore, component_subject, galaxy_subject
-from starmix.desk.work import Work, save_work
 from starmix.exports.analysis import Analysis
 from starmix.exports.products import export
-from starmix.exports.tables import read_table
-from tests.desk.cases import AWKWARD, own_fit, spectra
+from starmix.storage.tables import read_table
+from starmix.vetting.runs import Run
+from starmix.vetting.verdicts import VerdictStore, component_subject, galaxy_subject
+from starmix.vetting.work import Work, save_work
+from tests.vetting.cases import AWKWARD, own_fit, spectra
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from astropy.table import Table
 import starmix
 from starmix import InputError, InputWarning
 from starmix.formats import read, read_catalog, read_files
-from starmix.formats.extinction import extinction
+from starmix.spectra.dust import extinction
 from tests.formats.writers import ERROR, FLUX, WAVE, check, one, rows, sdss, text, warns
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from starmix import InputError
-from starmix.formats import read, table
+from starmix.formats import file_table, read
 from tests.formats.writers import ERROR, FLUX, SIZE, WAVE, check, flags, one, rows, text, warns
 
 BODY = rows(WAVE, FLUX, ERROR, delimiter=",")
@@ -188,7 +188,7 @@ def test_errors_in_a_wide_table_go_to_their_galaxy(tmp_path, header):
 
 def test_a_wide_table_looks_at_each_heading_only_a_few_times(tmp_path, monkeypatch):
     looks = []
-    monkeypatch.setattr(table, "bare", lambda heading: looks.append(heading) or heading)
+    monkeypatch.setattr(file_table, "bare", lambda heading: looks.append(heading) or heading)
     header = " ".join(["wave", *(f"g{i}" for i in range(200))])
     assert len(read(text(tmp_path / "a.txt", header + "\n" + rows(WAVE, *[FLUX] * 200)))) == 200
     assert len(looks) < 1000

@@ -60,7 +60,7 @@ def test_version_1_files_still_open(name):
 
 def test_a_newer_file_is_refused_in_words(saved, tmp_path):
     with fits.open(saved) as hdus:
-        hdus[0].header["VERSION"] = 2
+        hdus[0].header["VERSION"] = 99
         hdus.writeto(tmp_path / "new.fits")
     with pytest.raises(InputError, match=r"new\.fits.*newer Starmix.*Upgrade"):
         starmix.load(tmp_path / "new.fits")

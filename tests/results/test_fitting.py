@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import starmix
 from starmix.inference.climb import Climb
 from starmix.inference.models import MODELS
-from starmix.populations.matching import match_components
+from starmix.results.matching import match_components
 from tests.drawn import best_correlations, draw
 
 

@@ -7,8 +7,8 @@ from astropy import units as u
 from astropy.io import fits
 
 from starmix import InputError, Sample, Spectrum
-from starmix.spectra.preparation import Preparation
 from starmix.spectra.sample_file import from_hdus, to_hdus
+from starmix.spectra.settings import Preparation
 
 WAVE = np.array([4000.0, 4020.0, 4040.0, 4060.0])
 FLUX = np.arange(1.0, 9.0).reshape(2, 4)

@@ -3,7 +3,7 @@
 import numpy as np
 from astropy.table import Table
 
-from starmix.populations.synthetic import simulate_galaxies
+from starmix.preparing.synthetic import simulate_galaxies
 
 OPTICAL = np.arange(3700.0, 7200, 10)
 REDSHIFT = 0.05

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from starmix import InputError
-from starmix.survey import catalogue_file
-from starmix.survey.catalogue import Catalogue, open_catalogue
+from starmix.storage import versions
+from starmix.survey import scan_file
+from starmix.survey.finished_scan import Catalogue, open_catalogue
 from starmix.survey.scanning import scan
 from tests.survey.files import galaxies, write_many, write_survey
 
@@ -22,9 +23,9 @@ FROZEN = Path(__file__).parents[1] / "frozen"
 NAMES = ["007", '#1 "Ω" 星', "=1+1", "<i>x"]
 
 
-@pytest.mark.parametrize("suffix", catalogue_file.FORMATS)
+@pytest.mark.parametrize("suffix", scan_file.FORMATS)
 def test_each_format_holds_the_same_rows(fit, tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(catalogue_file, "_BATCH_ROWS", 2)
+    monkeypatch.setattr(scan_file, "_BATCH_ROWS", 2)
     folder = write_survey(tmp_path / "a", 4)
     for path, name in zip(sorted(folder.iterdir()), NAMES, strict=True):
         path.rename(folder / f"{name}.csv")
@@ -48,7 +49,7 @@ def test_each_format_holds_the_same_rows(fit, tmp_path, monkeypatch, suffix):
         assert_array_equal(theirs["a1"][:4], ours.column("a1")[:4])
 
 
-@pytest.mark.parametrize("suffix", catalogue_file.FORMATS)
+@pytest.mark.parametrize("suffix", scan_file.FORMATS)
 def test_the_frozen_catalogues_open(suffix):
     catalogue = open_catalogue(FROZEN / f"catalogue-v1.{suffix}")
     assert list(catalogue.column("name")) == ["empty", "g0000", "g0001", "g0002"]
@@ -58,11 +59,11 @@ def test_the_frozen_catalogues_open(suffix):
 
 
 @pytest.mark.filterwarnings("ignore::astropy.io.fits.verify.VerifyWarning")
-@pytest.mark.parametrize("suffix", catalogue_file.FORMATS)
+@pytest.mark.parametrize("suffix", scan_file.FORMATS)
 def test_newer_damaged_and_foreign_files_are_refused(fit, tmp_path, monkeypatch, suffix):
     path = tmp_path / f"out.{suffix}"
     with monkeypatch.context() as patch:
-        patch.setattr(catalogue_file, "VERSION", catalogue_file.VERSION + 1)
+        patch.setattr(versions, "SCAN_CATALOGUE", versions.StoredFormat("scan catalogue", 99))
         scan(fit, write_survey(tmp_path / "a", 1), path)
     with pytest.raises(InputError, match="newer Starmix"):
         open_catalogue(path)
@@ -74,7 +75,7 @@ def test_newer_damaged_and_foreign_files_are_refused(fit, tmp_path, monkeypatch,
         open_catalogue(path)
 
 
-@pytest.mark.parametrize("suffix", catalogue_file.FORMATS)
+@pytest.mark.parametrize("suffix", scan_file.FORMATS)
 def test_a_catalogue_without_a_single_result_opens(fit, tmp_path, suffix):
     (tmp_path / "empty.txt").touch()
     scan(fit, tmp_path / "empty.txt", tmp_path / f"out.{suffix}")

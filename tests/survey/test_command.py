@@ -4,7 +4,7 @@ from astropy.table import Table
 from click.testing import CliRunner
 
 from starmix.cli import main
-from starmix.survey.catalogue import open_catalogue
+from starmix.survey.finished_scan import open_catalogue
 from tests.survey.files import galaxies, write_spectrum, write_survey
 
 

@@ -11,8 +11,8 @@ from astropy.table import Table
 import starmix
 from starmix import InputError
 from starmix.survey import checkpoint
-from starmix.survey.catalogue import open_catalogue
 from starmix.survey.checkpoint import checkpoint_path
+from starmix.survey.finished_scan import open_catalogue
 from starmix.survey.scanning import iter_scan, scan, write_unfinished
 from tests.survey.files import galaxies, write_spectrum, write_survey
 
@@ -124,7 +124,7 @@ def test_the_rows_so_far_can_be_written(interrupt, output, tmp_path):
 @pytest.mark.parametrize(
     ("statement", "words"),
     [
-        (f"PRAGMA user_version = {checkpoint.VERSION + 1}", "newer Starmix"),
+        ("PRAGMA user_version = 99", "newer Starmix"),
         ("UPDATE results SET rows = substr(rows, 1, 40)", "damaged.*Delete it"),
     ],
 )

@@ -15,9 +15,9 @@ from scipy.stats import spearmanr
 
 import starmix
 from starmix import InputError
-from starmix.examples import prepare_example
 from starmix.formats import Hints, find_sources, read
-from starmix.survey.catalogue import open_catalogue
+from starmix.preparing.examples import prepare_example
+from starmix.survey.finished_scan import open_catalogue
 from starmix.survey.scanner import USUAL_ORDER, Scanner
 from starmix.survey.scanning import iter_scan, new_scanner, run_scan, scan
 from tests.survey.files import galaxies, write_many, write_spectrum, write_survey

@@ -14,7 +14,7 @@ import pytest
 from starmix import InputError
 from starmix.formats import Hints
 from starmix.survey import listing, workers
-from starmix.survey.catalogue import open_catalogue
+from starmix.survey.finished_scan import open_catalogue
 from starmix.survey.scanner import Scanner
 from starmix.survey.scanning import iter_scan, new_scanner, run_scan, scan
 from tests.survey.files import write_survey

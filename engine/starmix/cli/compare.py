@@ -12,10 +12,10 @@ from starmix.cli.fitting import (
     seed_option,
 )
 from starmix.cli.inputs import Inputs, printable, sample_options
-from starmix.exports.tables import table_format, write_table
 from starmix.inference.models import MODELS
 from starmix.results.comparing import Comparison, iter_compare
 from starmix.results.fitting import MAX_K
+from starmix.storage.tables import table_format, write_table
 
 
 @click.command("compare")

@@ -7,14 +7,13 @@ from zipfile import is_zipfile
 
 import click
 
-import starmix
-from starmix.desk.verdicts import CHOICES, VerdictStore, newest
-from starmix.desk.work import SUFFIX, Work, open_work, subjects_of
 from starmix.errors import InputError
 from starmix.exports.analysis import Analysis
 from starmix.exports.products import PRODUCTS, check_suffix, export
-from starmix.populations.remembered import find_library, remembered_library
-from starmix.results.fit import Fit
+from starmix.libraries.installed import find_library, remembered_library
+from starmix.results.fit import Fit, load
+from starmix.vetting.verdicts import CHOICES, VerdictStore, newest
+from starmix.vetting.work import SUFFIX, Work, open_work, subjects_of
 
 _CHOICES = "\b\nWHAT is one of:\n" + "\n".join(
     f"  {name:<11}{product.description} (.{', .'.join(product.formats)})"
@@ -74,7 +73,7 @@ def command(
 def _open(file: Path) -> Work:
     if file.suffix == SUFFIX or is_zipfile(file):
         return open_work(file)
-    fit = starmix.load(file)
+    fit = load(file)
     return Work(fit.sample, fit=fit, library=remembered_library())
 
 

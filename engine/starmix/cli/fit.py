@@ -15,14 +15,14 @@ from starmix.cli.fitting import (
 )
 from starmix.cli.inputs import Inputs, printable, sample_options, say
 from starmix.cli.library import library_option
-from starmix.exports.tables import table_format, write_table
 from starmix.inference.models import MODELS
 from starmix.inference.solver import MAX_SWEEPS
-from starmix.populations.library import Library
-from starmix.populations.matching import match_components
-from starmix.populations.two_population import PopulationFits, iter_populations
+from starmix.libraries.library import Library
+from starmix.measuring.two_population import PopulationFits, iter_populations
 from starmix.results.fit import Fit
 from starmix.results.fitting import iter_fit
+from starmix.results.matching import match_components
+from starmix.storage.tables import table_format, write_table
 
 _ROWS_SHOWN = 50
 

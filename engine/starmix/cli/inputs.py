@@ -12,9 +12,9 @@ import click
 from starmix.errors import InputError
 from starmix.formats import Catalog, Hints, Reading, read_catalog, read_files
 from starmix.formats.hints import CHOICES
-from starmix.spectra.preparation import Preparation
-from starmix.spectra.prepare import prepare
+from starmix.preparing.prepare import prepare
 from starmix.spectra.sample import Sample
+from starmix.spectra.settings import Preparation
 
 Command = Callable[..., Any]
 
@@ -120,7 +120,7 @@ class Inputs:
     def sample(self) -> Sample:
         """The prepared sample. Warnings, and all that was left out, go to standard error."""
         if self.example:
-            from starmix.examples import prepare_example
+            from starmix.preparing.examples import prepare_example
 
             leaving: dict[str, Any] = {"leave_out": self.leave_out} if self.leave_out else {}
             sample = prepare_example(self.example, **self.settings, **leaving)

@@ -10,10 +10,10 @@ import click
 from starmix.cli.inputs import Inputs, printable, sample_options, say
 from starmix.errors import InputError
 from starmix.formats import FileReport, Reading
-from starmix.formats.report import facts
+from starmix.formats.outcomes import facts
+from starmix.preparing.prepare import bin_galaxy, group_pieces
 from starmix.spectra.notes import WARNING, warnings_in
-from starmix.spectra.preparation import Preparation
-from starmix.spectra.prepare import bin_galaxy, group_pieces
+from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 
 
@@ -46,14 +46,14 @@ def command(inputs: Inputs, output: str | None) -> None:
     if len(reading.unmatched) > 10:
         say("Unmatched rows", [", ".join(reading.unmatched[:1000])])
     if output:
-        from starmix.exports.tables import write_table
+        from starmix.storage.tables import write_table
 
         write_table(reading.table(), output)
     reading.require_spectra()
 
 
 def _example_reading(name: str) -> Reading:
-    from starmix.examples import example_spectra
+    from starmix.preparing.examples import example_spectra
 
     return Reading([FileReport(name, tuple(example_spectra(name)))])
 

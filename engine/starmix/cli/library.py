@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from starmix.populations import remembered
-from starmix.populations.importers import load_library
-from starmix.populations.importers.layout import CHOICES, parse_ages
-from starmix.populations.library import Library
-from starmix.populations.library_file import save_library
+from starmix.libraries import installed
+from starmix.libraries.importers import load_library
+from starmix.libraries.importers.layout import CHOICES, parse_ages
+from starmix.libraries.library import Library
+from starmix.libraries.library_file import save_library
 
 _HELP = {
     "arrangement": "How text files hold models: a file, column or block each, or one table.",
@@ -32,7 +32,7 @@ def library_option(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _find(name: str | None) -> Library:
-    library = remembered.remembered_library() if name is None else remembered.find_library(name)
+    library = installed.remembered_library() if name is None else installed.find_library(name)
     for note in library.notes:
         if note.startswith("Warning: "):
             click.echo(note.replace("Warning: ", f"Warning: {library.name}: ", 1), err=True)
@@ -85,8 +85,8 @@ def command() -> None:
 @command.command("list")
 def list_libraries() -> None:
     """List the stored libraries; * marks the one in use."""
-    chosen = remembered.chosen_name().casefold()
-    for name in remembered.stored_libraries():
+    chosen = installed.chosen_name().casefold()
+    for name in installed.stored_libraries():
         click.echo(f"{'*' if name.casefold() == chosen else ' '} {name}")
 
 
@@ -94,7 +94,7 @@ def list_libraries() -> None:
 @click.argument("name", required=False)
 def show(name: str | None) -> None:
     """Describe a stored library, by default the one in use."""
-    _describe(remembered.find_library(name or remembered.chosen_name()))
+    _describe(installed.find_library(name or installed.chosen_name()))
 
 
 @command.command()
@@ -111,7 +111,7 @@ def import_library(replace: bool, **options: Any) -> None:
     """Read a library from files, folders or archives, store it, and use it from now on."""
     library = _load(**options)
     _describe(library)
-    remembered.remember(library, replace=replace)
+    installed.remember(library, replace=replace)
     click.echo(f"{library.name} is now in use.")
 
 
@@ -119,8 +119,8 @@ def import_library(replace: bool, **options: Any) -> None:
 @click.argument("name")
 def use(name: str) -> None:
     """Use a stored library from now on."""
-    library = remembered.find_library(name)
-    remembered.remember(library)
+    library = installed.find_library(name)
+    installed.remember(library)
     click.echo(f"{library.name} is now in use.")
 
 
@@ -128,8 +128,8 @@ def use(name: str) -> None:
 @click.argument("name")
 def remove(name: str) -> None:
     """Delete a stored library. The files it came from are not touched."""
-    remembered.forget(name)
-    click.echo(f"{name} was removed; {remembered.chosen_name()} is in use.")
+    installed.forget(name)
+    click.echo(f"{name} was removed; {installed.chosen_name()} is in use.")
 
 
 @command.command()
@@ -137,5 +137,5 @@ def remove(name: str) -> None:
 @click.option("-o", "--output", required=True, type=click.Path(dir_okay=False), help="A FITS file.")
 def export(name: str, output: str) -> None:
     """Write a library as one file, which `import` reads on another machine."""
-    save_library(remembered.find_library(name), output)
+    save_library(installed.find_library(name), output)
     click.echo(f"Wrote {output}")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from starmix.populations.remembered import find_library
+from starmix.libraries.installed import find_library
 
 
 @click.command("reproduce")

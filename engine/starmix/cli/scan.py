@@ -13,9 +13,9 @@ from rich.console import Console
 from starmix.cli.inputs import printable, reading_options, say
 from starmix.cli.library import library_option
 from starmix.formats import Catalog, Hints
-from starmix.populations.library import Library
-from starmix.populations.rules import CLASSES
-from starmix.results.fit_file import load
+from starmix.libraries.library import Library
+from starmix.measuring.rules import CLASSES
+from starmix.results.fit import load
 from starmix.spectra.notes import IN_COUNTS, NO_REDSHIFT
 from starmix.survey.checkpoint import checkpoint_path
 from starmix.survey.rows import mentions

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from starmix.desk.verdict_file import read_verdicts, verdict_table
-from starmix.desk.verdicts import Verdict, VerdictStore, disagreements
-from starmix.exports.tables import write_table
+from starmix.storage.tables import write_table
+from starmix.vetting.verdict_file import read_verdicts, verdict_table
+from starmix.vetting.verdicts import Verdict, VerdictStore, disagreements
 
 _reviewer_option = click.option("--reviewer", metavar="NAME", help="Only this reviewer's verdicts.")
 

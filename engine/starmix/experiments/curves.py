@@ -13,7 +13,7 @@ from starmix.experiments import scoring
 from starmix.experiments.scenarios import SCENARIOS
 from starmix.experiments.scoring import METHODS, Method, Score, by_method
 from starmix.experiments.steps import Step, finish, fitting
-from starmix.results.fitting import check_model, check_sample, whole_number
+from starmix.results.checks import check_model, check_sample, whole_number
 from starmix.spectra.sample import Sample
 
 if TYPE_CHECKING:

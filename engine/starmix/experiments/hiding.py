@@ -12,8 +12,8 @@ from starmix.experiments import scoring
 from starmix.experiments.scoring import METHODS, Method, Score, by_method
 from starmix.experiments.steps import Step, finish, fitting
 from starmix.inference.prediction import Prediction
+from starmix.results.checks import whole_number
 from starmix.results.fit import Fit
-from starmix.results.fitting import whole_number
 from starmix.spectra.sample import Sample
 
 

@@ -12,8 +12,8 @@ from starmix.errors import InputError
 from starmix.experiments.scoring import METHODS, Method, by_method, rms
 from starmix.experiments.steps import Step, finish, fitting
 from starmix.inference.prediction import Prediction
-from starmix.populations.library import Library, popstar
-from starmix.populations.two_population import PopulationFits, iter_populations
+from starmix.libraries.library import Library, popstar
+from starmix.measuring.two_population import PopulationFits, iter_populations
 from starmix.results.fit import Fit
 from starmix.spectra.sample import Sample
 

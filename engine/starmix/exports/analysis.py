@@ -9,14 +9,14 @@ import numpy as np
 from astropy.table import Column, Table
 
 from starmix.arrays import Array
-from starmix.desk.verdicts import Verdict, component_subject, galaxy_subject
 from starmix.inference.prediction import Prediction
-from starmix.populations.classify import PAPER_A1_CUT
-from starmix.populations.library import Library, popstar
-from starmix.populations.matching import ComponentMatch, match_components
-from starmix.populations.two_population import fit_populations
+from starmix.libraries.library import Library, popstar
+from starmix.measuring.classify import PAPER_A1_CUT
+from starmix.measuring.two_population import fit_populations
 from starmix.results.fit import Fit
+from starmix.results.matching import ComponentMatch, match_components
 from starmix.results.table import provenance
+from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject
 
 _CHUNK_PIXELS = 100_000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from starmix.exports.analysis import Analysis
-from starmix.exports.figures import (
+from starmix.plots.description import (
     PALETTE,
     Axis,
     Band,
@@ -14,7 +14,7 @@ from starmix.exports.figures import (
     Rule,
     broken,
 )
-from starmix.populations.indices import LINE_MARKERS
+from starmix.spectra.indices import LINE_MARKERS
 
 _WAVELENGTH = "Rest wavelength (Å)"
 _GREY = "#555555"

@@ -9,8 +9,8 @@ from typing import Any, NewType
 import numpy as np
 from astropy.table import Table
 
-from starmix.exports.figures import Plot
-from starmix.storage import atomic_path
+from starmix.plots.description import Plot
+from starmix.storage.files import atomic_path
 
 Html = NewType("Html", str)
 
@@ -85,7 +85,7 @@ def _cell(value: Any, number_format: str | None = None) -> str:
 
 
 def figure(plots: Plot | Sequence[Plot], caption: str, **layout: Any) -> Html:
-    from starmix.exports.render import render  # matplotlib is slow to import
+    from starmix.plots.render import render  # matplotlib is slow to import
 
     image = base64.b64encode(render(plots, "svg", **layout)).decode()
     return Html(

@@ -5,16 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from starmix.desk.verdict_file import verdict_table
 from starmix.errors import InputError
 from starmix.exports import fit_plots
 from starmix.exports.analysis import Analysis
-from starmix.exports.figures import FIGURE_FORMATS
 from starmix.exports.report import write_report
 from starmix.exports.script import script
-from starmix.exports.tables import TABLE_FORMATS, write_chunks, write_table
-from starmix.populations.library_file import save_library
-from starmix.storage import atomic_path
+from starmix.libraries.library_file import save_library
+from starmix.plots.description import FIGURE_FORMATS
+from starmix.storage.files import atomic_path
+from starmix.storage.tables import TABLE_FORMATS, write_chunks, write_table
+from starmix.vetting.verdict_file import verdict_table
 
 
 class Product(NamedTuple):
@@ -30,7 +30,7 @@ def _write_script(analysis: Analysis, path: Path) -> None:
 
 
 def _write_figure(analysis: Analysis, path: Path) -> None:
-    from starmix.exports.render import save_figure  # matplotlib is slow to import
+    from starmix.plots.render import save_figure  # matplotlib is slow to import
 
     save_figure(fit_plots.component_plots(analysis), path)
 

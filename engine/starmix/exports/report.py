@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-import starmix
-from starmix.desk.runs import describe_fit
-from starmix.desk.verdict_file import disagreement_table
-from starmix.desk.verdicts import disagreements
 from starmix.exports import fit_plots, html
 from starmix.exports.analysis import Analysis
-from starmix.populations.library import popstar
+from starmix.libraries.library import popstar
+from starmix.version import __version__
+from starmix.vetting.runs import describe_fit
+from starmix.vetting.verdict_file import disagreement_table
+from starmix.vetting.verdicts import disagreements
 
 MAX_ROWS = 2000
 MAX_SPECTRA = 8
@@ -49,7 +49,7 @@ def _summary(analysis: Analysis) -> Iterator[html.Html]:
     if sample.preparation:
         settings = sample.preparation.to_dict().items()
         facts["Preparation"] = ", ".join(f"{key} = {value}" for key, value in settings)
-    yield html.facts(facts | {"Made with": f"Starmix {starmix.__version__}"})
+    yield html.facts(facts | {"Made with": f"Starmix {__version__}"})
     cautions = [*fit.notes, *sample.warnings]
     cautions += [f"{name} was left out. {reason}" for name, reason in sample.skipped]
     if cautions:

@@ -14,13 +14,15 @@ from typing import Any
 
 import numpy as np
 
-import starmix
 from starmix.errors import InputError
-from starmix.examples import EXAMPLES
 from starmix.exports.analysis import Analysis
-from starmix.populations.library import popstar
-from starmix.spectra.preparation import Preparation
+from starmix.formats import read
+from starmix.libraries.library import popstar
+from starmix.preparing.examples import EXAMPLES, example
+from starmix.preparing.prepare import prepare
 from starmix.spectra.sample import Sample
+from starmix.spectra.settings import Preparation
+from starmix.version import __version__
 
 _TEXT_FIELDS = ("window", "sources", "identities", "notes", "title", "description")
 _SCRIPT = '''\
@@ -58,7 +60,7 @@ def script(analysis: Analysis) -> str:
         )
         imports += "import numpy as np\n\n"
     return _SCRIPT.format(
-        version=starmix.__version__,
+        version=__version__,
         imports=imports,
         main=textwrap.indent("\n".join(_main(analysis)), "    "),
         sample=textwrap.indent("\n".join(loading), "    "),
@@ -108,7 +110,7 @@ def _from_example(sample: Sample) -> list[str] | None:
         return None
     settings = _changed_settings(sample)
     call = f"starmix.example({sample.title!r}{_keywords(settings)})"
-    return _if_it_repeats(sample, starmix.example(sample.title, **settings), call)
+    return _if_it_repeats(sample, example(sample.title, **settings), call)
 
 
 def _from_files(analysis: Analysis) -> list[str] | None:
@@ -119,7 +121,7 @@ def _from_files(analysis: Analysis) -> list[str] | None:
         return None
     paths, settings = [str(Path(path).absolute()) for path in sources], _changed_settings(sample)
     try:
-        again = starmix.prepare(starmix.read(paths), warn=False, **settings)
+        again = prepare(read(paths), warn=False, **settings)
     except InputError:
         return None
     call = f"starmix.prepare(starmix.read(paths){_keywords(settings)})"

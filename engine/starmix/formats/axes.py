@@ -15,7 +15,7 @@ _SPECTRAL = re.compile(r"WAVE|AWAV|FREQ|LAMBDA|LOG", re.IGNORECASE)
 _LARGEST_LOGARITHM = 7.0
 
 
-class Axis(NamedTuple):
+class SpectralAxis(NamedTuple):
     values: Array
     unit: str = ""
     medium: str = ""
@@ -38,7 +38,7 @@ def spectral_axis_number(header: Header, shape: tuple[int, ...]) -> int:
     return 2 if (across or upright) and len(shape) == 2 else 1
 
 
-def linear_axis(header: Header, size: int, number: int = 1) -> Axis | None:
+def linear_axis(header: Header, size: int, number: int = 1) -> SpectralAxis | None:
     """The linear or logarithmic axis, or None if the header gives none."""
     kind = header.text(f"CTYPE{number}").upper()
     start = header.number(f"CRVAL{number}", header.number("CRVAL", header.number("W0")))
@@ -64,19 +64,21 @@ def linear_axis(header: Header, size: int, number: int = 1) -> Axis | None:
     in_angstroms = parsed is None or (parsed.kind != "frequency" and parsed.factor <= 10)
     small = in_angstroms and 1 < start < _LARGEST_LOGARITHM
     if parsed is not None and parsed.kind in ("log10", "ln"):
-        return Axis(start + offsets, unit, medium)
+        return SpectralAxis(start + offsets, unit, medium)
     if small and (logarithmic or (parsed is not None and abs(step) < 0.01)):
-        return Axis(start + offsets, f"log10({unit})", medium)
+        return SpectralAxis(start + offsets, f"log10({unit})", medium)
     if logarithmic and in_angstroms and _LARGEST_LOGARITHM <= start < 11:
-        return Axis(start + offsets, f"ln({unit})", medium)
+        return SpectralAxis(start + offsets, f"ln({unit})", medium)
     if kind.endswith("-LOG"):
-        return Axis(start * np.exp(offsets / start), unit, medium, "The axis is logarithmic.")
+        return SpectralAxis(
+            start * np.exp(offsets / start), unit, medium, "The axis is logarithmic."
+        )
     if header.get("DC-FLAG") == 1 and abs(step) < 1e-3 and start > 100:
-        return Axis(start * 10**offsets, unit, medium, "The axis is logarithmic.")
-    return Axis(start + offsets, unit or ("Hz" if kind.startswith("FREQ") else ""), medium)
+        return SpectralAxis(start * 10**offsets, unit, medium, "The axis is logarithmic.")
+    return SpectralAxis(start + offsets, unit or ("Hz" if kind.startswith("FREQ") else ""), medium)
 
 
-def multispec_axes(header: Header, size: int) -> list[Axis]:
+def multispec_axes(header: Header, size: int) -> list[SpectralAxis]:
     """The axis of each aperture of an IRAF multispec image; none for any other image."""
     if "multispec" not in header.text("WAT0_001") and header.text("CTYPE1") != "MULTISPE":
         return []
@@ -94,7 +96,7 @@ def multispec_axes(header: Header, size: int) -> list[Axis]:
         if kind == 1 and start < _LARGEST_LOGARITHM:
             axis = 10**axis
         axis = np.where(np.arange(size) < count, axis / (1 + redshift), np.nan)
-        axes.append(Axis(axis, _unit(header, 1), redshift=redshift))
+        axes.append(SpectralAxis(axis, _unit(header, 1), redshift=redshift))
     return axes
 
 

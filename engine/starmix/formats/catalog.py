@@ -11,13 +11,13 @@ import numpy as np
 
 from starmix.errors import InputError
 from starmix.formats import cells
-from starmix.formats.extinction import extinction
+from starmix.formats.file_table import Column, FileTable, astropy_table
 from starmix.formats.filenames import split_suffix
 from starmix.formats.metadata import LIGHT_KM_S, is_redshift
 from starmix.formats.recognise import tables_in
 from starmix.formats.sources import Source, describe
-from starmix.formats.table import Column, Table, astropy_table
-from starmix.formats.tables import NAME_COLUMNS
+from starmix.formats.table_spectra import NAME_COLUMNS
+from starmix.spectra.dust import extinction
 from starmix.spectra.notes import WARNING
 from starmix.spectra.spectrum import Spectrum
 
@@ -178,7 +178,7 @@ def _shared_tail(first: list[str], second: list[str]) -> int:
     return [*same, False].index(False)
 
 
-def _key_columns(table: Table) -> tuple[Column | None, Column | None, list[Column]]:
+def _key_columns(table: FileTable) -> tuple[Column | None, Column | None, list[Column]]:
     names, files = table.named(*NAME_COLUMNS), table.named(*_FILE_COLUMNS)
     fibre = [table.named(*keys) for keys in (("plate", "plateid"), ("mjd",), ("fiberid", "fiber"))]
     plate = [column for column in fibre if column] if all(fibre) else []
@@ -188,7 +188,7 @@ def _key_columns(table: Table) -> tuple[Column | None, Column | None, list[Colum
     return names, files, plate
 
 
-def _catalog(table: Table, source: str) -> Catalog:
+def _catalog(table: FileTable, source: str) -> Catalog:
     name_column, file_column, plate = _key_columns(table)
     count = len(table.columns[0].values)
     names = name_column.texts() if name_column else [""] * count
@@ -230,7 +230,7 @@ def _catalog(table: Table, source: str) -> Catalog:
     )  # fmt: skip
 
 
-def _redshifts(table: Table, labels: list[str]) -> tuple[str, list[float | None]]:
+def _redshifts(table: FileTable, labels: list[str]) -> tuple[str, list[float | None]]:
     # Beside z, a capital Z is a metallicity.
     exact = [column for column in table.columns if column.name == "z"]
     column = table.named("redshift") or next(iter(exact), None) or table.named(*_REDSHIFT_COLUMNS)

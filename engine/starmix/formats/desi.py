@@ -4,15 +4,15 @@ import numpy as np
 
 from starmix.errors import InputError
 from starmix.formats import limits
-from starmix.formats.draft import Draft, Segment
 from starmix.formats.fits_file import Hdu
 from starmix.formats.hints import Hints
 from starmix.formats.metadata import is_redshift
+from starmix.formats.raw_spectrum import RawSpectrum, Segment
 
 _REDSHIFT_TABLES = ("REDSHIFTS", "ZBEST")
 
 
-def read_desi(hdus: list[Hdu], hints: Hints) -> list[Draft]:
+def read_desi(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     named = {hdu.name: hdu for hdu in hdus}
     arms = [
         name[:-5] for name in named if name.endswith("_FLUX") and f"{name[:-5]}_WAVELENGTH" in named
@@ -34,7 +34,7 @@ def read_desi(hdus: list[Hdu], hints: Hints) -> list[Draft]:
     kinds = fibres.column("OBJTYPE") if "OBJTYPE" in fibres.fields else np.full(len(targets), "")
     unit = named[f"{arms[0]}_FLUX"].header.text("BUNIT") or "1e-17 erg/s/cm2/A"
     notes = [f"Arms {', '.join(arms)}: flux, inverse variance and mask."]
-    drafts = []
+    raw_spectra = []
     for row, kind in enumerate(kinds):
         segments = [
             Segment(
@@ -46,13 +46,13 @@ def read_desi(hdus: list[Hdu], hints: Hints) -> list[Draft]:
             for axis, flux, ivar, mask in planes
             if axis is not None and flux is not None
         ]
-        draft = Draft(segments, "DESI coadd", "Angstrom", unit, "ivar", medium="vacuum")
-        draft.galaxy, draft.notes = str(targets[row]), list(notes)
+        raw = RawSpectrum(segments, "DESI coadd", "Angstrom", unit, "ivar", medium="vacuum")
+        raw.galaxy, raw.notes = str(targets[row]), list(notes)
         if kind == "SKY":
-            draft.warn("It is a sky fibre, not a galaxy. Leave it out.")
-        drafts.append(draft)
-    add_redshifts(drafts, hdus, "")
-    return drafts
+            raw.warn("It is a sky fibre, not a galaxy. Leave it out.")
+        raw_spectra.append(raw)
+    add_redshifts(raw_spectra, hdus, "")
+    return raw_spectra
 
 
 def redshift_table(hdus: list[Hdu]) -> Hdu | None:
@@ -61,17 +61,17 @@ def redshift_table(hdus: list[Hdu]) -> Hdu | None:
     return next((hdu for hdu in tables if {"TARGETID", "Z"} <= hdu.fields.keys()), None)
 
 
-def add_redshifts(drafts: list[Draft], hdus: list[Hdu], filename: str) -> None:
+def add_redshifts(raw_spectra: list[RawSpectrum], hdus: list[Hdu], filename: str) -> None:
     table = redshift_table(hdus)
     if table is None:
         return
     rows = {str(target): row for row, target in enumerate(table.column("TARGETID").tolist())}
     redshifts = table.column("Z")
     flags = table.column("ZWARN") if "ZWARN" in table.fields else np.zeros(len(redshifts))
-    for draft in drafts:
-        row = rows.get(draft.galaxy)
+    for raw in raw_spectra:
+        row = rows.get(raw.galaxy)
         if row is not None and is_redshift(redshifts[row]):
-            draft.redshift = float(redshifts[row])
-            draft.redshift_source = f"{filename or table.name} column Z"
+            raw.redshift = float(redshifts[row])
+            raw.redshift_source = f"{filename or table.name} column Z"
             if flags[row]:
-                draft.warn("The survey doubts its redshift (ZWARN).")
+                raw.warn("The survey doubts its redshift (ZWARN).")

@@ -4,7 +4,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.formats.gaps import sentinels
-from starmix.populations.indices import pixel_scatter
+from starmix.spectra.indices import pixel_scatter
 
 
 def is_monotonic(values: Array) -> bool:

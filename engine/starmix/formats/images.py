@@ -9,19 +9,19 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import guesses
 from starmix.formats.axes import (
-    Axis,
+    SpectralAxis,
     is_celestial,
     linear_axis,
     multispec_axes,
     spectral_axis_number,
 )
-from starmix.formats.draft import Draft, Segment
 from starmix.formats.fits_file import Hdu, Header
 from starmix.formats.hints import NO_COLUMN, Hints
 from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate
+from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.roles import ERRORS, MASKS, Role, role_of
-from starmix.formats.tables import SDSS_BAD_BITS, share_range
+from starmix.formats.table_spectra import SDSS_BAD_BITS, share_range
 from starmix.spectra.notes import WARNING
 
 _UNCERTAINTIES = {"StdDev": "sigma", "Variance": "variance", "InverseVariance": "ivar"}
@@ -62,17 +62,17 @@ class Stack:
         raise InputError(f"It has no row or extension {wanted!r}. It has {labels}.")
 
 
-def image_drafts(hdus: list[Hdu], hints: Hints) -> list[Draft]:
+def image_spectra(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     images = [hdu for hdu in hdus if hdu.is_image and max(hdu.shape) > 1]
     fluxes = _flux_images(images, hdus[0].header)
-    drafts: list[Draft] = []
+    raw_spectra: list[RawSpectrum] = []
     for hdu in fluxes:
         stack = _stack(hdu, hints)
         stack.planes += [_plane(other, hdu) for other in _partners(hdu, images, fluxes)]
-        drafts += stack_drafts(stack, hdus[0].header, hints)
+        raw_spectra += stack_spectra(stack, hdus[0].header, hints)
     if len(fluxes) > 1:
-        drafts = combine(drafts, "extension")
-    return drafts
+        raw_spectra = combine(raw_spectra, "extension")
+    return raw_spectra
 
 
 def labelled_stack(hdu: Hdu, labels: list[str], format: str) -> Stack:
@@ -86,7 +86,7 @@ def labelled_stack(hdu: Hdu, labels: list[str], format: str) -> Stack:
     return Stack(hdu, planes, format)
 
 
-def stack_drafts(stack: Stack, primary: Header, hints: Hints) -> list[Draft]:
+def stack_spectra(stack: Stack, primary: Header, hints: Hints) -> list[RawSpectrum]:
     header = stack.hdu.header
     flux = (hints.flux_column and stack.chosen(hints.flux_column)) or stack.best("flux")
     flux = flux or stack.planes[0]
@@ -99,35 +99,35 @@ def stack_drafts(stack: Stack, primary: Header, hints: Hints) -> list[Draft]:
     used += [f"error ({hints.error_kind or kind}) from {error.label!r}"] if error else []
     used += [f"mask from {mask.label!r}"] if mask else []
     bad = _bad_pixels(mask, keywords)
-    drafts = []
+    raw_spectra = []
     for row, axis in enumerate(axes):
         shared = (error.values if error else None, bad)  # one row may serve every spectrum
         sigma, gaps = (None if values is None else values[row % len(values)] for values in shared)
         segment = Segment(axis.values, flux.values[row], sigma, gaps)
-        draft = Draft([segment], stack.format, axis.unit, flux.unit, kind, medium=axis.medium)
-        draft.notes = [f"Image: {', '.join(used)}.", *stack.notes, *filter(None, [axis.note])]
+        raw = RawSpectrum([segment], stack.format, axis.unit, flux.unit, kind, medium=axis.medium)
+        raw.notes = [f"Image: {', '.join(used)}.", *stack.notes, *filter(None, [axis.note])]
         if axis.redshift > 4e-4:
-            draft.rest_frame, draft.redshift = True, axis.redshift
-            draft.redshift_source = "header WAT2"
-        annotate(draft, keywords)
-        if not draft.flux_unit and header.get("CA-FLAG") == -1:
-            draft.flux_unit = "counts"
-        drafts.append(draft)
-    return combine(drafts, "row")
+            raw.rest_frame, raw.redshift = True, axis.redshift
+            raw.redshift_source = "header WAT2"
+        annotate(raw, keywords)
+        if not raw.flux_unit and header.get("CA-FLAG") == -1:
+            raw.flux_unit = "counts"
+        raw_spectra.append(raw)
+    return combine(raw_spectra, "row")
 
 
-def combine(drafts: list[Draft], word: str) -> list[Draft]:
-    """One spectrum if the drafts are its orders or arms; otherwise all of them, numbered."""
-    if len(drafts) < 2:
-        return drafts
-    first, second = drafts[:2]
-    alike = {(d.axis_unit, d.flux_unit, d.error_kind, d.galaxy, d.part) for d in drafts}
+def combine(raw_spectra: list[RawSpectrum], word: str) -> list[RawSpectrum]:
+    """One spectrum if these are its orders or arms; otherwise all of them, numbered."""
+    if len(raw_spectra) < 2:
+        return raw_spectra
+    first, second = raw_spectra[:2]
+    alike = {(d.axis_unit, d.flux_unit, d.error_kind, d.galaxy, d.part) for d in raw_spectra}
     if len(alike) == 1 and not share_range(first.segments[0].axis, second.segments[0].axis):
-        first.segments = [segment for draft in drafts for segment in draft.segments]
+        first.segments = [segment for raw in raw_spectra for segment in raw.segments]
         return [first]
-    for number, draft in enumerate(drafts, 1):
-        draft.part = "" if draft.galaxy and len(alike) > 1 else f"{word} {number}"
-    return drafts
+    for number, raw in enumerate(raw_spectra, 1):
+        raw.part = "" if raw.galaxy and len(alike) > 1 else f"{word} {number}"
+    return raw_spectra
 
 
 def _role(hdu: Hdu) -> Role:
@@ -262,7 +262,9 @@ def _guessed_role(values: Array, flux: Array) -> Role:
     )
 
 
-def _axes(stack: Stack, primary: Header, hints: Hints, shape: tuple[int, ...]) -> list[Axis]:
+def _axes(
+    stack: Stack, primary: Header, hints: Hints, shape: tuple[int, ...]
+) -> list[SpectralAxis]:
     header, (count, size) = stack.hdu.header, shape
     listed = stack.chosen(hints.wavelength_column) if hints.wavelength_column else None
     if listed is None:
@@ -283,7 +285,7 @@ def _axes(stack: Stack, primary: Header, hints: Hints, shape: tuple[int, ...]) -
         )
     logarithmic = listed.role.unit.startswith(("log", "ln"))
     unit = listed.role.unit if logarithmic else listed.unit
-    return [Axis(listed.values[row % len(listed.values)], unit) for row in range(count)]
+    return [SpectralAxis(listed.values[row % len(listed.values)], unit) for row in range(count)]
 
 
 def _bad_pixels(mask: Plane | None, keywords: Keywords) -> Array | None:

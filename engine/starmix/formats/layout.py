@@ -7,9 +7,9 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import guesses
+from starmix.formats.file_table import Column, FileTable, bare
 from starmix.formats.hints import NO_COLUMN, Hints
 from starmix.formats.roles import ERRORS, MASKS, Role
-from starmix.formats.table import Column, Table, bare
 from starmix.formats.units import parse_axis_unit, parse_flux_unit
 from starmix.spectra.notes import WARNING, some_of
 
@@ -33,7 +33,7 @@ class Series:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(table: Table, hints: Hints) -> tuple[Column, list[Series]]:
+def find_layout(table: FileTable, hints: Hints) -> tuple[Column, list[Series]]:
     """The wavelength column, and one series of columns for each galaxy."""
     numeric = [column for column in table.columns if column.numeric]
     axis = _stated(table, hints.wavelength_column) or _axis(table, numeric)
@@ -54,7 +54,7 @@ def find_layout(table: Table, hints: Hints) -> tuple[Column, list[Series]]:
     return axis, found
 
 
-def _stated(table: Table, name: str | None) -> Column | None:
+def _stated(table: FileTable, name: str | None) -> Column | None:
     if name is None or name == NO_COLUMN:
         return None
     column = table.chosen(name)
@@ -63,7 +63,7 @@ def _stated(table: Table, name: str | None) -> Column | None:
     return column
 
 
-def _axis(table: Table, numeric: list[Column]) -> Column:
+def _axis(table: FileTable, numeric: list[Column]) -> Column:
     if named := [column for column in numeric if column.role.kind == "wavelength"]:
         return min(named, key=lambda column: column.role.rank)
     for column in numeric:
@@ -108,7 +108,7 @@ def _named_fluxes(columns: list[Column]) -> list[Column]:
     return fluxes if len(fluxes) < 2 else [next(filled, fluxes[0])]
 
 
-def _unnamed_fluxes(table: Table, columns: list[Column], axis: Column) -> list[Column]:
+def _unnamed_fluxes(table: FileTable, columns: list[Column], axis: Column) -> list[Column]:
     candidates = [
         column
         for column in columns

@@ -7,7 +7,7 @@ from typing import Any
 
 from starmix.errors import InputError
 from starmix.formats import limits
-from starmix.formats.table import Table, astropy_table
+from starmix.formats.file_table import FileTable, astropy_table
 
 
 def is_ecsv(text: str) -> bool:
@@ -18,7 +18,7 @@ def is_markup(text: str) -> bool:
     return bool(re.match(r"\s*<(\?xml|!|html|(\w+:)?votable)", text, re.IGNORECASE))
 
 
-def ecsv_table(text: str) -> Table:
+def ecsv_table(text: str) -> FileTable:
     from astropy.table import Table as AstropyTable
 
     limits.check_pixels(text.count("\n") // 2)
@@ -28,7 +28,7 @@ def ecsv_table(text: str) -> Table:
     return astropy_table(table, "ECSV")
 
 
-def votable_tables(text: str) -> list[Table]:
+def votable_tables(text: str) -> list[FileTable]:
     from astropy.io import votable
 
     if "<VOTABLE" not in text.upper() and ":VOTABLE" not in text.upper():

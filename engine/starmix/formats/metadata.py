@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from starmix.formats.draft import Draft
 from starmix.formats.fits_file import Header
+from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.spectra.spectrum import REDSHIFTS
 
 LIGHT_KM_S = 299_792.458
@@ -61,54 +61,54 @@ def is_redshift(value: float | None) -> bool:
     return value is not None and REDSHIFTS[0] <= value <= REDSHIFTS[1] and not 9.98 < value < 10
 
 
-def annotate(draft: Draft, keywords: Keywords) -> Draft:
+def annotate(raw: RawSpectrum, keywords: Keywords) -> RawSpectrum:
     """Fill in from the keywords whatever the reader has not set."""
-    if draft.redshift is None:
-        _find_redshift(draft, keywords)
-    _find_frame(draft, keywords)
-    draft.medium = draft.medium or _medium(keywords)
-    if not draft.medium and _IN_VACUUM.search(keywords.text("TELESCOP", "INSTRUME").upper()):
-        draft.medium = "vacuum"
-        draft.notes.append("Vacuum wavelengths are assumed, as is the custom for this telescope.")
-    draft.flux_unit = draft.flux_unit or keywords.text("BUNIT", "UNITS_FLUX", "FLUX_UNIT")
-    draft.axis_unit = draft.axis_unit or keywords.text("UNITS_WAVE", "WAVE_UNIT", "WAVELENGTH_UNIT")
+    if raw.redshift is None:
+        _find_redshift(raw, keywords)
+    _find_frame(raw, keywords)
+    raw.medium = raw.medium or _medium(keywords)
+    if not raw.medium and _IN_VACUUM.search(keywords.text("TELESCOP", "INSTRUME").upper()):
+        raw.medium = "vacuum"
+        raw.notes.append("Vacuum wavelengths are assumed, as is the custom for this telescope.")
+    raw.flux_unit = raw.flux_unit or keywords.text("BUNIT", "UNITS_FLUX", "FLUX_UNIT")
+    raw.axis_unit = raw.axis_unit or keywords.text("UNITS_WAVE", "WAVE_UNIT", "WAVELENGTH_UNIT")
     if keywords.text("FLUXCAL").upper() == "UNCALIBRATED":
-        draft.flux_unit = "counts"
+        raw.flux_unit = "counts"
     if keywords.truth("CONTNORM"):
-        draft.warn("The continuum has been divided out, so weights and ages will be wrong.")
-    if not draft.galaxy:
-        draft.aliases += [name for key in _NAME_KEYS if (name := keywords.text(key))]
-    return draft
+        raw.warn("The continuum has been divided out, so weights and ages will be wrong.")
+    if not raw.galaxy:
+        raw.aliases += [name for key in _NAME_KEYS if (name := keywords.text(key))]
+    return raw
 
 
-def _find_redshift(draft: Draft, keywords: Keywords) -> None:
+def _find_redshift(raw: RawSpectrum, keywords: Keywords) -> None:
     for key in _REDSHIFT_KEYS:
         value = keywords.number(key)
         if key == "Z" and (keywords.get("AGE") is not None or keywords.get("IMF") is not None):
             continue  # a model's metallicity
         if is_redshift(value):
-            draft.redshift, draft.redshift_source = value, f"header {key}"
+            raw.redshift, raw.redshift_source = value, f"header {key}"
             return
         if value is not None:
-            draft.notes.append(f"The header's {key} = {value:g} is not a redshift.")
+            raw.notes.append(f"The header's {key} = {value:g} is not a redshift.")
 
 
-def _find_frame(draft: Draft, keywords: Keywords) -> None:
+def _find_frame(raw: RawSpectrum, keywords: Keywords) -> None:
     # IRAF's dopcor shifts the axis, and leaves a survey's Z in the header.
     for key in ("DOPCOR", "DOPCOR01", "DEREDSHF"):
         record = keywords.text(key)
         if found := re.search(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", record):
             shift = float(found[0]) / (LIGHT_KM_S if "km/s" in record else 1)
             if shift > _SMALLEST_SHIFT and is_redshift(shift):
-                draft.rest_frame = True
-                draft.notes.append(f"The axis was de-redshifted by IRAF ({key} = {record}).")
-                if draft.redshift is None:
-                    draft.redshift, draft.redshift_source = shift, f"header {key}"
+                raw.rest_frame = True
+                raw.notes.append(f"The axis was de-redshifted by IRAF ({key} = {record}).")
+                if raw.redshift is None:
+                    raw.redshift, raw.redshift_source = shift, f"header {key}"
     frame = keywords.text("FRAME", "SPECSYS").lower()
     if keywords.truth("RESTFRAM", "REST_FRAME", "RESTFRAME") or frame.startswith(
         ("rest", "source")
     ):
-        draft.rest_frame = True
+        raw.rest_frame = True
 
 
 def _medium(keywords: Keywords) -> str:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from starmix.formats.draft import Draft, Segment
+from starmix.formats.file_table import astropy_table
 from starmix.formats.hints import Hints
 from starmix.formats.images import combine
 from starmix.formats.metadata import Keywords, annotate
-from starmix.formats.table import astropy_table
-from starmix.formats.tables import table_drafts
+from starmix.formats.raw_spectrum import RawSpectrum, Segment
+from starmix.formats.table_spectra import table_spectra
 
 _KINDS = {"std": "sigma", "var": "variance", "ivar": "ivar"}
 
@@ -18,9 +18,9 @@ def is_object(item: Any) -> bool:
     return hasattr(item, "spectral_axis") or hasattr(item, "colnames")
 
 
-def object_drafts(item: Any, hints: Hints) -> list[Draft]:
+def object_spectra(item: Any, hints: Hints) -> list[RawSpectrum]:
     if hasattr(item, "colnames"):
-        return table_drafts(astropy_table(item, "astropy table"), hints)
+        return table_spectra(astropy_table(item, "astropy table"), hints)
     along = getattr(item, "spectral_axis_index", -1)
     size = item.flux.shape[along]
 
@@ -34,24 +34,24 @@ def object_drafts(item: Any, hints: Hints) -> list[Draft]:
     keywords = Keywords(meta, dict(meta.get("header") or {}))
     # specutils says 0 when it knows no redshift.
     redshift = float(np.ravel(getattr(item, "redshift", 0))[0]) or None
-    drafts = []
+    raw_spectra = []
     for row, values in enumerate(flux):
         error = None if errors is None else errors[row]
         segment = Segment(
             axes[row % len(axes)], values, error, None if masks is None else masks[row]
         )
-        draft = Draft([segment], "specutils", str(item.spectral_axis.unit), str(item.flux.unit))
+        raw = RawSpectrum([segment], "specutils", str(item.spectral_axis.unit), str(item.flux.unit))
         if item.uncertainty is not None:
-            draft.error_kind = _KINDS.get(item.uncertainty.uncertainty_type, "sigma")
-            draft.error_unit = str(item.uncertainty.unit or "") * (draft.error_kind == "sigma")
+            raw.error_kind = _KINDS.get(item.uncertainty.uncertainty_type, "sigma")
+            raw.error_unit = str(item.uncertainty.unit or "") * (raw.error_kind == "sigma")
         if redshift is not None:
-            draft.redshift, draft.redshift_source = redshift, "specutils"
-        _mend_logarithmic_axis(draft, keywords)
-        drafts.append(annotate(draft, keywords))
-    return combine(drafts, "row")
+            raw.redshift, raw.redshift_source = redshift, "specutils"
+        _mend_logarithmic_axis(raw, keywords)
+        raw_spectra.append(annotate(raw, keywords))
+    return combine(raw_spectra, "row")
 
 
-def _mend_logarithmic_axis(draft: Draft, keywords: Keywords) -> None:
+def _mend_logarithmic_axis(raw: RawSpectrum, keywords: Keywords) -> None:
     """specutils gives IRAF's log10 wavelengths as if they were Å."""
-    if keywords.number("DC-FLAG") == 1 and 2 < np.nanmax(draft.segments[0].axis) < 6:
-        draft.axis_unit = "log10"
+    if keywords.number("DC-FLAG") == 1 and 2 < np.nanmax(raw.segments[0].axis) < 6:
+        raw.axis_unit = "log10"

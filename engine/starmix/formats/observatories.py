@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from starmix.formats.draft import Draft, Segment
+from starmix.formats.file_table import fits_table
 from starmix.formats.fits_file import Hdu
 from starmix.formats.hints import Hints
 from starmix.formats.images import combine
 from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate
-from starmix.formats.table import fits_table
-from starmix.formats.tables import table_drafts
+from starmix.formats.raw_spectrum import RawSpectrum, Segment
+from starmix.formats.table_spectra import table_spectra
 
 _DO_NOT_USE = 1  # JWST's other bits are advice
 _SIDE_TABLES = ("ASDF", "PROVENANCE", "INT_TIMES", "HDRTAB", "FIBERMAP")
 
 
-def read_iue(hdus: list[Hdu], hints: Hints) -> list[Draft]:
+def read_iue(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     """NEWSIPS files: a row for each aperture (MXLO) or order (MXHI), with a start and a step."""
     needed = {"WAVELENGTH", "DELTAW", "NPOINTS"}
     table = next((hdu for hdu in hdus if needed <= hdu.fields.keys()), None)
@@ -43,14 +43,14 @@ def read_iue(hdus: list[Hdu], hints: Hints) -> list[Draft]:
     errors = "" if sigma is None else ", error from SIGMA"
     notes.append(f"Columns: flux from {flux_name}{errors}, mask from QUALITY.")
     unit = fields[flux_name].unit or "erg/s/cm2/A"
-    draft = Draft(segments, "IUE", "Angstrom", unit, medium="vacuum", notes=notes)
-    draft.aliases += [hdus[0].header.text(key) for key in ("LOBJECT", "LTARGET")]
-    return [annotate(draft, Keywords(table.header, hdus[0].header))]
+    raw = RawSpectrum(segments, "IUE", "Angstrom", unit, medium="vacuum", notes=notes)
+    raw.aliases += [hdus[0].header.text(key) for key in ("LOBJECT", "LTARGET")]
+    return [annotate(raw, Keywords(table.header, hdus[0].header))]
 
 
-def read_tables(hdus: list[Hdu], hints: Hints) -> list[Draft]:
+def read_tables(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     """Every table that holds a spectrum. NoSpectrumError says why the first does not."""
-    drafts: list[Draft] = []
+    raw_spectra: list[RawSpectrum] = []
     refusals = []
     layout = None
     for hdu in hdus:
@@ -60,20 +60,22 @@ def read_tables(hdus: list[Hdu], hints: Hints) -> list[Draft]:
         if layout is not None and layout != list(hdu.fields):
             continue
         try:
-            drafts += _table(hdu, hdus[0], hints)
+            raw_spectra += _table(hdu, hdus[0], hints)
             layout = list(hdu.fields)
         except NoSpectrumError as refusal:
             refusals.append(refusal)
-    if refusals and not drafts:
+    if refusals and not raw_spectra:
         raise refusals[0]
-    if len({draft.galaxy for draft in drafts}) != 1:
-        return drafts
-    for draft in drafts:  # one galaxy goes by its file's name
-        draft.aliases, draft.galaxy = [draft.galaxy, *draft.aliases], ""
-    return drafts if any(draft.part for draft in drafts) else combine(drafts, "extension")
+    if len({raw.galaxy for raw in raw_spectra}) != 1:
+        return raw_spectra
+    for raw in raw_spectra:  # one galaxy goes by its file's name
+        raw.aliases, raw.galaxy = [raw.galaxy, *raw.aliases], ""
+    return (
+        raw_spectra if any(raw.part for raw in raw_spectra) else combine(raw_spectra, "extension")
+    )
 
 
-def _table(hdu: Hdu, primary: Hdu, hints: Hints) -> list[Draft]:
+def _table(hdu: Hdu, primary: Hdu, hints: Hints) -> list[RawSpectrum]:
     table = fits_table(hdu, primary)
     keywords = table.keywords
     telescope = keywords.text("TELESCOP").upper()
@@ -85,19 +87,19 @@ def _table(hdu: Hdu, primary: Hdu, hints: Hints) -> list[Draft]:
         table.format, bits = "HST x1d", None if serious is None else int(serious)
     elif keywords.text("PRODCATG").startswith("SCIENCE.SPECTRUM"):
         table.format = "ESO phase 3"
-    drafts = table_drafts(table, hints, bits)
+    raw_spectra = table_spectra(table, hints, bits)
     axis_ucd = next((c.ucd for c in table.columns if c.ucd.startswith("em.wl")), "")
     source = hdu.header.text("SRCNAME") or hdu.header.text("SOURCEID")
-    for draft in drafts:
-        if table.format == "ESO phase 3" and axis_ucd and not draft.medium:
-            draft.medium = "vacuum"  # air would be marked obs.atmos
-        if source and not draft.galaxy:
-            draft.galaxy, draft.aliases = source, [hdu.header.text("SOURCEID")]
-        if "DQ_WGT" in hdu.fields and len(draft.segments) == hdu.shape[0]:
+    for raw in raw_spectra:
+        if table.format == "ESO phase 3" and axis_ucd and not raw.medium:
+            raw.medium = "vacuum"  # air would be marked obs.atmos
+        if source and not raw.galaxy:
+            raw.galaxy, raw.aliases = source, [hdu.header.text("SOURCEID")]
+        if "DQ_WGT" in hdu.fields and len(raw.segments) == hdu.shape[0]:
             # COS sums exposures: a flag in one of them leaves the pixel good if it has weight.
             weights = hdu.column("DQ_WGT")
-            draft.segments = [
+            raw.segments = [
                 segment._replace(bad=~(row[: len(segment.flux)] > 0))
-                for segment, row in zip(draft.segments, weights, strict=True)
+                for segment, row in zip(raw.segments, weights, strict=True)
             ]
-    return drafts
+    return raw_spectra

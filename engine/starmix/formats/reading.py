@@ -10,13 +10,13 @@ import numpy as np
 
 from starmix.errors import InputError, InputWarning
 from starmix.formats.catalog import MATCHED, Catalog, read_catalog
-from starmix.formats.draft import NAMED_BY_USER, Draft, finish
 from starmix.formats.filenames import split_suffix
 from starmix.formats.hints import NO_HINTS, Hints
 from starmix.formats.metadata import Keywords
-from starmix.formats.objects import is_object, object_drafts
-from starmix.formats.recognise import Companion, source_drafts
-from starmix.formats.report import FileReport, Reading
+from starmix.formats.objects import is_object, object_spectra
+from starmix.formats.outcomes import FileReport, Reading
+from starmix.formats.raw_spectrum import NAMED_BY_USER, RawSpectrum, finish
+from starmix.formats.recognise import Companion, source_spectra
 from starmix.formats.sources import Source, describe, find_sources
 from starmix.spectra.notes import some_of
 from starmix.spectra.spectrum import Spectrum
@@ -91,7 +91,7 @@ def read_source(
     for key in (stem, source.filename, source.label):
         if corrections and key in corrections:
             hints = hints | corrections[key]
-    report = _report(lambda: source_drafts(source, hints), hints, stem, source.label, corrections)
+    report = _report(lambda: source_spectra(source, hints), hints, stem, source.label, corrections)
     return with_catalog(report, catalog)
 
 
@@ -146,11 +146,11 @@ def _object_report(item: Any, number: int, hints: Hints, corrections: Correction
         return FileReport(item.source or item.name, (item,))
     name = Keywords(item.meta or {}).text("NAME") or f"spectrum {number}"
     hints = hints | corrections.get(name, NO_HINTS)
-    return _report(lambda: object_drafts(item, hints), hints, name, name, corrections)
+    return _report(lambda: object_spectra(item, hints), hints, name, name, corrections)
 
 
 def _report(
-    find: Callable[[], list[Draft]],
+    find: Callable[[], list[RawSpectrum]],
     hints: Hints,
     stem: str,
     label: str,
@@ -159,12 +159,12 @@ def _report(
     spectra, failures = [], []
     try:
         with np.errstate(all="ignore"):
-            drafts = find()
-            for draft in drafts:
-                name = " ".join(filter(None, (draft.galaxy or stem, draft.part)))
-                own = (corrections or {}).get(name) if len(drafts) > 1 else None
+            raw_spectra = find()
+            for raw in raw_spectra:
+                name = " ".join(filter(None, (raw.galaxy or stem, raw.part)))
+                own = (corrections or {}).get(name) if len(raw_spectra) > 1 else None
                 try:
-                    spectrum = finish(draft, hints | own if own else hints, stem, label)
+                    spectrum = finish(raw, hints | own if own else hints, stem, label)
                 except InputError as error:
                     failures.append((name, str(error).removeprefix(f"{label}: ")))
                     continue

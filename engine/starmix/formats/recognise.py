@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from starmix.formats import aat, desi, guesses, markup, observatories, sdss
-from starmix.formats.decoding import decode
-from starmix.formats.draft import Draft
+from starmix.formats.file_table import FileTable, fits_table
 from starmix.formats.filenames import error_filenames, flux_filenames, redrock_filenames
 from starmix.formats.fits_file import open_fits
 from starmix.formats.hints import NO_HINTS, Hints
-from starmix.formats.images import combine, image_drafts
+from starmix.formats.images import combine, image_spectra
 from starmix.formats.layout import NoSpectrumError
+from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.formats.sources import Source, describe
-from starmix.formats.table import Table, fits_table
-from starmix.formats.tables import table_drafts
+from starmix.formats.table_spectra import table_spectra
 from starmix.formats.text import text_table
+from starmix.storage.decoding import decode
 
 _SURVEYS = (
     sdss.read_spec,
@@ -32,17 +32,19 @@ class Companion(Exception):
     """The file is sound, and has no spectra of its own, as the message explains."""
 
 
-def source_drafts(source: Source, hints: Hints) -> list[Draft]:
+def source_spectra(source: Source, hints: Hints) -> list[RawSpectrum]:
     """The spectra of a file, with errors and redshifts from the files beside it."""
-    drafts = _drafts(source.read(), hints)
-    if drafts[0].format == "DESI coadd":
-        _add_redrock(drafts, source)
-    elif drafts[0].segments[0].error is None and not hints.error_column:
-        return _with_error_file(drafts, source, hints)
-    return drafts
+    raw_spectra = _spectra(source.read(), hints)
+    if raw_spectra[0].format == "DESI coadd":
+        _add_redrock(raw_spectra, source)
+    elif raw_spectra[0].segments[0].error is None and not hints.error_column:
+        return _with_error_file(raw_spectra, source, hints)
+    return raw_spectra
 
 
-def tables_in(data: Any, decimal: str | None = None, *, keep_cells: bool = False) -> list[Table]:
+def tables_in(
+    data: Any, decimal: str | None = None, *, keep_cells: bool = False
+) -> list[FileTable]:
     if data[:6] == b"SIMPLE":
         hdus = open_fits(data)
         return [fits_table(hdu, hdus[0]) for hdu in hdus if hdu.is_table]
@@ -54,13 +56,13 @@ def tables_in(data: Any, decimal: str | None = None, *, keep_cells: bool = False
     return [text_table(text, decimal, keep_cells=keep_cells)]
 
 
-def _drafts(data: Any, hints: Hints) -> list[Draft]:
+def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     if data[:6] == b"SIMPLE":
-        return _fits_drafts(data, hints)
+        return _fits_spectra(data, hints)
     found, refusals = [], []
     for table in tables_in(data, hints.decimal):
         try:
-            found.append(table_drafts(table, hints))
+            found.append(table_spectra(table, hints))
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     if not found:
@@ -68,69 +70,73 @@ def _drafts(data: Any, hints: Hints) -> list[Draft]:
     return found[0] if len(found) == 1 else combine([d for part in found for d in part], "table")
 
 
-def _fits_drafts(data: Any, hints: Hints) -> list[Draft]:
+def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     hdus = open_fits(data)
     if any(hdu.name.endswith("SAMPLE_ABOUT") for hdu in hdus[1:]):
         raise Companion("It is a fit or saved work of Starmix, not a file of spectra.")
     for reader in _SURVEYS:
-        if drafts := reader(hdus, hints):
-            return drafts
+        if raw_spectra := reader(hdus, hints):
+            return raw_spectra
     if desi.redshift_table(hdus):
         raise Companion("It holds the redshifts of a DESI coadd, and is read with that file.")
     # A table beside a spectrum in the primary image lists its lines or its fibres.
-    readers = [observatories.read_tables, image_drafts]
+    readers = [observatories.read_tables, image_spectra]
     refusals = []
     for reader in reversed(readers) if hdus[0].is_image else readers:
         try:
-            if drafts := reader(hdus, hints):
-                return drafts
+            if raw_spectra := reader(hdus, hints):
+                return raw_spectra
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
-def _add_redrock(drafts: list[Draft], source: Source) -> None:
+def _add_redrock(raw_spectra: list[RawSpectrum], source: Source) -> None:
     for filename in redrock_filenames(source.filename):
         if other := source.beside(filename):
             try:
-                return desi.add_redshifts(drafts, open_fits(other.read()), filename)
+                return desi.add_redshifts(raw_spectra, open_fits(other.read()), filename)
             except Exception as error:
-                for draft in drafts:
-                    draft.warn(f"{filename} could not be read for redshifts. {describe(error)}")
+                for raw in raw_spectra:
+                    raw.warn(f"{filename} could not be read for redshifts. {describe(error)}")
 
 
-def _with_error_file(drafts: list[Draft], source: Source, hints: Hints) -> list[Draft]:
+def _with_error_file(
+    raw_spectra: list[RawSpectrum], source: Source, hints: Hints
+) -> list[RawSpectrum]:
     for filename in flux_filenames(source.filename):
         other = source.beside(filename)
         fluxes = _drafts_if_any(other, hints) if other else []
         kind = dict(error_filenames(filename)).get(source.filename, "sigma")
-        if _are_errors(drafts, fluxes, kind):
+        if _are_errors(raw_spectra, fluxes, kind):
             if not source.alone:
                 raise Companion(f"It holds the errors of {filename}, and is read with that file.")
-            return _joined(fluxes, drafts, kind, f"It holds errors; the flux is from {filename}.")
+            return _joined(
+                fluxes, raw_spectra, kind, f"It holds errors; the flux is from {filename}."
+            )
     for filename, kind in error_filenames(source.filename):
         if other := source.beside(filename):
             errors = _drafts_if_any(other, NO_HINTS)
-            if _are_errors(errors, drafts, kind):
-                return _joined(drafts, errors, kind, f"The error ({kind}) is from {filename}.")
-            for draft in drafts:
-                draft.notes.append(f"{filename} does not hold errors for these pixels.")
-    if any("error" in alias.lower() for alias in drafts[0].aliases):
-        drafts[0].warn("Its header calls it an error array. Give the flux file with it.")
-    return drafts
+            if _are_errors(errors, raw_spectra, kind):
+                return _joined(raw_spectra, errors, kind, f"The error ({kind}) is from {filename}.")
+            for raw in raw_spectra:
+                raw.notes.append(f"{filename} does not hold errors for these pixels.")
+    if any("error" in alias.lower() for alias in raw_spectra[0].aliases):
+        raw_spectra[0].warn("Its header calls it an error array. Give the flux file with it.")
+    return raw_spectra
 
 
-def _drafts_if_any(source: Source, hints: Hints) -> list[Draft]:
+def _drafts_if_any(source: Source, hints: Hints) -> list[RawSpectrum]:
     try:
-        return _drafts(source.read(), hints)
+        return _spectra(source.read(), hints)
     except Exception:  # the file gets its own report, if it was asked for
         return []
 
 
-def _are_errors(errors: list[Draft], fluxes: list[Draft], kind: str) -> bool:
+def _are_errors(errors: list[RawSpectrum], fluxes: list[RawSpectrum], kind: str) -> bool:
     """Names alone are no proof: type_e and type_f may be two galaxies."""
-    ours = [segment for draft in errors for segment in draft.segments]
-    theirs = [segment for draft in fluxes for segment in draft.segments]
+    ours = [segment for raw in errors for segment in raw.segments]
+    theirs = [segment for raw in fluxes for segment in raw.segments]
     if not ours or len(ours) != len(theirs) or theirs[0].error is not None:
         return False
     if not all(
@@ -142,10 +148,12 @@ def _are_errors(errors: list[Draft], fluxes: list[Draft], kind: str) -> bool:
     return kind != "sigma" or guesses.could_be_error(error, flux)
 
 
-def _joined(fluxes: list[Draft], errors: list[Draft], kind: str, note: str) -> list[Draft]:
-    for draft, other in zip(fluxes, errors, strict=True):
-        pairs = zip(draft.segments, other.segments, strict=True)
-        draft.segments = [segment._replace(error=error.flux) for segment, error in pairs]
-        draft.error_kind = kind
-        draft.notes.append(note)
+def _joined(
+    fluxes: list[RawSpectrum], errors: list[RawSpectrum], kind: str, note: str
+) -> list[RawSpectrum]:
+    for raw, other in zip(fluxes, errors, strict=True):
+        pairs = zip(raw.segments, other.segments, strict=True)
+        raw.segments = [segment._replace(error=error.flux) for segment, error in pairs]
+        raw.error_kind = kind
+        raw.notes.append(note)
     return fluxes

@@ -15,8 +15,8 @@ from typing import IO, Any
 from starmix.errors import InputError
 from starmix.formats import limits
 from starmix.formats.archives import is_archive, open_archive
-from starmix.formats.decoding import check_is_text
 from starmix.formats.filenames import flux_filenames
+from starmix.storage.decoding import check_is_text
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

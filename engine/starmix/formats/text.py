@@ -10,10 +10,10 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import cells, limits
+from starmix.formats.file_table import Column, FileTable
 from starmix.formats.headings import find_headings, find_keywords
 from starmix.formats.metadata import Keywords
 from starmix.formats.roles import role_of
-from starmix.formats.table import Column, Table
 from starmix.spectra.notes import WARNING
 
 _COMMENT_MARKS = ("#", "%", "!", "//", "\\", '"#')
@@ -30,7 +30,7 @@ class _Shape(NamedTuple):
     key: int  # the first column that is nearly always a number
 
 
-def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = False) -> Table:
+def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = False) -> FileTable:
     """`keep_cells` keeps each cell as typed, and lets a column mix numbers and text."""
     count = text.count("\n")
     if (
@@ -97,7 +97,7 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
             )
     keywords = footer | keywords
     kind = "text" if shape.delimiter == cells.SPACE else "CSV"
-    return Table(filled, kind, Keywords(keywords), notes)
+    return FileTable(filled, kind, Keywords(keywords), notes)
 
 
 def _is_comment(line: str) -> bool:

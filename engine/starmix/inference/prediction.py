@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import process
+from starmix.inference import gaussian_process
 from starmix.inference.data import Data
 from starmix.inference.posterior import Posterior
 from starmix.inference.residuals import Shared, residuals, unit_shapes
@@ -58,7 +58,7 @@ def weight_errors(setting: Setting, *, non_negative: bool) -> Array:
 
 
 def _conditioned(setting: Setting, *, patterns: bool) -> Iterator[tuple[Array, ...]]:
-    """For each spectrum, its model and then what `process.condition` returns."""
+    """For each spectrum, its model and then what `gaussian_process.condition` returns."""
     posterior, data, shared, position, basis, trained = setting
     steps = np.diff(position, prepend=position[0]) / max(np.ptp(position), 1e-300)
     smooth, white, share = shared.profiles
@@ -83,4 +83,4 @@ def _conditioned(setting: Setting, *, patterns: bool) -> Iterator[tuple[Array, .
                     others = others - shared.loadings[start + i, :, None] * shapes[i]
                 columns[:, fixed:-1] = np.sqrt(posterior.psi[start + i]) * others.T
             columns[:, -1] = found.residual[i]
-            yield model, *process.condition(columns, variances[i], steps, fixed)
+            yield model, *gaussian_process.condition(columns, variances[i], steps, fixed)

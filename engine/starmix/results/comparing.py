@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from starmix.errors import InputError
-from starmix.inference.comparison import Choice, verdict
 from starmix.inference.models import MODELS
+from starmix.results.comparison_summary import Choice, summarise
 from starmix.results.fit import Fit
 from starmix.results.fitting import (
     check_model,
@@ -46,7 +46,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         bounds = {choice: found.bound for choice, found in self.fits.items()}
-        text = verdict(bounds, [c for c, found in self.fits.items() if not found.converged])
+        text = summarise(bounds, [c for c, found in self.fits.items() if not found.converged])
         errors = {choice: error for choice, error in self.errors.items() if np.isfinite(error)}
         if errors:
             model, k = least = min(errors, key=errors.__getitem__)

@@ -1,274 +1,51 @@
-"""The result of a fit."""
+"""The result of a fit, and what can be done with it."""
 
-import hashlib
 import os
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Self
 
-import numpy as np
+from astropy.table import Table
 
-from starmix.arrays import Array
-from starmix.errors import InputError
-from starmix.inference import outliers, prediction
-from starmix.inference.continuum import polynomials
-from starmix.inference.data import Data
-from starmix.inference.models import MODELS
-from starmix.inference.posterior import Posterior
-from starmix.inference.prediction import Prediction
-from starmix.inference.residuals import Shared, shared_structure
-from starmix.results import light
-from starmix.spectra.normalise import levels
+from starmix.libraries.library import Library
+from starmix.measuring.population_fit import PopulationFits
+from starmix.results import fit_file, projecting
+from starmix.results.solution import Solution
+from starmix.results.table import results_table
 from starmix.spectra.sample import Sample
-from starmix.spectra.values import sealed
-
-if TYPE_CHECKING:
-    from astropy.table import Table
-
-    from starmix.populations.library import Library
-    from starmix.populations.two_population import PopulationFits
-
-# Weights with over this posterior variance are still their prior, whose variance is 1 or 0.36.
-_UNINFORMED = 0.25
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Solution):
     """N spectra as mixes of K components. Made by `fit`, `load` and `Fit.project`."""
 
-    sample: Sample
-    model: str
-    seed: int
-    trace: Array  # the bound after each sweep
-    converged: bool
-    _posterior: Posterior
-    _normalisation: Array  # (N,) the solver saw flux / normalisation
-    _inherited: Shared | None = None  # from the sample that the components were learnt from
-    continuum_order: int | None = None
-
-    def __repr__(self) -> str:
-        return (
-            f"<Fit of {len(self.sample)} spectra: {MODELS[self.model].label}, K = {self.k}, "
-            f"bound {self.bound:.1f} nats{'' if self.converged else ', not converged'}>"
-        )
-
-    @property
-    def k(self) -> int:
-        return len(self._posterior.f)
-
-    @property
-    def robust(self) -> bool:
-        return self._posterior.dof > 0
-
-    @property
-    def projected(self) -> bool:
-        """Whether the components were learnt from another sample."""
-        return self._inherited is not None
-
-    @property
-    def bound(self) -> float:
-        """The lower bound on the log evidence of the normalised spectra, in nats."""
-        return float(self.trace[-1])
-
-    @property
-    def sweeps(self) -> int:
-        return len(self.trace)
-
-    @property
-    def covered(self) -> Array:
-        """(T,) the bins that the components were learnt in. Elsewhere they are only the prior."""
-        return self._posterior.covered
-
-    @cached_property
-    def components(self) -> Array:
-        """(K, T) from young to old, each with unit mean absolute flux in the sample's window."""
-        return sealed(self._posterior.f / self._scales[:, None])
-
-    @cached_property
-    def component_sd(self) -> Array:
-        """(K, T) with the weights held fixed."""
-        variance = self._posterior.covariance.diagonal(axis1=1, axis2=2).T
-        return sealed(np.sqrt(variance) / np.abs(self._scales[:, None]))
-
-    @cached_property
-    def weights(self) -> Array:
-        """(N, K) in the sample's units: `weights @ components` is the reconstruction."""
-        return sealed(self._posterior.a * self._scales * self._normalisation[:, None])
-
-    @cached_property
-    def weight_sd(self) -> Array:
-        """(N, K) allowing for residuals that are correlated along wavelength."""
-        non_negative = MODELS[self.model].non_negative
-        errors = prediction.weight_errors(self._setting(), non_negative=non_negative)
-        return sealed(errors * np.abs(self._scales) * self._normalisation[:, None])
-
-    @cached_property
-    def levels(self) -> Array:
-        """(N,) each spectrum's mean flux in the window, with its gaps filled."""
-        bins = light.window_bins(self.sample, self.covered)
-        filled = self.sample.flux.take(bins, axis=1)
-        np.copyto(filled, self.weights @ self.components[:, bins], where=np.isnan(filled))
-        return sealed(levels(self.sample.wavelength[bins], filled, self.sample.window))
-
-    @cached_property
-    def fractions(self) -> Array:
-        """(N, K) the a1, a2, … of tables. For PFA and RFA they are light fractions."""
-        return sealed(self.weights / self.levels[:, None])
-
-    @cached_property
-    def fraction_sd(self) -> Array:
-        return sealed(self.weight_sd / self.levels[:, None])
-
-    @cached_property
-    def residual_sd(self) -> Array:
-        """(N,) the scatter about the reconstruction beyond the stated errors."""
-        return sealed(np.sqrt(self._posterior.psi) * self._normalisation)
-
-    @cached_property
-    def pixel_weights(self) -> Array | None:
-        """(N, T) how much each pixel counted in a robust fit, about 1 if in full; else None."""
-        if not self.robust:
-            return None
-        return sealed(outliers.pixel_weights(self._posterior, self._data()))
-
-    @cached_property
-    def downweighted(self) -> Array:
-        """(N, T) the pixels that a robust fit took for outliers: over 4σ from the model."""
-        if self.pixel_weights is None:
-            return sealed(np.zeros(self.sample.flux.shape, bool))
-        return sealed(self.pixel_weights < outliers.weight_at_four_sigma(self._posterior.dof))
-
-    @cached_property
-    def outlier_score(self) -> Array:
-        """(N,) the rms residual over that of a typical spectrum with the same errors."""
-        return sealed(outliers.outlier_scores(self._posterior, self._data()))
-
-    @cached_property
-    def identity(self) -> str:
-        """A digest that is the same whenever the same analysis is repeated."""
-        settings = (
-            self.model,
-            self.k,
-            self.seed,
-            self.robust,
-            self.projected,
-            self.continuum_order,
-        )
-        text = f"{self.sample.fingerprint} {settings} {self.bound:.1f}"
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """What to know about this fit before using its numbers."""
-        notes = []
-        if not self.converged:
-            notes.append(
-                f"The fit did not converge in {self.sweeps} sweeps. "
-                "Its components, weights and bound may still change."
-            )
-        if not self.covered.all():
-            notes.append(
-                f"No spectrum that the components were learnt from covers {(~self.covered).sum()} "
-                "of the bins. Components and predictions there are the prior, not a result."
-            )
-        if not self.projected:
-            notes += self._component_notes()
-        if self.continuum_order:
-            notes.append(
-                f"Each spectrum was divided by its fitted continuum error, of order "
-                f"{self.continuum_order}."
-            )
-        return tuple(notes)
-
-    def predict(self, *, method: Literal["calibrated", "plain"] = "calibrated") -> Prediction:
-        """The clean flux of every spectrum in every bin, in the sample's units.
-
-        "calibrated" follows each spectrum's own residuals into its gaps, and includes the
-        uncertainty of weights and components. "plain" is the paper's predictive.
-        """
-        if method == "plain":
-            found = prediction.plain(self._posterior)
-        elif method == "calibrated":
-            found = prediction.calibrated(self._setting())
-        else:
-            raise InputError(f"{method!r} is no way to predict. Use 'calibrated' or 'plain'.")
-        return Prediction(*(sealed(part * self._normalisation[:, None]) for part in found))
-
-    def project(self, sample: Sample, *, continuum_order: int | None = None) -> "Fit":
+    def project(self, sample: Sample, *, continuum_order: int | None = None) -> Self:
         """The fit of other spectra with these components held fixed, on this fit's grid.
 
         With `continuum_order`, each spectrum may be wrong by a smooth factor, the exponential of
         a polynomial of that order. The result's sample has that factor divided out.
         """
-        from starmix.results.projecting import project
+        return projecting.project(self, sample, continuum_order)
 
-        return project(self, sample, continuum_order)
-
-    def extend(self, sample: Sample) -> "Fit":
+    def extend(self, sample: Sample) -> Self:
         """The fit of the same galaxies, in the same units, on other or further bins.
 
         Weights and scatter are held fixed, and the components are inferred in each bin of
         `sample`. `trace` and `bound` remain this fit's.
         """
-        from starmix.results.projecting import extend
-
-        return extend(self, sample)
+        return projecting.extend(self, sample)
 
     def table(
-        self, *, library: "Library | None" = None, populations: "bool | PopulationFits" = False
-    ) -> "Table":
-        """A row per spectrum, with verdicts calibrated on `library`, by default PopStar.
+        self, *, library: Library | None = None, populations: bool | PopulationFits = False
+    ) -> Table:
+        """A row per spectrum, with classes calibrated on `library`, by default PopStar.
 
         `populations` adds the two-population fit: True, or the result of `fit_populations`.
         """
-        from starmix.results.table import results_table
-
         return results_table(self, library, populations)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its sample as one FITS file, which `starmix.load` opens."""
-        from starmix.results.fit_file import save
+        fit_file.save(self, path)
 
-        save(self, path)
 
-    @cached_property
-    def _scales(self) -> Array:
-        return light.component_scales(self.sample, self._posterior.f, self.covered)
-
-    @cached_property
-    def _shared(self) -> Shared:
-        return self._inherited or shared_structure(self._posterior, self._data())
-
-    def _setting(self) -> prediction.Setting:
-        wavelength = self.sample.wavelength
-        basis = polynomials(wavelength, self.continuum_order or 0)
-        return prediction.Setting(
-            self._posterior, self._data(), self._shared, wavelength, basis, not self.projected
-        )
-
-    def _data(self) -> Data:
-        data = Data.of(self.sample.flux, self.sample.error, self._normalisation)
-        return data.blanked(~self.covered)
-
-    def _component_notes(self) -> list[str]:
-        posterior, notes = self._posterior, []
-        f = posterior.f[:, self.covered]
-        for index in range(self.k):
-            if posterior.v[:, index].min() > _UNINFORMED:
-                notes.append(
-                    f"The data do not need component {index + 1}: its weights and its "
-                    "shape mean nothing. Try a smaller K."
-                )
-            elif f.shape[1] > 1 and f[index].std() < 1e-3 * np.abs(f[index]).mean():
-                notes.append(f"Component {index + 1} is a constant offset, not a population.")
-        if self.k >= 3:
-            notes.append(
-                "With K ≥ 3 the bound has local optima. Check that another seed, or more "
-                "restarts, gives the same components."
-            )
-        if not MODELS[self.model].non_negative and self.k > 1:
-            notes.append(
-                f"{MODELS[self.model].label} allows negative components and weights, "
-                "so a1, a2, … are not light fractions."
-            )
-        return notes
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a file that `Fit.save` or `starmix fit` wrote."""
+    return fit_file.load(path, Fit)

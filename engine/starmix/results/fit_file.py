@@ -13,12 +13,12 @@ from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
 from starmix.inference.residuals import Shared
-from starmix.results.fit import Fit
+from starmix.results.solution import AnySolution, Solution
 from starmix.spectra import sample_file
 from starmix.spectra.sample import Sample
-from starmix.storage import atomic_path
+from starmix.storage import versions
+from starmix.storage.files import atomic_path
 
-VERSION = 1
 _KIND = "Starmix fit"
 # The posterior's arrays, by extension, with their axes.
 _ARRAYS = {
@@ -32,24 +32,24 @@ _ARRAYS = {
 }
 
 
-def to_hdus(fit: Fit, *, prefix: str = "FIT", with_sample: bool = True) -> list[Any]:
+def to_hdus(fit: Solution, *, prefix: str = "FIT", with_sample: bool = True) -> list[Any]:
     """Extensions whose names start with `prefix`."""
-    posterior = fit._posterior
+    posterior = fit.posterior
     arrays = {
         "TRACE": fit.trace,
         # These two are for other programs. Starmix derives them from the posterior.
         "COMPONENTS": np.where(fit.covered, fit.components, np.nan),
         "WEIGHTS": fit.weights,
         "COVERED": fit.covered.astype(np.uint8),
-        "NORMALISATION": fit._normalisation,
+        "NORMALISATION": fit.normalisation,
         "Q_NOISE": np.array([posterior.typical_log_tau, posterior.dof]),
         **{name: getattr(posterior, field) for name, (field, _) in _ARRAYS.items()},
     }
     if fit.projected:
-        arrays |= {"PATTERNS": fit._shared.patterns, "PROFILES": fit._shared.profiles}
+        arrays |= {"PATTERNS": fit.shared.patterns, "PROFILES": fit.shared.profiles}
     hdus = [fits.ImageHDU(array, name=f"{prefix}_{name}") for name, array in arrays.items()]
     hdus[0].header.update(
-        VERSION=(VERSION, "of the Starmix fit format"),
+        VERSION=(versions.FIT.version, "of the Starmix fit format"),
         MODEL=fit.model,
         K=fit.k,
         SEED=str(fit.seed),
@@ -62,13 +62,19 @@ def to_hdus(fit: Fit, *, prefix: str = "FIT", with_sample: bool = True) -> list[
     )
 
 
-def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None = None) -> Fit:
+def from_hdus(
+    hdus: Iterable[Any],
+    *,
+    kind: type[AnySolution],
+    prefix: str = "FIT",
+    sample: Sample | None = None,
+) -> AnySolution:
     """The fit that `to_hdus` stored. Give its sample if that was stored apart."""
     try:
         hdus = list(hdus)
         named = {hdu.name: hdu for hdu in hdus}
         header = named[f"{prefix}_TRACE"].header
-        _check_version(header["VERSION"])
+        versions.FIT.check(header["VERSION"])
         if sample is None:
             sample = sample_file.from_hdus(hdus, prefix=f"{prefix}_SAMPLE")
         sizes = {"N": len(sample), "T": len(sample.wavelength), "K": header["K"], "2": 2, "3": 3}
@@ -93,7 +99,7 @@ def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None
         if header["PROJECTD"]:
             sizes["R"] = len(array("PATTERNS"))
             inherited = Shared(array("PATTERNS", "RT"), array("PROFILES", "3T"), np.empty((0, 0)))
-        return Fit(
+        return kind(
             sample, header["MODEL"], int(header["SEED"]), array("TRACE"), header["CONVERGD"],
             posterior, array("NORMALISATION", "N"), inherited, header["CONTORD"] or None,
         )  # fmt: skip
@@ -105,21 +111,22 @@ def from_hdus(hdus: Iterable[Any], *, prefix: str = "FIT", sample: Sample | None
         ) from error
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save(fit: Solution, path: str | os.PathLike[str]) -> None:
     primary = fits.PrimaryHDU()
-    primary.header.update(CONTENT=_KIND, VERSION=(VERSION, "of the Starmix fit format"))
+    primary.header.update(
+        CONTENT=_KIND, VERSION=(versions.FIT.version, "of the Starmix fit format")
+    )
     with atomic_path(path) as draft:
         fits.HDUList([primary, *to_hdus(fit)]).writeto(draft, checksum=True)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a file that `Fit.save` or `starmix fit` wrote."""
+def load(path: str | os.PathLike[str], kind: type[AnySolution]) -> AnySolution:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what astropy would warn of is an error below
             # A file object, since astropy would download a name that looks like a URL.
             with open(path, "rb") as file, fits.open(file, memmap=False) as hdus:
-                return _checked_fit(hdus)
+                return _checked_fit(hdus, kind)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except FileNotFoundError:
@@ -131,17 +138,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
         ) from error
 
 
-def _checked_fit(hdus: Any) -> Fit:
+def _checked_fit(hdus: Any, kind: type[AnySolution]) -> AnySolution:
     if hdus[0].header.get("CONTENT") != _KIND:
         raise InputError("This is not a Starmix fit. Give a file that `starmix fit` wrote.")
-    _check_version(hdus[0].header["VERSION"])
+    versions.FIT.check(hdus[0].header["VERSION"])
     if any(hdu.verify_checksum() == 0 or hdu.verify_datasum() == 0 for hdu in hdus):
         raise InputError("The file fails its checksum. Use another copy, or fit again.")
-    return from_hdus(hdus)
-
-
-def _check_version(version: int) -> None:
-    if version > VERSION:
-        raise InputError(
-            f"The fit was saved by a newer Starmix, in format {version}. Upgrade to open it."
-        )
+    return from_hdus(hdus, kind=kind)

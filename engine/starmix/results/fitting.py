@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +16,13 @@ from starmix.inference.posterior import Posterior, component_moments
 from starmix.inference.problem import Problem
 from starmix.inference.solver import MAX_SWEEPS, solve
 from starmix.inference.state import State
-from starmix.results import light
+from starmix.results import scales
+from starmix.results.checks import check_model, check_rows, check_sample, whole_number
 from starmix.results.fit import Fit
 from starmix.spectra.normalise import levels
-from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample
 
 MAX_K = 20  # a ridge step costs K⁶
-_WILDEST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +50,14 @@ class Progress:
         """(K, T) scaled and ordered as `Fit.components`."""
         sample, covered = self._run.sample, self._run.covered
         f = component_moments(self._state, covered)[0]
-        f = f[light.component_order(sample, f, covered)]
-        return frozen(f / light.component_scales(sample, f, covered)[:, None])
+        f = f[scales.component_order(sample, f, covered)]
+        return frozen(f / scales.component_scales(sample, f, covered)[:, None])
 
     def fit(self) -> Fit:
         """The result as it stands."""
         run = self._run
         posterior = Posterior.of(self._state, run.covered)
-        order = light.component_order(run.sample, posterior.f, run.covered)
+        order = scales.component_order(run.sample, posterior.f, run.covered)
         trace = frozen(run.bounds[: self.sweep])
         return Fit(
             run.sample, run.model, run.seed, trace, self.converged, posterior.reordered(order),
@@ -133,38 +130,3 @@ def covered_bins(sample: Sample) -> Array:
 
 def largest_k(sample: Sample, covered: Array) -> int:
     return int(min(len(sample) - 1, covered.sum() - 1, MAX_K))
-
-
-def check_sample(sample: Any) -> None:
-    if not isinstance(sample, Sample):
-        raise InputError(
-            f"A Sample is needed, not a {type(sample).__name__}. "
-            "Make one with starmix.prepare(spectra) or starmix.Sample(wavelength, flux)."
-        )
-
-
-def check_model(model: Any) -> None:
-    if not isinstance(model, str) or model not in MODELS:
-        raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
-
-
-def check_rows(sample: Sample, data: Data, fault: str) -> None:
-    """Refuse spectra that are empty, which is `fault`, or that hold a placeholder for a flux."""
-    if max(data.y.max(), -data.y.min()) > _WILDEST:
-        n, t = np.unravel_index(np.abs(data.y).argmax(), data.y.shape)
-        raise InputError(
-            f"{sample.names[int(n)]} has a flux of {abs(data.y[n, t]):.0e} times its level. "
-            "If that marks a bad pixel, use NaN instead."
-        )
-    empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0).tolist()]
-    if empty:
-        raise InputError(
-            f"These spectra {fault}: {some_of(empty)}. "
-            "Check their redshifts and ranges, or leave them out with sample.select(rows)."
-        )
-
-
-def whole_number(value: Any, label: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{label} is {value!r}. Give a whole number of at least {least}.")
-    return int(value)

@@ -11,8 +11,8 @@ from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
 from starmix.inference.sites import MEAN, VARIANCE
-from starmix.results.fit import Fit
-from starmix.results.fitting import check_rows, check_sample, whole_number
+from starmix.results.checks import check_rows, check_sample, whole_number
+from starmix.results.solution import AnySolution, Solution
 from starmix.spectra.align import align
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
@@ -22,7 +22,7 @@ _HIGHEST_ORDER = 12
 _ROWS = 500  # whose continua are fitted at once, to bound the memory
 
 
-def project(fit: Fit, sample: Sample, continuum_order: int | None) -> Fit:
+def project(fit: AnySolution, sample: Sample, continuum_order: int | None) -> AnySolution:
     check_sample(sample)
     if continuum_order is not None:
         continuum_order = whole_number(continuum_order, "The continuum order", 0)
@@ -39,32 +39,34 @@ def project(fit: Fit, sample: Sample, continuum_order: int | None) -> Fit:
         sample = _corrected(fit, sample, data, continuum_order)
         normalisation, data = _normalised(fit, sample)
 
-    posterior = fit._posterior
+    posterior = fit.posterior
     problem = Problem(data, MODELS[fit.model], fit.k, posterior.dof)
     found = projection.project(problem, posterior.f, posterior.u, posterior.typical_log_tau)
     posterior = replace(posterior, a=found.sites[MEAN].T, v=found.sites[VARIANCE].T, psi=found.psi)
-    return Fit(
+    return type(fit)(
         sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
-        normalisation, fit._shared, continuum_order or None,
+        normalisation, fit.shared, continuum_order or None,
     )  # fmt: skip
 
 
-def extend(fit: Fit, sample: Sample) -> Fit:
+def extend(fit: AnySolution, sample: Sample) -> AnySolution:
     check_sample(sample)
     if list(sample.names) != list(fit.sample.names) or fit.continuum_order:
         raise InputError(
             "A fit extends only to its own galaxies, in their order and with no continuum "
             "correction. For other galaxies, use project()."
         )
-    data = Data.of(sample.flux, sample.error, fit._normalisation)
+    data = Data.of(sample.flux, sample.error, fit.normalisation)
     check_rows(sample, data, "have no flux in any bin")
-    posterior = extension.extend(fit._posterior, MODELS[fit.model].component_form, data)
-    return Fit(sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit._normalisation)
+    posterior = extension.extend(fit.posterior, MODELS[fit.model].component_form, data)
+    return type(fit)(
+        sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit.normalisation
+    )
 
 
-def _normalised(fit: Fit, sample: Sample) -> tuple[Array, Data]:
+def _normalised(fit: Solution, sample: Sample) -> tuple[Array, Data]:
     # Spectra that miss the window are scaled to the fit's own, not to their chance companions.
-    typical = fit._posterior.a.mean(axis=0) @ fit._posterior.f
+    typical = fit.posterior.a.mean(axis=0) @ fit.posterior.f
     reference = np.where(fit.covered, typical, np.nan)
     normalisation = levels(sample.wavelength, sample.flux, sample.window, reference=reference)
     data = Data.of(sample.flux, sample.error, normalisation).blanked(~fit.covered)
@@ -73,12 +75,12 @@ def _normalised(fit: Fit, sample: Sample) -> tuple[Array, Data]:
     return sealed(normalisation), data
 
 
-def _corrected(fit: Fit, sample: Sample, data: Data, order: int) -> Sample:
+def _corrected(fit: Solution, sample: Sample, data: Data, order: int) -> Sample:
     basis, form = continuum.polynomials(sample.wavelength, order), MODELS[fit.model].weight_form
     factors = np.concatenate(
         [
             continuum.continuum_factors(
-                data.rows(np.s_[n : n + _ROWS]), fit._posterior.f, form, basis
+                data.rows(np.s_[n : n + _ROWS]), fit.posterior.f, form, basis
             )
             for n in range(0, len(sample), _ROWS)
         ]

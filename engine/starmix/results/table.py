@@ -6,15 +6,17 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.errors import InputError
-from starmix.populations.classify import classify
-from starmix.populations.library import Library, popstar
-from starmix.populations.quantities import QUANTITIES
-from starmix.populations.two_population import PopulationFits, fit_populations
-from starmix.results.fit import Fit
+from starmix.libraries.library import Library, popstar
+from starmix.libraries.quantities import QUANTITIES
+from starmix.measuring.classify import classify
+from starmix.measuring.two_population import PopulationFits, fit_populations
+from starmix.results.solution import Solution
 from starmix.spectra.notes import warnings_in
 
 
-def results_table(fit: Fit, library: Library | None, populations: bool | PopulationFits) -> Table:
+def results_table(
+    fit: Solution, library: Library | None, populations: bool | PopulationFits
+) -> Table:
     sample, library = fit.sample, library or popstar()
     columns: dict[str, Any] = {"name": np.array(sample.names)}
     columns |= {f"a{k + 1}": fit.fractions[:, k] for k in range(fit.k)}
@@ -43,7 +45,7 @@ def results_table(fit: Fit, library: Library | None, populations: bool | Populat
     return table
 
 
-def provenance(fit: Fit) -> dict[str, Any]:
+def provenance(fit: Solution) -> dict[str, Any]:
     """How the fit was made, in plain values."""
     sample = fit.sample
     return {

@@ -1,1 +1,1 @@
-"""Spectra and samples: rest frame, masks, rebinning, splicing and normalisation."""
+"""Spectrum and Sample, and operations on them: frames, dust, rebinning, splicing, indices."""

@@ -11,8 +11,8 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.spectra.notes import grouped_warnings
-from starmix.spectra.preparation import Preparation
 from starmix.spectra.rebin import bin_widths
+from starmix.spectra.settings import Preparation
 from starmix.spectra.values import (
     angstroms,
     column,

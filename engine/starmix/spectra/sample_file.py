@@ -1,6 +1,5 @@
 """A sample as FITS extensions, for the files that hold one."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +8,11 @@ from astropy.io import fits
 
 from starmix.arrays import Array
 from starmix.errors import InputError
-from starmix.spectra.preparation import Preparation
 from starmix.spectra.sample import Sample
+from starmix.spectra.settings import Preparation
+from starmix.storage import versions
+from starmix.storage.fits_table import json_hdu, json_value
 
-VERSION = 1
 _PLAIN_FIELDS = (
     "names",
     "window",
@@ -33,7 +33,7 @@ def to_hdus(sample: Sample, *, prefix: str = "SAMPLE") -> list[Any]:
         "lines": _packed(sample.lines),
     }
     arrays = {
-        "ABOUT": np.frombuffer(json.dumps(about).encode(), np.uint8),
+        "ABOUT": json_hdu("ABOUT", about).data,
         "WAVELENGTH": sample.wavelength,
         "WIDTHS": sample.widths,
         "SCALE": sample.scale,
@@ -45,7 +45,7 @@ def to_hdus(sample: Sample, *, prefix: str = "SAMPLE") -> list[Any]:
         for key, array in arrays.items()
         if array is not None
     ]
-    hdus[0].header["VERSION"] = (VERSION, "of the Starmix sample format")
+    hdus[0].header["VERSION"] = (versions.SAMPLE.version, "of the Starmix sample format")
     hdus[0].header["HASERROR"] = sample.error is not None
     hdus[1].header["BUNIT"] = hdus[2].header["BUNIT"] = "Angstrom"
     return hdus
@@ -56,9 +56,8 @@ def from_hdus(hdus: Any, *, prefix: str = "SAMPLE") -> Sample:
     try:
         named = {hdu.name.removeprefix(f"{prefix}_"): hdu for hdu in hdus if _has(hdu, prefix)}
         header = named["ABOUT"].header
-        if header["VERSION"] > VERSION:
-            raise InputError("The sample was saved by a newer Starmix. Upgrade to open it.")
-        about = json.loads(named["ABOUT"].data.tobytes())
+        versions.SAMPLE.check(header["VERSION"])
+        about = json_value(named["ABOUT"])
         return Sample(
             named["WAVELENGTH"].data,
             named["FLUX"].data,

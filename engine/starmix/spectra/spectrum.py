@@ -10,6 +10,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.spectra.indices import pixel_scatter
 from starmix.spectra.notes import NO_REDSHIFT, warnings_in
 from starmix.spectra.values import angstroms, flux_densities, sealed
 
@@ -85,8 +86,6 @@ class Spectrum:
     @cached_property
     def snr(self) -> float:
         """Median signal to noise of a pixel. Without errors, the noise is the pixels' scatter."""
-        from starmix.populations.indices import pixel_scatter
-
         good = np.isfinite(self.flux)
         noise = pixel_scatter(self.flux) if self.error is None else self.error[good]
         if not good.any() or not np.all(noise > 0):

@@ -7,6 +7,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.spectra.frames import Pixels
+from starmix.spectra.indices import pixel_scatter
 from starmix.spectra.notes import WARNING
 from starmix.spectra.rebin import pixel_edges, rebin
 
@@ -121,8 +122,6 @@ def _mean_nearest(pixels: Pixels, interval: tuple[float, float]) -> float:
 
 
 def _with_errors(pixels: Pixels) -> Pixels:
-    from starmix.populations.indices import pixel_scatter
-
     if pixels.error is not None:
         return pixels
     floor = 1e-3 * np.nanmean(np.abs(pixels.flux))  # a model has no scatter

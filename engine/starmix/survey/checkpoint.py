@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from starmix.errors import InputError
 from starmix.formats import Source
+from starmix.storage import versions
 from starmix.survey.listing import Chunk
 from starmix.survey.rows import from_bytes
 
-VERSION = 1
 _APPLICATION = int.from_bytes(b"SMXS")
 _SCHEMA = f"""
 BEGIN;
@@ -22,7 +22,7 @@ CREATE TABLE header (value TEXT NOT NULL);
 CREATE TABLE plan (number INTEGER PRIMARY KEY, key TEXT NOT NULL, files INTEGER, sources TEXT);
 CREATE TABLE results (key TEXT PRIMARY KEY, rows BLOB NOT NULL);
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = {versions.SCAN_CHECKPOINT.version};
 COMMIT;
 """
 
@@ -125,11 +125,7 @@ def _check_version(database: sqlite3.Connection, path: Path) -> None:
         database.executescript(_SCHEMA)
     elif application != _APPLICATION:
         raise sqlite3.DatabaseError("it is another program's file")
-    elif version > VERSION:
-        raise InputError(
-            f"{path}: this checkpoint was written by a newer Starmix (format {version}; this one "
-            f"reads up to {VERSION}). Upgrade Starmix, or delete the file to scan afresh."
-        )
+    versions.SCAN_CHECKPOINT.check(version, path)
 
 
 def _in_words(error: sqlite3.Error) -> str:

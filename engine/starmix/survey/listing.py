@@ -14,7 +14,7 @@ from starmix.errors import InputError
 from starmix.formats import Source, find_sources
 from starmix.formats.filenames import flux_filenames
 from starmix.formats.sources import Paths, path_list
-from starmix.survey.catalogue_file import is_catalogue
+from starmix.survey.scan_file import is_catalogue
 
 # A chunk ends at a file whose name has a rare hash, not after a fixed count, so that a file
 # added or removed between two runs leaves the other chunks as they were.

@@ -12,18 +12,18 @@ import numpy as np
 import pyarrow as pa
 from astropy.table import Table
 
-import starmix
 from starmix.errors import InputError
 from starmix.formats import Catalog, Hints, Source, read_source
 from starmix.formats.filenames import split_suffix
-from starmix.populations.library import Library
-from starmix.populations.rules import UNCLASSIFIED
+from starmix.libraries.library import Library
+from starmix.measuring.rules import UNCLASSIFIED
+from starmix.preparing.prepare import Binned, Grid, assemble, bin_galaxy, group_pieces
 from starmix.results.fit import Fit
 from starmix.results.table import provenance
-from starmix.spectra.preparation import Preparation
-from starmix.spectra.prepare import Binned, Grid, assemble, bin_galaxy, group_pieces
+from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 from starmix.survey.rows import CARRIED, OK, Row, as_table
+from starmix.version import __version__
 
 USUAL_ORDER = 5  # of the continuum error, for fibre spectra without flux calibration
 _BATCH_CELLS = 250_000  # spectra × bins that are projected at once
@@ -46,7 +46,7 @@ class Scanner:
     def digest(self) -> str:
         """Equal for scanners that give equal rows."""
         catalog = self.catalog and self.catalog.identity
-        stated = [starmix.__version__, self.library.identity, self.settings(), catalog]
+        stated = [__version__, self.library.identity, self.settings(), catalog]
         digest = hashlib.sha256(json.dumps(stated, default=str).encode())
         digest.update(self.fit.components.tobytes())
         return digest.hexdigest()

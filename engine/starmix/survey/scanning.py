@@ -14,14 +14,14 @@ import loky
 from starmix.errors import InputError
 from starmix.formats import Hints, read_catalog
 from starmix.formats.sources import Paths
-from starmix.populations.library import Library, popstar
+from starmix.libraries.library import Library, popstar
+from starmix.results.checks import whole_number
 from starmix.results.fit import Fit
-from starmix.results.fitting import whole_number
-from starmix.spectra.preparation import Preparation
-from starmix.survey.catalogue_file import catalogue_format, write_catalogue
+from starmix.spectra.settings import Preparation
 from starmix.survey.checkpoint import Checkpoint, checkpoint_path, open_checkpoint
 from starmix.survey.listing import Permit, chunks_of, distinct_paths, input_sources
 from starmix.survey.rows import Tally, from_bytes
+from starmix.survey.scan_file import catalogue_format, write_catalogue
 from starmix.survey.scanner import Scanner
 from starmix.survey.workers import ClusterWorkers, LocalWorkers, Workers, require_distributed
 

@@ -15,12 +15,12 @@ import loky
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-import starmix
 from starmix.errors import InputError
 from starmix.formats import Source
 from starmix.survey.listing import Chunk
 from starmix.survey.rows import as_table, from_bytes, to_bytes
 from starmix.survey.scanner import Scanner
+from starmix.version import __version__
 
 _HEARTBEAT = 0.2  # seconds between chances to stop
 _CONNECT_SECONDS = 15
@@ -176,7 +176,7 @@ class ClusterWorkers(Workers):
         return 2 * sum(self._client.nthreads().values()) + 1
 
     def submit(self, sources: Sequence[Source]) -> futures.Future[bytes]:
-        return self._executor.submit(_scan_remotely, self._shared, sources, starmix.__version__)
+        return self._executor.submit(_scan_remotely, self._shared, sources, __version__)
 
     def recover(self) -> None:
         # A task, since scattered data would die with the worker that holds it.
@@ -235,8 +235,8 @@ def _same(scanner: Scanner) -> Scanner:
 
 def _scan_remotely(scanner: Scanner, sources: Sequence[Source], version: str) -> bytes:
     worker = f"The worker on {socket.gethostname()}"
-    if version != starmix.__version__:
-        raise InputError(f"{worker} has Starmix {starmix.__version__}. Install {version} there.")
+    if version != __version__:
+        raise InputError(f"{worker} has Starmix {__version__}. Install {version} there.")
     for source in sources:
         if not source.problem and not os.path.exists(source.path):
             raise InputError(

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starmix.formats import FileReport
-from starmix.formats.report import facts
+from starmix.formats.outcomes import facts
+from starmix.preparing.prepare import group_pieces
 from starmix.spectra.notes import NO_REDSHIFT, WARNING, warnings_in
-from starmix.spectra.prepare import group_pieces
 from starmix.spectra.sample import Sample
 from starmix.spectra.spectrum import Spectrum
 

@@ -8,8 +8,8 @@ from bokeh import models
 
 from starmix.arrays import Array
 from starmix.inference.models import MODELS
-from starmix.populations.correlations import STRONG, Correlation
-from starmix.populations.variables import Variable
+from starmix.results.correlations import STRONG, Correlation
+from starmix.results.variables import Variable
 from starmix_explorer.plots import colours, figures
 
 MANY = 1000  # galaxies, past which error bars are a smear and points must shrink

@@ -8,7 +8,7 @@ import numpy as np
 from bokeh import models
 
 from starmix.arrays import Array
-from starmix.populations.rules import HALPHA_CUT, HDELTA_CUT
+from starmix.measuring.rules import HALPHA_CUT, HDELTA_CUT
 from starmix_explorer.plots import colours, figures
 
 LABELS = {

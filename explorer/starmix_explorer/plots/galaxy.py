@@ -8,7 +8,7 @@ from bokeh import models
 
 import starmix
 from starmix.arrays import Array
-from starmix.populations.population_fit import PopulationFit
+from starmix.measuring.population_fit import PopulationFit
 from starmix_explorer.plots import colours, figures
 from starmix_explorer.plots.spectra import Band, Curves, add_line_markers, broken, wavelength_span
 

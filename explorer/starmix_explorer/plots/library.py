@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starmix.populations.library import SOLAR_Z, Library
+from starmix.libraries.library import SOLAR_Z, Library
 from starmix_explorer.plots import colours, figures
 from starmix_explorer.plots.spectra import Curves
 

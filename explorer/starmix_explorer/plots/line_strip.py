@@ -6,7 +6,7 @@ import numpy as np
 from bokeh import models
 
 from starmix.arrays import Array
-from starmix.populations.indices import LINE_MARKERS, LineMarker
+from starmix.spectra.indices import LINE_MARKERS, LineMarker
 from starmix.spectra.sample import Sample
 from starmix_explorer.plots import colours, figures
 from starmix_explorer.plots.components import BAND_SIGMAS, Trace

@@ -7,8 +7,8 @@ from bokeh import models
 from bokeh.plotting import figure as Figure
 
 from starmix.arrays import Array
-from starmix.exports.figures import broken
-from starmix.populations.indices import LINE_MARKERS
+from starmix.plots.description import broken
+from starmix.spectra.indices import LINE_MARKERS
 from starmix_explorer.plots import colours
 from starmix_explorer.plots.figures import captions
 

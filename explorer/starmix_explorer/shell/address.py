@@ -5,8 +5,8 @@ from typing import Any
 
 import param
 
-from starmix.examples import EXAMPLES
 from starmix.inference.models import MODELS
+from starmix.preparing.examples import EXAMPLES
 from starmix.results.fitting import MAX_K
 from starmix_explorer.state import DEFAULT_EXAMPLE, State
 

@@ -10,7 +10,7 @@ import param
 from panel.custom import JSComponent
 from panel.io.resources import get_env
 
-from starmix_explorer import parts
+from starmix_explorer import layout
 from starmix_explorer.shell.address import Address
 from starmix_explorer.shell.design import Plain
 from starmix_explorer.state import State
@@ -52,7 +52,7 @@ class Shell(JSComponent):
     def __init__(self, state: State, address: Address) -> None:
         super().__init__(tab=state.page.tab, query=address.query, margin=0)
         self._state = state
-        self._tabs = [tab(state) for tab in parts.TABS]
+        self._tabs = [tab(state) for tab in layout.TABS]
         self._dialog = pn.Column(margin=0)
         self._menus: dict[int, Any] = {}
         self._ready = False
@@ -74,7 +74,7 @@ class Shell(JSComponent):
     def template(self) -> pn.Template:
         template = _Template(_template(), design=Plain)
         template.add_panel("shell", self)
-        template.add_panel("sidebar", Sidebar(self._state, parts.SIDEBAR_FOLDS))
+        template.add_panel("sidebar", Sidebar(self._state, layout.SIDEBAR_FOLDS))
         template.add_panel("dialog", self._dialog)
         for index, tab in enumerate(self._tabs):
             try:
@@ -84,7 +84,7 @@ class Shell(JSComponent):
             template.add_panel(f"tab{index}", tab.layout)
         template.add_variable("tabs", self._tabs)
         template.add_variable("first_tab", self.tab)
-        template.add_variable("menus", [label for label, _ in parts.MENUS])
+        template.add_variable("menus", [label for label, _ in layout.MENUS])
         return template
 
     def _handle_msg(self, data: Any) -> None:
@@ -105,15 +105,15 @@ class Shell(JSComponent):
         self._state.fitting.start()
 
     def _hear_menu(self, index: int) -> None:
-        label, factory = parts.MENUS[index]
+        label, factory = layout.MENUS[index]
         if index not in self._menus:
             self._menus[index] = pn.panel(factory(self._state))
         self._state.page.open_dialog(label, self._menus[index])
 
     def _hear_export(self, ids: list[str]) -> None:
         panels = [pn.state.curdoc.get_model_by_id(figure_id) for figure_id in ids]
-        if None not in panels and parts.PLOT_EXPORT is not None:
-            content = parts.PLOT_EXPORT(self._state, panels, panels[0].name)
+        if None not in panels and layout.PLOT_EXPORT is not None:
+            content = layout.PLOT_EXPORT(self._state, panels, panels[0].name)
             self._state.page.open_dialog("Export this plot", content)
 
     def _hear_dialog_closed(self, _: None) -> None:

@@ -11,8 +11,8 @@ from bokeh.document import Document
 
 import starmix
 from starmix.errors import InputError
-from starmix.populations.library import Library, popstar
-from starmix.populations.remembered import remembered_library
+from starmix.libraries.installed import remembered_library
+from starmix.libraries.library import Library, popstar
 from starmix.spectra.sample import Sample
 from starmix_explorer.state.fitting import Fitting
 from starmix_explorer.state.history import History
@@ -20,8 +20,8 @@ from starmix_explorer.state.jobs import Job, Loop
 from starmix_explorer.state.page import Page
 from starmix_explorer.state.paths import ServerPaths
 from starmix_explorer.state.results import Results
+from starmix_explorer.state.sample_source import SampleSource
 from starmix_explorer.state.selection import Selection
-from starmix_explorer.state.source import Source
 
 DEFAULT_EXAMPLE = "early-types"
 
@@ -41,7 +41,7 @@ class State:
         self.page.on_close(self.loop.close)
         self.paths = ServerPaths(paths)
         library = self._first_library()
-        self.source = Source(self.job("Preparing the sample"), library)
+        self.source = SampleSource(self.job("Preparing the sample"), library)
         self.fitting = Fitting(self.source, self.job("Fitting"))
         self.selection = Selection()
         self.history = History()

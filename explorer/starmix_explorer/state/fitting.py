@@ -14,7 +14,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.spectra.sample import Sample
 from starmix_explorer.state.jobs import REPORT_INTERVAL, Job, Task
-from starmix_explorer.state.source import Source
+from starmix_explorer.state.sample_source import SampleSource
 
 SNAPSHOT_SPACING = 1.1
 MAX_SNAPSHOTS = 240
@@ -95,7 +95,7 @@ class Fitting(param.Parameterized):
     outdated = param.Boolean(False)
     stopped = param.Boolean(False, doc="Whether the user cut the fit on show short")
 
-    def __init__(self, source: Source, job: Job) -> None:
+    def __init__(self, source: SampleSource, job: Job) -> None:
         super().__init__()
         self.job = job
         self._source = source

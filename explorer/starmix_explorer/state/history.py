@@ -3,7 +3,7 @@
 import param
 
 import starmix
-from starmix.desk.runs import Run
+from starmix.vetting.runs import Run
 
 MAX_LOOSE_RUNS = 20
 

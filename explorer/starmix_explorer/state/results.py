@@ -9,10 +9,10 @@ import param
 
 import starmix
 from starmix.arrays import Array
-from starmix.populations.classify import PAPER_A1_CUT
-from starmix.populations.library import SOLAR_Z, Library
-from starmix.populations.matching import match_components
-from starmix.populations.two_population import PopulationFits, iter_populations
+from starmix.libraries.library import SOLAR_Z, Library
+from starmix.measuring.classify import PAPER_A1_CUT
+from starmix.measuring.two_population import PopulationFits, iter_populations
+from starmix.results.matching import match_components
 from starmix_explorer.plots.colours import MODEL
 from starmix_explorer.state.fitting import Fitting
 from starmix_explorer.state.jobs import Job, Task

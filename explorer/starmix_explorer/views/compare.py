@@ -11,11 +11,11 @@ import starmix
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.results.fitting import MAX_K
-from starmix_explorer.desk.run_history import RunHistory
 from starmix_explorer.plots.compare import Key, ScorePlot
 from starmix_explorer.plots.figures import frame, on_point_click
 from starmix_explorer.state.fitting import same_sample
 from starmix_explorer.state.jobs import Task
+from starmix_explorer.views.run_history import RunHistory
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Fold, Grid, JobBar, Text, button, controls, tip
@@ -42,7 +42,7 @@ class CompareTab(Tab):
             label="Up to K", value=USUAL_K, start=1, end=MAX_K, width=80
         )
         self._validate = pn.widgets.Checkbox(label="Cross-validate", value=True, width=120)
-        self._verdict, self._outdated = Text(kind="info"), Text(kind="warn")
+        self._summary, self._outdated = Text(kind="info"), Text(kind="warn")
         self._bounds = ScorePlot("bound against K", "Evidence bound (nats)", "0,0.0")
         self._errors = ScorePlot("error against K", "Held-out error (% of the flux)", "0.00")
         self._grid = Grid(
@@ -77,7 +77,7 @@ class CompareTab(Tab):
                 JobBar(self._job),
             ),
             self._outdated,
-            self._verdict,
+            self._summary,
             pn.Row(
                 frame(self._bounds.figure),
                 self._error_frame,
@@ -106,7 +106,7 @@ class CompareTab(Tab):
         validate = self._validate.value
 
         def work(task: Task) -> None:
-            # Every bound first: their verdict need not wait for the much slower second opinion.
+            # Every bound first: their summary need not wait for the much slower second opinion.
             for bounds in steps():
                 done, total = len(bounds.fits), len(bounds.planned)
                 task.report(bounds, done / total, f"{done} of {total} fits")
@@ -147,13 +147,13 @@ class CompareTab(Tab):
         self._grid.show(columns, range(len(fits)), {"Δ bound": ",.1f", "error %": ".2f"})
         self._grid.highlight(self._keys.index(shown) if shown else None)
 
-        self._verdict.show(self._describe())
+        self._summary.show(self._describe())
 
     def _describe(self) -> str:
         comparison = self._comparison
         made, planned = (len(comparison.fits), len(comparison.planned)) if comparison else (0, 1)
         if self._job.running and made < planned:
-            return "The verdict follows when every fit is in."
+            return "The summary follows when every fit is in."
         if comparison is None:
             return "Press Compare models to fit all four at each K."
         if len(comparison.errors) < planned:  # the best of some errors is not the best

@@ -9,12 +9,12 @@ import panel as pn
 
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
-from starmix.populations.library import SOLAR_Z
-from starmix_explorer.desk.vetting import ComponentVetting
+from starmix.libraries.library import SOLAR_Z
 from starmix_explorer.plots import colours
 from starmix_explorer.plots.components import SSP_DASHES, ComponentsPlot, Panel, Trace
 from starmix_explorer.plots.figures import frame
 from starmix_explorer.plots.line_strip import LineStrip
+from starmix_explorer.vetting.subjects import ComponentVetting
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, controls, offer, tip

@@ -7,10 +7,10 @@ import panel as pn
 
 from starmix.arrays import Array
 from starmix.inference.models import MODELS
-from starmix.populations.correlations import Correlation, spearman
-from starmix.populations.library import YOUNG_AGE
-from starmix.populations.quantities import Quantity
-from starmix.populations.variables import PAPER_BARS, Variable, has_young_stars, variables
+from starmix.libraries.library import YOUNG_AGE
+from starmix.libraries.quantities import Quantity
+from starmix.results.correlations import Correlation, spearman
+from starmix.results.variables import PAPER_BARS, Variable, has_young_stars, variables
 from starmix_explorer.plots.correlations import OLDER, SINGLE, YOUNG, SpearmanPlot, WeightPlot
 from starmix_explorer.plots.figures import frame
 from starmix_explorer.state.jobs import Task

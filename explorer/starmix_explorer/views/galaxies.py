@@ -4,7 +4,7 @@ from functools import partial
 
 import panel as pn
 
-from starmix_explorer.desk.vetting import GalaxyVetting
+from starmix_explorer.vetting.subjects import GalaxyVetting
 from starmix_explorer.views.galaxy_detail import GalaxyDetail
 from starmix_explorer.views.galaxy_list import GalaxyList
 from starmix_explorer.views.tab import Tab

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from starmix.populations.population_fit import PopulationFit
-from starmix.populations.two_population import fit_populations
+from starmix.measuring.population_fit import PopulationFit
+from starmix.measuring.two_population import fit_populations
 from starmix_explorer.plots.galaxy import GalaxyPlot
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.views.tab import Tab

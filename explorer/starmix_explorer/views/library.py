@@ -4,8 +4,8 @@ from typing import Any
 
 import panel as pn
 
-from starmix.populations import remembered
-from starmix.populations.library import Library
+from starmix.libraries import installed
+from starmix.libraries.library import Library
 from starmix_explorer.state import State
 from starmix_explorer.views.library_importer import LibraryImporter
 from starmix_explorer.widgets import Text, button, tip
@@ -41,7 +41,7 @@ class LibraryChooser(pn.viewable.Viewer):
     def _show(self, *_: Any) -> None:
         library = self._state.results.library
         # Saved work can bring a library that is not stored here.
-        names = list(dict.fromkeys([*remembered.stored_libraries(), library.name]))
+        names = list(dict.fromkeys([*installed.stored_libraries(), library.name]))
         self._choice.param.update(options=names, value=library.name)
         self._about.show(library.summary().removeprefix(f"{library.name}: "))
         self._warnings.show("\n".join(n for n in library.notes if n.startswith("Warning: ")))
@@ -52,8 +52,8 @@ class LibraryChooser(pn.viewable.Viewer):
             return
 
         def work(task: Any) -> Library:
-            library = remembered.open_stored(event.new)
-            remembered.remember(library)
+            library = installed.open_stored(event.new)
+            installed.remember(library)
             return library
 
         self._job.start(work, lambda library: setattr(self._state.results, "library", library))

@@ -7,11 +7,11 @@ from typing import Any
 import panel as pn
 
 from starmix.errors import InputError
-from starmix.populations import remembered
-from starmix.populations.importers import load_library
-from starmix.populations.importers.files import first_lines, list_files
-from starmix.populations.importers.layout import CHOICES, parse_ages
-from starmix.populations.library import Library
+from starmix.libraries import installed
+from starmix.libraries.importers import load_library
+from starmix.libraries.importers.files import first_lines, list_files
+from starmix.libraries.importers.layout import CHOICES, parse_ages
+from starmix.libraries.library import Library
 from starmix_explorer.plots.figures import frame
 from starmix_explorer.plots.library import LibraryPlot
 from starmix_explorer.state import State
@@ -168,7 +168,7 @@ class LibraryImporter(pn.viewable.Viewer):
 
         def work(task: Task) -> Library:
             named = replace(library, name=name or library.name)
-            remembered.remember(named)
+            installed.remember(named)
             return named
 
         def done(named: Library) -> None:

@@ -7,7 +7,7 @@ import panel as pn
 
 from starmix.errors import InputError
 from starmix.spectra.masks import EMISSION_LINES, SKY_LINES, Interval
-from starmix.spectra.preparation import Preparation
+from starmix.spectra.settings import Preparation
 from starmix_explorer.state import State
 from starmix_explorer.widgets import Text, button, tip
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from starmix.examples import EXAMPLES
 from starmix.inference.models import MODELS
+from starmix.preparing.examples import EXAMPLES
 from starmix.results.fitting import MAX_K
 from starmix.spectra.notes import brief_warnings
 from starmix_explorer.state import State

@@ -4,8 +4,8 @@ from typing import Any
 
 import panel as pn
 
-from starmix.examples import example_spectra
 from starmix.formats import FileReport
+from starmix.preparing.examples import example_spectra
 from starmix.spectra.notes import some_of
 from starmix_explorer.intake import listing
 from starmix_explorer.intake.files import intake_of

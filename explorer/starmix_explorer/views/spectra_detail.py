@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from starmix.spectra.preparation import Preparation
+from starmix.spectra.settings import Preparation
 from starmix_explorer.intake.correction import Correction, typed_redshift
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.listing import Entry

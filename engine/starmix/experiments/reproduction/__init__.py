@@ -12,23 +12,23 @@ from starmix.experiments.reproduction import (
     continuum,
     evidence,
     optical,
+    page,
     predictions,
     reconstructions,
-    report,
     weights,
 )
 from starmix.experiments.reproduction.claims import Claim, Section
-from starmix.experiments.reproduction.study import Study
+from starmix.experiments.reproduction.shared_fits import SharedFits
 from starmix.experiments.steps import Step, finish
 from starmix.exports.html import write_page
-from starmix.exports.tables import write_table
-from starmix.populations.library import Library, popstar
-from starmix.results.fitting import whole_number
+from starmix.libraries.library import Library, popstar
+from starmix.results.checks import whole_number
+from starmix.storage.tables import write_table
 
 __all__ = ["MEASUREMENTS", "REPORT", "iter_reproduce", "reproduce"]
 
 REPORT, MEASUREMENTS = "report.html", "measurements.ecsv"
-SECTIONS: dict[str, Callable[[Study], Section]] = {
+SECTIONS: dict[str, Callable[[SharedFits], Section]] = {
     "Bound against K": evidence.section,
     "Components": components.section,
     "Correlations": weights.section,
@@ -60,14 +60,14 @@ def iter_reproduce(
     library: Library | None = None,
 ) -> Iterator[Step[tuple[Claim, ...]]]:
     """`reproduce`, a section at a time. An earlier report stays until the new one is complete."""
-    study = Study(library or popstar(), whole_number(seed, "The seed", 0), quick)
+    study = SharedFits(library or popstar(), whole_number(seed, "The seed", 0), quick)
     folder = _writable(Path(folder))
     sections: list[Section] = []
     for name, make in SECTIONS.items():
         yield Step(len(sections) / len(SECTIONS), name)
         sections.append(make(study))
-    write_page(report.TITLE, report.blocks(study, sections), folder / REPORT)
-    write_table(report.measurements(study, sections), folder / MEASUREMENTS)
+    write_page(page.TITLE, page.blocks(study, sections), folder / REPORT)
+    write_table(page.measurements(study, sections), folder / MEASUREMENTS)
     yield Step(1.0, "Done", tuple(claim for section in sections for claim in section.claims))
 
 

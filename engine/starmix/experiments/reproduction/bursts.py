@@ -3,24 +3,24 @@
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.examples import example
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.optical import BLUE_LIMIT
 from starmix.experiments.reproduction.reconstructions import galaxy_plot
-from starmix.experiments.reproduction.study import (
+from starmix.experiments.reproduction.shared_fits import (
     OBSERVED,
     OPTICAL,
     SYNTHETIC,
     WITH_UV,
-    Study,
+    SharedFits,
     misfits,
     share,
 )
 from starmix.exports import html
-from starmix.exports.figures import Axis, Mark, Plot, Points, Rule
-from starmix.populations.classify import PAPER_A1_CUT, classify
-from starmix.populations.library import SOLAR_Z, YOUNG_AGE
+from starmix.libraries.library import SOLAR_Z, YOUNG_AGE
+from starmix.measuring.classify import PAPER_A1_CUT, classify
+from starmix.plots.description import Axis, Mark, Plot, Points, Rule
+from starmix.preparing.examples import example
 from starmix.results.fit import Fit
 from starmix.spectra.sample import Sample
 
@@ -29,7 +29,7 @@ MOST = 0.9  # the share that counts as finding, or meaning, something reliably
 A_STARS, OLD_STARS = 0.5, 12.0  # Gyr
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     grid, trained = study.samples[WITH_UV], study.fit(WITH_UV)
     young, old = (_ssp(study, grid, age) for age in (A_STARS, OLD_STARS))
     mixed = Sample(grid.wavelength, (young + old) / 2, names="E+A composite", widths=grid.widths)
@@ -73,7 +73,7 @@ def section(study: Study) -> Section:
     return Section("Finding E+A galaxies", blocks, claims)
 
 
-def _cut_means_young(study: Study, simulated: Fit) -> Claim:
+def _cut_means_young(study: SharedFits, simulated: Fit) -> Claim:
     quantity = f"Share of a1 > {PAPER_A1_CUT} with a population under 1 Gyr"
     found = [
         Measurement(
@@ -93,7 +93,7 @@ def _cut_means_young(study: Study, simulated: Fit) -> Claim:
     return Claim("cut-means-young", statement, "§5", found)
 
 
-def _cut_finds(study: Study, composite: Fit, real: Fit, simulated: Fit) -> Claim:
+def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> Claim:
     burst, trained = simulated.sample.properties["true_young"], study.fit(OPTICAL)
     halpha = trained.sample.lines["halpha_ew"][_above(trained)]
     quiet = share(halpha[np.isfinite(halpha)] < QUIET)
@@ -137,7 +137,7 @@ def _above(found: Fit) -> Array:
     return found.fractions[:, 0] > PAPER_A1_CUT
 
 
-def _ssp(study: Study, grid: Sample, age: float) -> Array:
+def _ssp(study: SharedFits, grid: Sample, age: float) -> Array:
     library = study.library
     age = float(np.clip(age, *library.age_range()))
     z = float(np.clip(SOLAR_Z, *library.metallicities[[0, -1]]))

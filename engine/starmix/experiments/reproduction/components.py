@@ -5,20 +5,26 @@ from astropy.table import Table
 
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import OBSERVED, SAMPLES, SYNTHETIC, TITLES, Study
+from starmix.experiments.reproduction.shared_fits import (
+    OBSERVED,
+    SAMPLES,
+    SYNTHETIC,
+    TITLES,
+    SharedFits,
+)
 from starmix.experiments.scoring import rms
 from starmix.exports import html
-from starmix.exports.figures import Mark, Plot
 from starmix.inference.models import MODELS
-from starmix.populations.library import SOLAR_Z
-from starmix.populations.matching import GOOD_MATCH, NAMES, ComponentMatch, match_components
+from starmix.libraries.library import SOLAR_Z
+from starmix.plots.description import Mark, Plot
 from starmix.results.fit import Fit
+from starmix.results.matching import GOOD_MATCH, NAMES, ComponentMatch, match_components
 
 YOUNG, OLD, RESIDUAL = NAMES
 Matches = dict[tuple[str, str, int], list[ComponentMatch]]
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     matches = {
         (name, model, k): _match(study, study.fit(name, model, k))
         for k in (2, 3)
@@ -53,7 +59,7 @@ def section(study: Study) -> Section:
     return Section("The components", blocks, _claims(study, matches))
 
 
-def _claims(study: Study, matches: Matches) -> list[Claim]:
+def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
     def young_and_old(name: str) -> list[Measurement]:
         count = sum([m.name for m in matches[name, model, 2]] == [YOUNG, OLD] for model in MODELS)
         first, second = matches[name, "rfa", 2]
@@ -118,7 +124,7 @@ def _claims(study: Study, matches: Matches) -> list[Claim]:
     ]
 
 
-def _match(study: Study, found: Fit) -> list[ComponentMatch]:
+def _match(study: SharedFits, found: Fit) -> list[ComponentMatch]:
     grid = found.sample.wavelength, found.sample.widths
     return match_components(*grid, found.components, found.covered, study.library)
 
@@ -137,7 +143,7 @@ def _outside_span(target: Fit, basis: Fit) -> float:
     return rms(mix.T @ basis.components - target.components) / rms(target.components)
 
 
-def _ssp_plot(study: Study, age: float) -> Plot:
+def _ssp_plot(study: SharedFits, age: float) -> Plot:
     sample, library = study.samples[SYNTHETIC], study.library
     age = float(np.clip(age, *library.age_range()))
     wanted = np.clip(np.array([0.2, 1, 2.5]) * SOLAR_Z, *library.metallicities[[0, -1]])
@@ -149,7 +155,7 @@ def _ssp_plot(study: Study, age: float) -> Plot:
     return Plot(marks, drawing.WAVELENGTH, drawing.FLUX, f"{library.name} SSPs of {age:g} Gyr")
 
 
-def _component_plots(study: Study, k: int) -> list[Plot]:
+def _component_plots(study: SharedFits, k: int) -> list[Plot]:
     plots: list[Plot] = []
     for name in SAMPLES:
         sample = study.samples[name]

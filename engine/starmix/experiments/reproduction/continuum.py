@@ -16,10 +16,10 @@ from starmix.experiments.reproduction.optical import (
     optical_only,
     outcomes,
 )
-from starmix.experiments.reproduction.study import OPTICAL, WITH_UV, Study
+from starmix.experiments.reproduction.shared_fits import OPTICAL, WITH_UV, SharedFits
 from starmix.experiments.scoring import rms
 from starmix.exports import html
-from starmix.exports.figures import Axis, Line, Mark, Plot, Points
+from starmix.plots.description import Axis, Line, Mark, Plot, Points
 from starmix.spectra.sample import Sample
 
 AMPLITUDES = (0.0, 0.02, 0.05, 0.1, 0.2)
@@ -35,7 +35,7 @@ class _Cost(NamedTuple):
     wrong: float
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     amplitudes = (0.0, _SMALL, _LARGE) if study.quick else AMPLITUDES
     costs = {way: _costs(study, amplitudes, order) for way, order in ORDERS.items()}
     measured = []
@@ -99,7 +99,9 @@ def distort(sample: Sample, amplitude: float, rng: np.random.Generator) -> Sampl
     return replace(sample, flux=sample.flux * factor, error=error)
 
 
-def _costs(study: Study, amplitudes: tuple[float, ...], order: int | None) -> dict[float, _Cost]:
+def _costs(
+    study: SharedFits, amplitudes: tuple[float, ...], order: int | None
+) -> dict[float, _Cost]:
     real, simulated = study.fit(OPTICAL), optical_only(study.simulated)
     copies = real.sample.select(np.tile(range(len(real.sample)), 1 if study.quick else 10))
     clean = real.project(copies, continuum_order=order).fractions[:, 0]

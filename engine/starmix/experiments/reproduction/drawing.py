@@ -3,8 +3,8 @@
 from typing import Any
 
 from starmix.arrays import Array
-from starmix.exports.figures import PALETTE, Axis, Line, Rule, broken
-from starmix.populations.indices import LINE_MARKERS
+from starmix.plots.description import PALETTE, Axis, Line, Rule, broken
+from starmix.spectra.indices import LINE_MARKERS
 from starmix.spectra.sample import Sample
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE

@@ -9,18 +9,18 @@ from astropy.table import Table
 from starmix.arrays import Array
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import (
+from starmix.experiments.reproduction.shared_fits import (
     OBSERVED,
     OPTICAL,
     SAMPLES,
     SYNTHETIC,
     TITLES,
-    Study,
+    SharedFits,
     misfits,
 )
 from starmix.exports import html
-from starmix.exports.figures import Axis, Line, Mark, Plot, Points, Rule
 from starmix.inference.models import MODELS
+from starmix.plots.description import Axis, Line, Mark, Plot, Points, Rule
 from starmix.results.fit import Fit
 from starmix.results.validation import prediction_error
 from starmix.spectra.sample import Sample
@@ -29,7 +29,7 @@ DECISIVE = 5.0  # nats
 SIGNAL_TO_NOISE = (50, 30, 20, 15, 10, 5)
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     ks = range(1, 5 if study.quick else 7)
     bounds = {
         name: {model: np.array([study.fit(name, model, k).bound for k in ks]) for model in MODELS}
@@ -83,7 +83,7 @@ def section(study: Study) -> Section:
     return Section("Which model, and how many components", blocks, claims)
 
 
-def _best_model(study: Study, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
+def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
     found = []
     for name in OBSERVED:
         for k in (2, 3):
@@ -107,7 +107,7 @@ def _best_model(study: Study, bounds: Mapping[str, Mapping[str, Array]]) -> Clai
     )
 
 
-def _bulk(study: Study) -> Claim:
+def _bulk(study: SharedFits) -> Claim:
     found = []
     for name in OBSERVED:
         one, two = (np.mean(misfits(study.fit(name, k=k)) ** 2) for k in (1, 2))
@@ -142,18 +142,18 @@ def _median(found: Fit) -> float:
     return float(np.median(misfits(found)))
 
 
-def _third_gain(study: Study, sample: Sample) -> float:
+def _third_gain(study: SharedFits, sample: Sample) -> float:
     two, three = (study.fit_of(sample, k=k).bound for k in (2, 3))
     return three - two
 
 
-def _with_noise(study: Study, clean: Fit, snr: float) -> Sample:
+def _with_noise(study: SharedFits, clean: Fit, snr: float) -> Sample:
     sample, error = clean.sample, clean.levels[:, None] / snr
     flux = sample.flux + error * study.rng().standard_normal(sample.flux.shape)
     return replace(sample, flux=flux, error=error)
 
 
-def _drawn_from(study: Study, clean: Fit) -> Sample:
+def _drawn_from(study: SharedFits, clean: Fit) -> Sample:
     noise = clean.residual_sd[:, None] * study.rng().standard_normal(clean.sample.flux.shape)
     flux = clean.weights @ clean.components + noise
     return replace(clean.sample, flux=np.where(np.isnan(clean.sample.flux), np.nan, flux))

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.examples import example
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import WITH_UV, Study, share
+from starmix.experiments.reproduction.shared_fits import WITH_UV, SharedFits, share
 from starmix.exports import html
-from starmix.exports.figures import Axis, Plot, Points, Slope
-from starmix.populations.classify import classify
-from starmix.populations.correlations import spearman
+from starmix.measuring.classify import classify
+from starmix.plots.description import Axis, Plot, Points, Slope
+from starmix.preparing.examples import example
+from starmix.results.correlations import spearman
 from starmix.results.fit import Fit
 from starmix.spectra.sample import Sample
 
@@ -21,7 +21,7 @@ SAME_AREA, SAME_A1 = 0.02, 0.05  # changes that count as none
 AREA = "Area under the ROC curve of a1"
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     sample, trained = study.samples[WITH_UV], study.fit(WITH_UV)
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
@@ -98,7 +98,7 @@ def area(found: Fit) -> float:
     return roc_area(found.fractions[:, 0], found.sample.properties["true_young"])
 
 
-def outcomes(study: Study, found: Fit) -> tuple[float, float]:
+def outcomes(study: SharedFits, found: Fit) -> tuple[float, float]:
     """The shares of simulated galaxies that p_young gets right and wrong; it declines the rest."""
     p_young = classify(found, study.library)["p_young"]
     right = (p_young > 0.5) == found.sample.properties["true_young"]

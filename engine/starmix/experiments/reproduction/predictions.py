@@ -6,17 +6,17 @@ from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import OPTICAL, SYNTHETIC, WITH_UV, Study
+from starmix.experiments.reproduction.shared_fits import OPTICAL, SYNTHETIC, WITH_UV, SharedFits
 from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.scoring import METHODS
 from starmix.exports import html
-from starmix.exports.figures import Axis, Line, Mark, Plot, Points, Slope
+from starmix.plots.description import Axis, Line, Mark, Plot, Points, Slope
 
 PAPER_R, PAPER_SNR = 0.989, 9.3
 K_COLOURS = {2: drawing.GREEN, 3: drawing.PURPLE}
 
 
-def imputation_section(study: Study) -> Section:
+def imputation_section(study: SharedFits) -> Section:
     own_gaps = f"{OPTICAL}, own gaps"
     cases = {
         label: compare_imputations(study.fit(name), study.library, hide_ends=hide)
@@ -66,7 +66,7 @@ def imputation_section(study: Study) -> Section:
     return Section("Filling the gaps", blocks, [Claim("imputation", statement, "§4.3", measured)])
 
 
-def curve_section(study: Study) -> Section:
+def curve_section(study: SharedFits) -> Section:
     repeats = 1 if study.quick else REPEATS
     percentages = (10, 60, 80) if study.quick else PERCENTAGES
     curves = {
@@ -148,7 +148,7 @@ def _curve_measurements(curves: dict[str, Curves], scenario: str, limit: int) ->
     return found
 
 
-def _scattered_gaps(study: Study, repeats: int) -> list[Measurement]:
+def _scattered_gaps(study: SharedFits, repeats: int) -> list[Measurement]:
     """The same share missing pixel by pixel, which leaves the whole range in view."""
     found = []
     for name in (SYNTHETIC, OPTICAL):

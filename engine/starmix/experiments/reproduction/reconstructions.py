@@ -6,16 +6,22 @@ import numpy as np
 
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import OBSERVED, OPTICAL, Study, misfits, residuals
+from starmix.experiments.reproduction.shared_fits import (
+    OBSERVED,
+    OPTICAL,
+    SharedFits,
+    misfits,
+    residuals,
+)
 from starmix.exports import html
-from starmix.exports.figures import Plot
+from starmix.plots.description import Plot
 from starmix.results.fit import Fit
 from starmix.results.fitting import fit
 
 CLOSE = 0.05  # rms, as a fraction of a spectrum's level
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     measured = []
     for name in OBSERVED:
         missed = misfits(study.fit(name))

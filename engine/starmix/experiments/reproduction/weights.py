@@ -7,19 +7,19 @@ import numpy as np
 
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.study import (
+from starmix.experiments.reproduction.shared_fits import (
     OBSERVED,
     SAMPLES,
     SYNTHETIC,
     TITLES,
     WITH_UV,
-    Study,
+    SharedFits,
 )
 from starmix.exports import html
-from starmix.exports.figures import Axis, Boxes, Mark, Plot, Points, Rule, Segments
 from starmix.inference.models import MODELS
-from starmix.populations.correlations import STRONG, Correlation, spearman
-from starmix.populations.library import YOUNG_AGE
+from starmix.libraries.library import YOUNG_AGE
+from starmix.plots.description import Axis, Boxes, Mark, Plot, Points, Rule, Segments
+from starmix.results.correlations import STRONG, Correlation, spearman
 
 PARAMETERS = {
     "age_young": "younger age",
@@ -31,7 +31,7 @@ PARAMETERS = {
 Correlate = Callable[..., Correlation]
 
 
-def section(study: Study) -> Section:
+def section(study: SharedFits) -> Section:
     @cache
     def correlate(
         name: str, key: str, model: str = "rfa", k: int = 2, index: int = 0
@@ -66,7 +66,7 @@ def section(study: Study) -> Section:
     return Section("What the weights measure", blocks, claims)
 
 
-def _parameter_claims(study: Study, correlate: Correlate) -> list[Claim]:
+def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
     def strength(name: str, key: str, *, strong: bool) -> Measurement:
         quantity = f"|R| of VB-RFA's a1 with the {PARAMETERS[key]}"
         least, most = (STRONG, None) if strong else (None, STRONG)
@@ -118,7 +118,7 @@ def _parameter_claims(study: Study, correlate: Correlate) -> list[Claim]:
     ]
 
 
-def _metallicity_controls(study: Study) -> list[Measurement]:
+def _metallicity_controls(study: SharedFits) -> list[Measurement]:
     """Simulated galaxies, whose Z has nothing to do with whether they have a burst."""
     sample = study.simulated
     a1, z = study.fit(WITH_UV).project(sample).fractions[:, 0], sample.properties["true_z_old"]
@@ -129,7 +129,7 @@ def _metallicity_controls(study: Study) -> list[Measurement]:
     ]
 
 
-def _model_claims(study: Study, correlate: Correlate) -> list[Claim]:
+def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
     alike, best, three = [], [], []
     for name in OBSERVED:
         r = spearman(*(study.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
@@ -160,7 +160,7 @@ def _model_claims(study: Study, correlate: Correlate) -> list[Claim]:
     ]
 
 
-def _scatter(study: Study, name: str, key: str) -> Plot:
+def _scatter(study: SharedFits, name: str, key: str) -> Plot:
     parameters = study.parameters(name)
     marks = [
         Points(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from starmix.desk.verdicts import galaxy_subject
 from starmix.errors import InputError
 from starmix.survey.rows import OK, Row
-from starmix_explorer.desk.notebook import notebook_of
-from starmix_explorer.desk.verdict_bar import VerdictBar
+from starmix.vetting.verdicts import galaxy_subject
 from starmix_explorer.plots.figures import FLUX
 from starmix_explorer.plots.galaxy import GalaxyPlot
+from starmix_explorer.vetting.page_verdicts import verdicts_of
+from starmix_explorer.vetting.verdict_bar import VerdictBar
 from starmix_explorer.views.galaxies import STEPS
 from starmix_explorer.views.galaxy_detail import INDICES, SCROLLS, show_probability, with_error
 from starmix_explorer.views.survey.ranking import Ranking
@@ -39,7 +39,7 @@ class CandidateDetail:
         # Watched directly, so that a key always applies to the row just chosen.
         survey.param.watch(self._show_subject, ["row", "found"])
         tab.follow(self._show, survey.param.row, survey.param.found)
-        tab.follow(self._count, ranking.grid.param.order, notebook_of(tab.state).param.edition)
+        tab.follow(self._count, ranking.grid.param.order, verdicts_of(tab.state).param.edition)
         self.layout = pn.Column(
             controls(
                 self._name,

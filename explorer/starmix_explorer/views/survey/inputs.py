@@ -7,9 +7,8 @@ import panel as pn
 from starmix.errors import InputError
 from starmix.formats import Catalog, Hints, read_catalog
 from starmix.survey.scanner import USUAL_ORDER
-from starmix_explorer.desk.uploaded import by_name
 from starmix_explorer.state import State
-from starmix_explorer.uploads import Uploader
+from starmix_explorer.uploads import Uploader, by_name
 from starmix_explorer.views.survey.store import Survey
 from starmix_explorer.widgets import JobBar, Text, button, controls, tip
 

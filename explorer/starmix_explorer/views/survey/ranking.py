@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from starmix.desk.verdicts import galaxy_subject
-from starmix.survey.catalogue_file import FORMATS
-from starmix_explorer.desk.download import Download
-from starmix_explorer.desk.notebook import notebook_of
+from starmix.survey.scan_file import FORMATS
+from starmix.vetting.verdicts import galaxy_subject
 from starmix_explorer.plots.figures import frame
 from starmix_explorer.plots.survey import WeightHistogram
+from starmix_explorer.saving.download import Download
+from starmix_explorer.vetting.page_verdicts import verdicts_of
 from starmix_explorer.views.survey.store import BEST, FAILED, Found, Survey
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Grid, JobBar, button, controls, offer, tip
@@ -22,7 +22,7 @@ FORMAT_LABELS = {name: "Parquet" if name == "parquet" else name.upper() for name
 class Ranking:
     def __init__(self, tab: Tab, survey: Survey) -> None:
         self._survey, self._page = survey, tab.state.page
-        self._notebook = notebook_of(tab.state)
+        self._page_verdicts = verdicts_of(tab.state)
         self._found: Found | None = None
         self._columns: dict[str, Any] = {}
         self.subjects: dict[int, str] = {}  # of the listed rows
@@ -40,7 +40,7 @@ class Ranking:
         self._download = Download(tab.state)
 
         tab.follow(self._show_list, survey.param.found, self.choice.param.value)
-        tab.follow(self._show_verdicts, self._notebook.param.edition)
+        tab.follow(self._show_verdicts, self._page_verdicts.param.edition)
         tab.follow(self._highlight, survey.param.row)
         self.layout = pn.Column(
             frame(self._histogram.figure, min_height=190),
@@ -110,7 +110,7 @@ class Ranking:
         self.grid.show(columns, list(self.subjects), {"a1": ".2f", "HδA": ".1f"})
 
     def _verdict(self, subject: str) -> str:
-        mine = self._notebook.mine(subject)
+        mine = self._page_verdicts.mine(subject)
         return mine.verdict if mine else ""
 
     def _highlight(self) -> None:

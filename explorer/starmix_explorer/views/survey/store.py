@@ -12,14 +12,14 @@ import param
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
-from starmix.populations.rules import CLASSES
+from starmix.measuring.rules import CLASSES
 from starmix.results.fit import Fit
-from starmix.survey.catalogue import CANDIDATES, Catalogue, open_catalogue
-from starmix.survey.catalogue_file import is_catalogue
+from starmix.survey.finished_scan import CANDIDATES, Catalogue, open_catalogue
+from starmix.survey.scan_file import is_catalogue
 from starmix.survey.scanning import new_scanner, run_scan, write_unfinished
-from starmix_explorer.desk.uploaded import by_name
 from starmix_explorer.state import State
 from starmix_explorer.state.jobs import Task
+from starmix_explorer.uploads import by_name
 
 BEST, FAILED = "E+A candidates", "No result"
 _FILES_BESIDE_A_CATALOGUE = 2000  # that are looked through for one

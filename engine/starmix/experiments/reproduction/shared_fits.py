@@ -1,0 +1,87 @@
+"""The samples and fits that the sections of the report share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.experiments.scoring import sample_levels
+from starmix.libraries.library import Library
+from starmix.libraries.quantities import POPULATION_QUANTITIES
+from starmix.measuring.two_population import PopulationFits, fit_populations
+from starmix.preparing.examples import example, prepare_example
+from starmix.preparing.synthetic import simulate_galaxies
+from starmix.results.fit import Fit
+from starmix.results.fitting import fit
+from starmix.spectra.sample import Sample
+
+OPTICAL, WITH_UV, SYNTHETIC = "early-types", "early-types-uv", "synthetic"
+OBSERVED = (OPTICAL, WITH_UV)
+SAMPLES = (*OBSERVED, SYNTHETIC)
+RESTARTS = 24  # more than usual: from K = 3, local optima lie tens of nats apart
+TITLES = {OPTICAL: OPTICAL, WITH_UV: f"{WITH_UV} (UV is fill-in)", SYNTHETIC: SYNTHETIC}
+
+
+@dataclass(frozen=True, eq=False)
+class SharedFits:
+    library: Library
+    seed: int
+    quick: bool
+    fits: dict[tuple[str, str, int], Fit] = field(default_factory=dict)  # all made so far
+
+    @cached_property
+    def samples(self) -> dict[str, Sample]:
+        synthetic = prepare_example(SYNTHETIC, library=self.library)
+        return {name: example(name) for name in OBSERVED} | {SYNTHETIC: synthetic}
+
+    def fit(self, name: str, model: str = "rfa", k: int = 2) -> Fit:
+        if (name, model, k) not in self.fits:
+            self.fits[name, model, k] = self.fit_of(self.samples[name], model, k)
+        return self.fits[name, model, k]
+
+    def fit_of(self, sample: Sample, model: str = "rfa", k: int = 2) -> Fit:
+        return fit(sample, model, k, self.seed, restarts=None if self.quick else RESTARTS)
+
+    @cached_property
+    def populations(self) -> dict[str, PopulationFits]:
+        """Without dust, as in the paper."""
+        return {name: fit_populations(self.samples[name], self.library) for name in OBSERVED}
+
+    def parameters(self, name: str) -> dict[str, Array]:
+        """Each spectrum's two populations: the true ones if known, else the fitted ones."""
+        if name in OBSERVED:
+            return self.populations[name].columns()
+        truth = self.samples[name].properties
+        return {key: truth[f"true_{key}"] for key in POPULATION_QUANTITIES if key != "av"}
+
+    @cached_property
+    def simulated(self) -> Sample:
+        """Old galaxies at S/N 30, of which half have a burst, over the paper's range."""
+        grid = self.samples[WITH_UV]
+        return simulate_galaxies(
+            100 if self.quick else 1000,
+            self.library,
+            seed=self.seed,
+            wavelength=grid.wavelength,
+            widths=grid.widths,
+        )
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
+def residuals(sample: Sample, model: Array) -> Array:
+    """(N,) each spectrum's rms difference from `model` (N, T), as a fraction of its level."""
+    squares = (sample.flux - model) ** 2
+    with np.errstate(invalid="ignore"):
+        mean = np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1)
+    return np.sqrt(mean) / sample_levels(sample)
+
+
+def misfits(found: Fit) -> Array:
+    return residuals(found.sample, found.weights @ found.components)
+
+
+def share(flags: Array) -> float:
+    return float(np.mean(flags)) if len(flags) else np.nan

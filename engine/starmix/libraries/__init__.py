@@ -1,0 +1,1 @@
+"""SSP libraries: bundled, imported and stored, and mixes of their models."""

@@ -1,0 +1,1 @@
+"""One galaxy at a time: its redshift, lines, stars, `p_young` and class."""

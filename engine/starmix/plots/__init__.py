@@ -1,0 +1,1 @@
+"""Each spectrum plot, described once, and its drawing by matplotlib."""

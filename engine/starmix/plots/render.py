@@ -1,0 +1,147 @@
+"""Figure descriptions as PDF, SVG and PNG."""
+
+import io
+import itertools
+import math
+import os
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from starmix.errors import InputError
+from starmix.plots.description import FIGURE_FORMATS, PALETTE, Axis, Plot
+from starmix.plots.marks import colormap, draw
+from starmix.storage.files import atomic_path
+
+PAGE_WIDTH = 7.1  # inches: both columns of a journal page
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.7,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.xmargin": 0.02,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "xtick.minor.visible": True,
+    "ytick.minor.visible": True,
+    "legend.fontsize": 7.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.fonttype": "none",  # editable text, which the viewer can show in any script
+    "svg.hashsalt": "starmix",
+    "text.usetex": False,
+}
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "WenQuanYi Zen Hei",
+    "Droid Sans Fallback",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+)
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+_DRAWING = threading.Lock()  # matplotlib's settings and font caches are global
+
+
+def render(
+    plots: Plot | Sequence[Plot],
+    format: str = "pdf",
+    *,
+    columns: int = 1,
+    size: tuple[float, float] | None = None,
+) -> bytes:
+    """A figure with a panel for each plot, row by row. `size` is a panel's, in inches."""
+    if format not in FIGURE_FORMATS:
+        raise InputError(f"{format!r} is not a figure format. Choose pdf, svg or png.")
+    panels = [plots] if isinstance(plots, Plot) else list(plots)
+    columns = min(columns, len(panels))
+    width, height = size or (PAGE_WIDTH / columns, 3.2 if len(panels) == 1 else 2.5)
+    heights = [panel.height for panel in panels[::columns]]
+    output = io.BytesIO()
+    with _DRAWING, matplotlib.rc_context(_STYLE | {"font.family": _fonts()}):
+        figure = Figure((width * columns, height * sum(heights)), layout="constrained")
+        grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+        for number, panel in enumerate(panels):
+            _draw_panel(panel, figure.add_subplot(grid[number]), width)
+        figure.savefig(output, format=format, dpi=300, metadata=_UNDATED[format])
+    return output.getvalue()
+
+
+def save_figure(plots: Plot | Sequence[Plot], path: str | os.PathLike[str], **layout: Any) -> None:
+    """Write the figure in the format that the path's suffix names."""
+    content = render(plots, Path(path).suffix[1:].lower(), **layout)
+    with atomic_path(path) as draft:
+        draft.write_bytes(content)
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = font_manager.fontManager.get_font_names()
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed), "sans-serif"]
+
+
+def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:
+    axes.set_xscale("log" if plot.x.log else "linear")
+    axes.set_yscale("log" if plot.y.log else "linear")
+    colors = itertools.cycle(PALETTE)
+    legend: dict[str, list[Any]] = {label: [] for label in plot.legend_order}
+    for mark in plot.marks:
+        artist = draw(replace(mark, color=next(colors)) if mark.color is None else mark, axes)
+        if mark.label and artist is not None:
+            legend.setdefault(mark.label, []).append(artist)
+    legend = {label: artists for label, artists in legend.items() if artists}
+    axes.autoscale_view()
+    _dress_axis(plot.x, axes.xaxis, axes.set_xlim)
+    _dress_axis(plot.y, axes.yaxis, axes.set_ylim)
+    if plot.color_scale:
+        scale = plot.color_scale
+        shades = ScalarMappable(Normalize(*scale.limits), colormap(scale.palette))
+        axes.figure.colorbar(shades, ax=axes, pad=0.01).set_label(scale.label, parse_math=False)
+    legend_height = _draw_legend(legend, axes, width) if legend else 0.0
+    axes.set_title(plot.title, loc="left", pad=5 + legend_height, parse_math=False, wrap=True)
+
+
+def _draw_legend(entries: dict[str, list[Any]], axes: Axes, width: float) -> float:
+    """Put the legend above the frame, where it hides no data. Returns its height in points."""
+    widths = [0.42 + 0.057 * len(label) for label in entries]  # inches, roughly
+    room = width - 0.6
+    columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
+    legend = axes.legend(
+        [tuple(artists[:2]) for artists in entries.values()],
+        list(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        borderaxespad=0.1,
+        columnspacing=1.2,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return 11.5 * math.ceil(len(entries) / columns) + 2
+
+
+def _dress_axis(axis: Axis, drawn: Any, set_limits: Any) -> None:
+    drawn.set_label_text(axis.label, parse_math=False)
+    limits = axis.limits or drawn.get_view_interval().tolist()
+    if axis.ticks is not None:
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), parse_math=False)
+        drawn.set_minor_locator(ticker.NullLocator())
+    elif axis.log:
+        if max(limits) < 30 * min(limits):
+            drawn.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
+        drawn.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        drawn.set_minor_formatter(ticker.NullFormatter())
+    set_limits(limits)

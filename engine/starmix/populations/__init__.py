@@ -1,1 +1,0 @@
-"""SSP libraries, the two-population fit, line indices and classification."""

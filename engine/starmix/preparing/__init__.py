@@ -1,0 +1,1 @@
+"""Spectra to a sample, and the examples."""

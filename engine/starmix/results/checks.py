@@ -1,0 +1,49 @@
+"""Refusing what cannot be fitted or projected, with a message that says why."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from starmix.errors import InputError
+from starmix.inference.data import Data
+from starmix.inference.models import MODELS
+from starmix.spectra.notes import some_of
+from starmix.spectra.sample import Sample
+
+_WILDEST = 1e15
+
+
+def check_sample(sample: Any) -> None:
+    if not isinstance(sample, Sample):
+        raise InputError(
+            f"A Sample is needed, not a {type(sample).__name__}. "
+            "Make one with starmix.prepare(spectra) or starmix.Sample(wavelength, flux)."
+        )
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
+
+
+def check_rows(sample: Sample, data: Data, fault: str) -> None:
+    """Refuse spectra that are empty, which is `fault`, or that hold a placeholder for a flux."""
+    if max(data.y.max(), -data.y.min()) > _WILDEST:
+        n, t = np.unravel_index(np.abs(data.y).argmax(), data.y.shape)
+        raise InputError(
+            f"{sample.names[int(n)]} has a flux of {abs(data.y[n, t]):.0e} times its level. "
+            "If that marks a bad pixel, use NaN instead."
+        )
+    empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0).tolist()]
+    if empty:
+        raise InputError(
+            f"These spectra {fault}: {some_of(empty)}. "
+            "Check their redshifts and ranges, or leave them out with sample.select(rows)."
+        )
+
+
+def whole_number(value: Any, label: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{label} is {value!r}. Give a whole number of at least {least}.")
+    return int(value)

@@ -1,0 +1,156 @@
+"""One file that holds a sitting's work, and opens on any machine.
+
+It is a zip archive, whose checksums reveal damage: work.json, and FITS files for the arrays.
+"""
+
+import io
+import json
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, field
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from astropy.io import fits
+
+from starmix.errors import InputError
+from starmix.libraries import library_file
+from starmix.libraries.library import Library, popstar
+from starmix.results import fit_file
+from starmix.results.fit import Fit
+from starmix.spectra import sample_file
+from starmix.spectra.sample import Sample
+from starmix.spectra.spectrum import Spectrum
+from starmix.storage import versions
+from starmix.storage.files import atomic_path
+from starmix.storage.fits_table import jsonable
+from starmix.version import __version__
+from starmix.vetting import spectra_file
+from starmix.vetting.runs import Run
+from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject
+
+SUFFIX = ".starmix"
+MAX_UNPACKED = 8 * 2**30  # bytes
+_CONTENT = "Starmix work"
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    sample: Sample  # as prepared, with no galaxy left out
+    _: KW_ONLY
+    fit: Fit | None = None  # the one on show
+    runs: Sequence[Run] = ()
+    library: Library = field(default_factory=popstar)
+    verdicts: Sequence[Verdict] = ()
+    left_out: Sequence[str] = ()
+    example: str | None = None
+    spectra: Sequence[Spectrum] = ()  # the user's own, so that they can be prepared anew
+    settings: Mapping[str, Any] = field(default_factory=dict)  # of `prepare`
+    view: Mapping[str, Any] = field(default_factory=dict)  # the dashboard's other controls
+
+    def subjects(self) -> set[str]:
+        """Everything in this work that a verdict can be about."""
+        subjects = set(map(galaxy_subject, self.sample.identities))
+        for fit in filter(None, [self.fit, *(run.fit for run in self.runs)]):
+            subjects.update(subjects_of(fit))
+        return subjects
+
+
+def subjects_of(fit: Fit) -> list[str]:
+    components = [component_subject(fit.identity, index) for index in range(fit.k)]
+    return [*map(galaxy_subject, fit.sample.identities), *components]
+
+
+def save_work(work: Work, path: str | os.PathLike[str]) -> None:
+    with atomic_path(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        members: dict[int, str] = {}  # runs share samples, and each is stored once
+
+        def store(kind: str, value: Any, to_hdus: Any, **options: Any) -> str:
+            if id(value) not in members:
+                members[id(value)] = f"{kind}-{len(members)}.fits"
+                content = io.BytesIO()
+                fits.HDUList([fits.PrimaryHDU(), *to_hdus(value, **options)]).writeto(content)
+                archive.writestr(members[id(value)], content.getbuffer())
+            return members[id(value)]
+
+        def store_fit(fit: Fit) -> dict[str, str]:
+            return {
+                "fit": store("fit", fit, fit_file.to_hdus, with_sample=False),
+                "sample": store("sample", fit.sample, sample_file.to_hdus),
+            }
+
+        about = {
+            "content": _CONTENT,
+            "version": versions.WORK.version,
+            "starmix_version": __version__,
+            "sample": store("sample", work.sample, sample_file.to_hdus),
+            "library": store("library", work.library, library_file.to_hdus),
+            "spectra": store("spectra", work.spectra, spectra_file.to_hdus),
+            "shown": work.fit and store_fit(work.fit),
+            "runs": [store_fit(r.fit) | {"name": r.name, "pinned": r.pinned} for r in work.runs],
+            "verdicts": [asdict(verdict) for verdict in work.verdicts],
+            "left_out": sorted(work.left_out),
+            "example": work.example,
+            "settings": dict(work.settings),
+            "view": dict(work.view),
+        }
+        archive.writestr("work.json", json.dumps(about, indent=1, default=jsonable))
+
+
+def open_work(path: str | os.PathLike[str]) -> Work:
+    """Open saved work: its `sample`, `fit`, `runs`, `library` and `verdicts`."""
+    try:
+        with ZipFile(path) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore", fits.verify.VerifyWarning)
+            return _read(archive)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except Exception as error:  # zipfile, zlib and astropy each raise several kinds
+        raise InputError(
+            f"{path}: is damaged, incomplete or not saved work. "
+            f"Give a whole {SUFFIX} file, or use another copy."
+        ) from error
+
+
+def _read(archive: ZipFile) -> Work:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+        raise InputError(
+            f"It unpacks to more than the limit of {MAX_UNPACKED // 2**30} GB. "
+            "Save the work with fewer runs."
+        )
+    about = json.loads(archive.read("work.json"))
+    if about["content"] != _CONTENT:
+        raise ValueError("another kind of archive")
+    versions.WORK.check(about["version"])
+    loaded: dict[str, Any] = {}
+
+    def load(member: str, from_hdus: Any, **options: Any) -> Any:
+        if member not in loaded:
+            loaded[member] = from_hdus(fits.HDUList.fromstring(archive.read(member)), **options)
+        return loaded[member]
+
+    def load_fit(entry: dict[str, str]) -> Fit:
+        sample = load(entry["sample"], sample_file.from_hdus)
+        return load(entry["fit"], fit_file.from_hdus, kind=Fit, sample=sample)
+
+    return Work(
+        load(about["sample"], sample_file.from_hdus),
+        fit=about["shown"] and load_fit(about["shown"]),
+        runs=tuple(Run(load_fit(r), str(r["name"]), bool(r["pinned"])) for r in about["runs"]),
+        library=load(about["library"], library_file.from_hdus),
+        verdicts=tuple(Verdict(**verdict) for verdict in about["verdicts"]),
+        left_out=tuple(about["left_out"]),
+        example=about["example"],
+        spectra=load(about["spectra"], spectra_file.from_hdus),
+        settings=_with_tuples(dict(about["settings"])),
+        view=_with_tuples(dict(about["view"])),
+    )
+
+
+def _with_tuples(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_tuples(item) for key, item in value.items()}
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

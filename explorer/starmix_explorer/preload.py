@@ -1,0 +1,27 @@
+"""Pay the first page's one-off costs before anyone waits for it."""
+
+import gc
+import logging
+
+from bokeh.document import Document
+
+from starmix_explorer import layout
+from starmix_explorer.state import State
+
+
+def warm_up() -> None:
+    """Load the compiled solver and the example, and build the tabs that a visit starts with."""
+    state = State()
+    state.fitting.start()
+    state.results.need("table", "prediction", "matches")
+    try:
+        for tab in (kind(state) for kind in layout.TABS if kind.title in ("Fit", "Galaxies")):
+            state.page.tab = tab.title
+            tab.update()
+            tab.layout.get_root(Document())
+    except Exception:  # the page itself will meet the same fault, and say so
+        logging.getLogger("starmix").exception("Could not warm up")
+    state.page.close()
+    # What is loaded now stays, so the collector need never look at it again.
+    gc.collect()
+    gc.freeze()

@@ -1,0 +1,1 @@
+"""Saved work, exports and downloads."""

@@ -1,0 +1,1 @@
+"""Giving verdicts, as parts that the tabs embed."""

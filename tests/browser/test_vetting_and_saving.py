@@ -1,0 +1,245 @@
+"""Vetting, saved work and exports, as a person does them."""
+
+import io
+import runpy
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from playwright.sync_api import expect
+
+import starmix
+from starmix.storage.tables import read_table, write_table
+from starmix.vetting.runs import Run, compare_runs
+from starmix.vetting.verdict_file import read_verdicts, verdict_table
+from starmix.vetting.verdicts import Verdict, VerdictStore, galaxy_subject
+from starmix.vetting.work import Work, open_work, save_work
+from tests.browser.driving import (
+    axis_range,
+    choose,
+    drag,
+    run_fit,
+    screen_points,
+    source_data,
+    visit,
+    wait_for_fit,
+)
+from tests.vetting.cases import AWKWARD, own_fit, spectra
+
+
+def listed(fit):
+    """The names in the table's first order."""
+    return [fit.sample.names[row] for row in np.argsort(-fit.fractions[:, 0])]
+
+
+def select(page, name):
+    page.get_by_placeholder("Filter").fill(name)
+    expect(page.get_by_role("row").filter(visible=True)).to_have_count(2)  # with the heading
+    page.get_by_role("row", name=name).click()
+    expect(page.get_by_role("heading", name=name)).to_be_visible()
+
+
+def vetting(page, tab="Galaxies"):
+    wait_for_fit(page)
+    bar = visit(page, tab).get_by_role("group", name="Verdict")
+    expect(bar.get_by_role("button", name="Accept")).to_be_enabled()
+    return bar
+
+
+def menu(page, name):
+    page.get_by_role("banner").get_by_role("button", name=name, exact=True).click()
+    return page.get_by_role("dialog")
+
+
+def close_dialog(page):
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+def download(page, button, folder):
+    with page.expect_download() as started:
+        button.click()
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
+
+
+def upload(dialog, path):
+    dialog.locator("input[type=file]").first.set_input_files(path)
+
+
+def sign_in(page, bar, name):
+    """Tests on the shared server keep their verdicts apart by their names."""
+    bar.get_by_role("button", name="by ").click()
+    field = page.get_by_role("dialog").get_by_label("Your name")
+    field.fill(name)
+    field.blur()
+    close_dialog(page)
+    expect(bar.get_by_role("button", name=f"by {name}")).to_be_visible()
+
+
+def open_own_work(page, folder):
+    fit = own_fit()
+    runs = [Run(starmix.fit(fit.sample.select(range(2, 12))), "fewer")]
+    work = Work(fit.sample, fit=fit, runs=runs, spectra=spectra(), settings={"bin_width": 40.0})
+    save_work(work, folder / "own.starmix")
+    upload(menu(page, "Save and open"), folder / "own.starmix")
+    expect(page.get_by_text("Opened own.starmix")).to_be_visible()
+    return fit
+
+
+def test_keyboard_verdicts_survive_a_killed_server(start_server, open_page):
+    server, names = start_server(), listed(starmix.fit(starmix.example("early-types")))
+    page, second = open_page(server=server), open_page(server=server)
+    bar, other_bar = vetting(page), vetting(second)
+    # No pause between keys: each must reach its own galaxy however far the server lags.
+    page.keyboard.type("anfirst, Ω\njrnsecond\njUuxjA")
+    second.keyboard.type("jjjjjjrnother tab\n")
+    expect(bar).to_contain_text("4 of 30 vetted")
+    expect(other_bar.get_by_role("button", name="Reject")).to_have_attribute("aria-pressed", "true")
+    expect(second.get_by_role("row", name="other tab")).to_be_visible()
+    component_bar = vetting(page, "Components")
+    component_bar.get_by_label("Label").fill("burst")
+    page.keyboard.type("\nAr")
+    expect(component_bar).to_contain_text("2 of 2 vetted")
+
+    server.kill()
+    page = open_page(server=start_server(data_folder=server.data_folder))
+    bar = vetting(page)
+    expect(bar).to_contain_text("5 of 30 vetted")
+    expect(bar.get_by_label("Note")).to_have_value("first, Ω")
+    page.keyboard.press("g")
+    expect(page.get_by_role("heading", name=names[3])).to_be_visible()
+    expect(vetting(page, "Components").get_by_label("Label")).to_have_value("burst")
+    stored = VerdictStore(server.data_folder / "verdicts.sqlite").verdicts()
+    assert {v.name: v.words for v in stored if v.name in names} == {
+        names[0]: "accept, first, Ω",
+        names[1]: "reject, second",
+        names[2]: "unsure",
+        names[4]: "accept",
+        names[6]: "reject, other tab",
+    }
+
+
+def test_merging_lists_the_disagreements(app, tmp_path):
+    sample, bar = starmix.example("early-types"), vetting(app)
+    sign_in(app, bar, "merger")
+    for name in sample.names[:2]:
+        select(app, name)
+        app.keyboard.press("a")
+    theirs = [
+        Verdict(galaxy_subject(identity), "<b>B</b>", name, choice, time="2020-01-01")
+        for identity, name, choice in zip(
+            sample.identities, sample.names, ["accept", "reject"], strict=False
+        )
+    ]
+    write_table(verdict_table(theirs), tmp_path / "theirs.csv")
+    bar.get_by_role("button", name="by merger").click()
+    dialog = app.get_by_role("dialog")
+    upload(dialog, tmp_path / "theirs.csv")
+    expect(dialog).to_contain_text("Disagreements: 1.")
+    dialog.get_by_role("row", name=f"{sample.names[1]} <b>B</b> reject").click()
+    expect(bar).to_contain_text("<b>B</b>: reject")
+
+
+def test_saved_work_reopens_elsewhere_with_the_same_numbers(app, start_server, open_page, tmp_path):
+    first = open_own_work(app, tmp_path)
+    sign_in(app, vetting(app), "saver")
+    select(app, "=1+1")
+    app.keyboard.press("u")
+    choose(app, k=3)
+    run_fit(app)
+    compare = visit(app, "Compare")
+    compare.get_by_role("button", name="Run history").click()
+    compare.get_by_label("Name of the highlighted run").fill("три <i>")
+    compare.get_by_label("Pinned").check()
+    expect(compare.get_by_role("row", name="три <i>")).to_contain_text("pinned")
+    expected = compare_runs(first, own_fit(3))
+    expect(compare).to_contain_text(expected.summary)
+    np.testing.assert_allclose(source_data(app, "a1 against a1")["y"], expected.galaxies["a1_b"])
+    compare.get_by_label("Run A").select_option(index=0)
+    expect(compare).to_contain_text("not compared, since the samples differ")
+    vetting(app)
+    before = source_data(app, "galaxy")["reconstruction"]
+    save = menu(app, "Save and open").get_by_role("button", name="Save work")
+    saved = download(app, save, tmp_path)
+    assert [(run.name, run.pinned) for run in open_work(saved).runs][-1] == ("три <i>", True)
+
+    page = open_page(server=start_server(saved))  # with a data folder of its own
+    expect(vetting(page)).to_contain_text("saver: unsure")
+    expect(page.get_by_role("heading", name="=1+1")).to_be_visible()
+    np.testing.assert_array_equal(source_data(page, "galaxy")["reconstruction"], before)
+
+    (tmp_path / "cut.starmix").write_bytes(saved.read_bytes()[:-200])
+    dialog = menu(page, "Save and open")
+    upload(dialog, tmp_path / "cut.starmix")
+    expect(dialog).to_contain_text("cut.starmix: is damaged")
+    close_dialog(page)
+    np.testing.assert_array_equal(source_data(page, "galaxy")["reconstruction"], before)
+
+
+@pytest.mark.filterwarnings("ignore::starmix.InputWarning")
+def test_every_export_reads_back_and_names_stay_text(app, browser, tmp_path, monkeypatch):
+    fit = open_own_work(app, tmp_path)
+    sign_in(app, vetting(app), "exporter")
+    select(app, "<i>x</i>")
+    app.keyboard.type("an=2+2\n")
+    expect(app.get_by_role("row", name="<i>x</i>")).to_contain_text("=2+2")
+    dialog = menu(app, "Export")
+
+    def exported(product, format):
+        row = dialog.locator(f".export-{product}")
+        return download(app, row.get_by_role("button", name=format, exact=True), tmp_path)
+
+    for format in "ECSV", "FITS", "CSV":
+        galaxies = read_table(path := exported("galaxies", format))
+        assert list(galaxies["name"][:4]) == AWKWARD
+        np.testing.assert_array_equal(galaxies["a1"], fit.fractions[:, 0])
+        components = read_table(exported("components", format))
+        np.testing.assert_array_equal(components["component1"], fit.components[0])
+        pixels = read_table(exported("spectra", format))
+        np.testing.assert_array_equal(pixels["imputed"], np.isnan(fit.sample.flux).ravel())
+        assert "accept, =2+2" in [v.words for v in read_verdicts(exported("verdicts", format))]
+    assert "\n'=1+1," in path.read_text(encoding="utf-8")
+    assert starmix.load(exported("fit", "FITS")).identity == fit.identity
+    assert starmix.find_library(str(exported("library", "FITS"))).name == "PopStar"
+
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(exported("script", "PY"), run_name="__main__")
+    again = read_table("galaxies.ecsv")
+    assert list(again["name"]) == list(fit.sample.names)
+    np.testing.assert_allclose(again["a1"], fit.fractions[:, 0])
+
+    report = browser.new_page(offline=True)
+    report.goto(exported("report", "HTML").as_uri())
+    for name in AWKWARD:
+        expect(report.get_by_role("cell", name=name, exact=True).first).to_be_visible()
+    assert report.evaluate("[...document.images].map((i) => i.naturalWidth > 0)") == [True] * 4
+    report.close()
+
+    dialog.get_by_label("Galaxies").select_option("Accepted")
+    assert list(read_table(exported("galaxies", "ECSV"))["name"]) == ["<i>x</i>"]
+
+
+def test_a_plot_is_exported_as_it_is_on_screen(app, tmp_path):
+    vetting(app)
+    drag(app, "galaxy", [(4420, 0.3), (4700, 0.6), (4980, 1.1)])
+    app.get_by_text("Reconstruction", exact=True).click()
+    assert axis_range(app, "galaxy")[1] < 5100
+    screen_points(app, "galaxy", [(4500, 1)])
+    plot = app.locator(".bk-Figure", has_text="Reconstruction")
+    plot.get_by_title("Export as PDF, SVG or PNG").click()
+    dialog = app.get_by_role("dialog")
+    pdf, svg, png = (
+        download(app, dialog.get_by_role("button", name=format), tmp_path).read_bytes()
+        for format in ("PDF", "SVG", "PNG")
+    )
+    assert pdf.startswith(b"%PDF")
+    assert imread(io.BytesIO(png)).shape[1] == int(180 / 25.4 * 300)
+    texts = {
+        "".join(part.strip() for part in t.itertext())
+        for t in ElementTree.fromstring(svg).findall(".//{*}text")
+    }
+    assert {"Data", "Rest wavelength (Å)", "Residual", "4500", "Hβ"} <= texts
+    assert not {"Reconstruction", "6000", "Hδ"} & texts

@@ -1,0 +1,82 @@
+import csv
+import re
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from starmix import InputError
+from starmix.libraries.library import popstar
+from starmix.preparing.examples import EXAMPLES, example, example_spectra, prepare_example
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("early-types", 30), ("early-types-uv", 30), ("atlas", 129)]
+)
+def test_atlas_examples_have_their_galaxies_and_no_invented_errors(name, size):
+    sample = example(name)
+    assert (len(sample), sample.title, sample.error, sample.warnings) == (size, name, None, [])
+    assert sample.properties["morphology"][sample.names.index("NGC 3379")] == "E0"
+    assert "NGC 855" in sample.names
+
+
+def test_only_the_labelled_example_holds_model_fill_in():
+    for name in "early-types", "atlas":
+        assert 3500 < example(name).wavelength[0] < example(name).wavelength[-1] < 6800
+    filled = example("early-types-uv")
+    assert filled.wavelength[[0, -1]].tolist() == [2510, 7990]
+    assert "model fill-in" in filled.description
+
+
+def test_indices_are_never_measured_on_fill_in():
+    filled, observed = prepare_example("early-types-uv", bin_width=40), example("early-types")
+    for key, column in observed.lines.items():
+        np.testing.assert_array_equal(filled.lines[key], column)
+    assert np.isnan(filled.lines["oii_ew"][filled.names.index("NGC 4621")])  # starts at 3896 Å
+    assert filled.lines["dn4000"][filled.names.index("NGC 3379")] > 1.9
+
+
+def test_synthetic_keeps_its_truth_under_other_settings():
+    plain, cut = example("synthetic"), prepare_example("synthetic", range=(3700, 8000))
+    assert (len(cut), cut.wavelength[0]) == (50, 3710)
+    np.testing.assert_allclose(cut.flux, plain.flux[:, plain.wavelength > 3700])
+    np.testing.assert_array_equal(*(s.properties["true_age_young"] for s in (plain, cut)))
+
+
+def test_unknown_example_lists_the_choices():
+    with pytest.raises(InputError, match=", ".join(EXAMPLES)):
+        example("spirals")
+
+
+def test_bundled_data_is_small_and_credited():
+    folder = resources.files("starmix_data")
+    sizes = [len(file.read_bytes()) for file in folder.iterdir() if file.is_file()]
+    assert 2e6 < sum(sizes) < 3e6
+    assert "non-commercial" in (folder / "CREDITS.md").read_text(encoding="utf-8")
+
+
+def test_an_old_solar_population_has_a_plausible_mass_to_light_ratio():
+    library = popstar()
+    luminosity = np.trapezoid(library.spectrum(10, 0.02), library.wavelength)
+    assert 3 < 1 / luminosity < 5  # solar units, per mass formed
+
+
+def test_observed_ranges_match_the_published_flags_and_avoid_the_b_band(shared_files):
+    with open(shared_files / "brown2014" / "observed-ranges.tsv") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    published = {re.sub(r" 0+(\d+)( |$)", r" \1\2", r["name"].replace("_", " ")): r for r in rows}
+    for spectrum in example_spectra("atlas"):
+        row = published[spectrum.name]
+        start, end = float(row["rest_min_observed"]), float(row["rest_max_observed"])
+        assert start - 0.1 < spectrum.wavelength[0] < start + 5, spectrum.name
+        assert min(end, 6655) - 5 < spectrum.wavelength[-1] < end + 0.1, spectrum.name
+        assert spectrum.wavelength[-1] * (1 + float(row["z"])) < 6860, spectrum.name
+
+
+@pytest.mark.parametrize("number", ["0855", "3379", "4621"])
+def test_fluxes_match_the_atlas_originals(shared_files, number):
+    original = np.loadtxt(shared_files / "brown2014" / f"NGC_{number}_spec.dat")
+    (spectrum,) = (s for s in example_spectra("atlas") if s.name == f"NGC {int(number)}")
+    pixels = np.searchsorted(original[:, 0], spectrum.wavelength - 0.01)
+    np.testing.assert_allclose(spectrum.flux, original[pixels, 1], rtol=4e-5)
+    assert (original[pixels, 3] == 1).all()
