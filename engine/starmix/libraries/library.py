@@ -30,6 +30,7 @@ class Library:
     flux: Array  # (M, A, W) f_λ per solar mass formed, in any one unit
     _: KW_ONLY
     notes: Sequence[str] = ()  # what was assumed on import
+    resolution: float | None = None  # the FWHM in Å of the models' lines, where it is known
 
     def __post_init__(self) -> None:
         for axis in ("ages", "metallicities", "wavelength"):
@@ -42,6 +43,11 @@ class Library:
             object.__setattr__(self, axis, values)
         object.__setattr__(self, "flux", frozen(self.flux))
         object.__setattr__(self, "notes", tuple(self.notes))
+        if self.resolution is not None and not 0 < self.resolution < np.inf:
+            raise InputError(
+                f"{self.name}: a resolution of {self.resolution} is not possible. "
+                "Give the FWHM of the models' lines in Å."
+            )
         shape = (len(self.metallicities), len(self.ages), len(self.wavelength))
         if self.flux.shape != shape or shape[2] < 2:
             raise InputError(
@@ -70,6 +76,8 @@ class Library:
         digest = hashlib.sha256(self.name.encode(errors="replace"))
         for values in (self.ages, self.metallicities, self.wavelength, self.flux):
             digest.update(values.data)
+        if self.resolution is not None:
+            digest.update(np.float64(self.resolution).tobytes())
         return digest.hexdigest()[:16]
 
     @cached_property

@@ -24,6 +24,7 @@ _ARRAYS = {
 def to_hdus(library: Library) -> list[Any]:
     """Extensions whose names start with SSP_. Text goes in JSON, since FITS holds only ASCII."""
     about = {"name": library.name, "notes": library.notes, "summary": library.summary()}
+    about["resolution"] = library.resolution
     hdus = [json_hdu(ABOUT, about)]
     hdus[0].header["VERSION"] = (versions.LIBRARY.version, "of the Starmix library format")
     for key, (name, unit) in _ARRAYS.items():
@@ -42,7 +43,8 @@ def from_hdus(hdus: Any) -> Library:
         named = {hdu.name: hdu for hdu in hdus}
         about = read_about(named[ABOUT])
         arrays = {key: named[name].data for key, (name, _) in _ARRAYS.items()}
-        return Library(about["name"], **arrays, notes=about["notes"])
+        resolution = about.get("resolution")  # version 1 has none
+        return Library(about["name"], **arrays, notes=about["notes"], resolution=resolution)
     except InputError:
         raise
     except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:

@@ -24,12 +24,12 @@ class StoredFormat:
             )
 
 
-FIT = StoredFormat("fit", 1)
-SAMPLE = StoredFormat("sample", 1)
+FIT = StoredFormat("fit", 2)
+SAMPLE = StoredFormat("sample", 2)
 WORK = StoredFormat("saved work", 1)
 VERDICT_STORE = StoredFormat("verdict store", 1)
 VERDICT_EXPORT = StoredFormat("verdict export", 1)
-LIBRARY = StoredFormat("SSP library", 1)
+LIBRARY = StoredFormat("SSP library", 2)
 LIBRARY_CHOICE = StoredFormat("choice of SSP library", 1)
 SCAN_CATALOGUE = StoredFormat("scan catalogue", 1)
 SCAN_CHECKPOINT = StoredFormat(
