@@ -14,6 +14,8 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+os.environ["STARMIX_MIRROR"] = "off"  # a test that downloads brings a loopback server
+
 SHARED_FILES = Path(__file__).resolve().parents[2] / "shared" / "files"
 
 

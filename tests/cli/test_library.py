@@ -47,5 +47,5 @@ def test_a_failed_import_says_why_and_changes_nothing(tmp_path):
     result = run("import", write_files(tmp_path, "q{solar}x{myr}.dat"))
     assert result.exit_code == 1
     assert "q0.2x100.dat: Its age is in neither its name nor its heading" in result.output
-    assert "Choose from PopStar" in run("use", "Jimenez").output
+    assert "Choose from PopStar" in run("use", "Absent").output
     assert chosen() == "PopStar"

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from starmix import InputError
 from starmix.libraries.importers import load_library
+from starmix.libraries.importers.labels import miles_name
 from starmix.libraries.library import popstar
 from tests.libraries.small_libraries import (
     AGES,
@@ -75,19 +76,23 @@ def test_ppxf_arrays_that_need_pickle_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "sun"),
+    ("name", "metals", "expected"),
     [
-        ("Eun1.30Z{}T{:07.4f}_iPp0.00_baseFe_linear_FWHM_2.51", 0.019),
-        ("Mbi1.30Z{}T{:07.4f}_iTp0.00", 0.0198),
+        (
+            "Eun1.30Z{}T{:07.4f}_iPp0.00_baseFe_linear_FWHM_2.51",
+            ("m0.71", "p0.00"),
+            (0.019 * 10**-0.71, 0.019),
+        ),
+        ("Mbi1.30Z{}T{:07.4f}_iTp0.00", ("m0.66", "p0.06"), (0.004, 0.0198)),
     ],
 )
-def test_miles_by_its_naming(tmp_path, name, sun):
+def test_miles_by_its_naming(tmp_path, name, metals, expected):
     for age, z, flux in models():
-        (tmp_path / f"{name.format('m0.71' if z < 0.01 else 'p0.00', age)}.fits").write_bytes(
+        (tmp_path / f"{name.format(metals[0] if z < 0.01 else metals[1], age)}.fits").write_bytes(
             miles(flux)
         )
     library = load_library(tmp_path)
-    np.testing.assert_allclose(library.metallicities, [sun * 10**-0.71, sun], rtol=1e-5)
+    np.testing.assert_allclose(library.metallicities, expected, rtol=1e-5)
     np.testing.assert_allclose(library.ages, AGES)
     np.testing.assert_allclose(library.wavelength, WAVELENGTH)
     np.testing.assert_allclose(library.flux, small().flux)
@@ -132,3 +137,18 @@ def test_published_files_agree_with_popstar(shared_files, name, ages, oldest):
     grid = np.arange(3800.0, 8000, 100), np.full(42, 100.0)
     ours, theirs = (x.binned(10, 0.02, *grid, window=(4000, 6000)) for x in (library, popstar()))
     assert np.std(ours - theirs) < (0.15 if "bhb" in name else 0.05)  # a blue horizontal branch
+
+
+@pytest.mark.parametrize(
+    ("metals", "z"),
+    [("m2.27", 0.0001), ("m0.66", 0.004), ("m0.25", 0.01), ("p0.06", 0.0198), ("p0.40", 0.04)],
+)
+def test_basti_names_give_the_z_of_their_isochrones(metals, z):
+    assert miles_name(f"Eku1.30Z{metals}T10.0000_iTp0.00_baseFe.fits")[1].value == pytest.approx(z)
+
+
+def test_a_table_beside_real_miles_models_is_passed_over(shared_files):
+    library = load_library(shared_files / "faults" / "miles")
+    assert list(library.metallicities) == [0.0198]
+    assert library.resolution == 2.51
+    assert any(note.startswith("Passed over: Vazdekis2012") for note in library.notes)

@@ -66,11 +66,11 @@ def test_the_choice_is_remembered_under_any_name():
     installed.remember(library)
     assert installed.remembered_library() == library
     installed.remember(popstar())
-    assert installed.stored_libraries() == ["PopStar", library.name]
+    assert installed.available_libraries() == ["PopStar", library.name]
     assert installed.remembered_library() == popstar()
     installed.remember(installed.find_library(library.name))
     installed.forget(library.name)
-    assert installed.stored_libraries() == ["PopStar"]
+    assert installed.available_libraries() == ["PopStar"]
     assert installed.remembered_library() == popstar()
 
 
@@ -114,6 +114,12 @@ def test_the_first_stored_format_still_opens():
     library = load_library(Path(__file__).parents[1] / "frozen" / "library-v1.fits")
     assert_is_small(library)
     assert (library.name, library.notes) == ("Small Å", ("Binned from PopStar.",))
+
+
+def test_the_second_stored_format_keeps_its_resolution():
+    library = load_library(Path(__file__).parents[1] / "frozen" / "library-v2.fits")
+    assert_is_small(library)
+    assert library.resolution == 50
 
 
 def test_the_first_stored_choice_still_finds_its_library():

@@ -46,6 +46,7 @@ def _import_options(function: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--pattern", help="Of the file names, such as 'ssp_{z}_{age}.dat'."),
         click.option("--ages", help="Of each file's columns or blocks, in order: '0.1, 1, 10'."),
         click.option("--z", type=float, help="The metallicity of files that state none."),
+        click.option("--resolution", type=float, help="The FWHM in Å of the models' lines."),
         *(
             click.option(f"--{key}-column", metavar="NAME|N", help="By heading, or number from 1.")
             for key in ("wavelength", "flux", "age", "z")
@@ -73,6 +74,8 @@ def _describe(library: Library) -> None:
     for z, present in zip(library.metallicities, library.present, strict=True):
         ages = library.ages[present]
         click.echo(f"  Z = {z:<8.4g}{len(ages):>4} ages, {ages[0]:.4g}–{ages[-1]:.4g} Gyr")
+    if library.resolution is not None:
+        click.echo(f"Resolution: {library.resolution:g} Å FWHM")
     for note in library.notes:
         click.echo(note)
 
@@ -84,9 +87,9 @@ def command() -> None:
 
 @command.command("list")
 def list_libraries() -> None:
-    """List the stored libraries; * marks the one in use."""
+    """List the libraries on this machine; * marks the one in use."""
     chosen = installed.chosen_name().casefold()
-    for name in installed.stored_libraries():
+    for name in installed.available_libraries():
         click.echo(f"{'*' if name.casefold() == chosen else ' '} {name}")
 
 

@@ -1,4 +1,4 @@
-"""The libraries that a user has imported, and the one that is in use."""
+"""The libraries on this machine (bundled, fetched or imported), and the one in use."""
 
 import hashlib
 import json
@@ -9,13 +9,15 @@ from pathlib import Path
 from astropy.io import fits
 
 from starmix.errors import InputError, InputWarning
-from starmix.libraries.importers import load_library
+from starmix.libraries.importers import jimenez, load_library
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.library_file import ABOUT, read_about, save_library
-from starmix.storage import versions
+from starmix.storage import downloads, versions
 from starmix.storage.files import atomic_path, data_folder
 
-BUNDLED = "PopStar"
+DEFAULT = "PopStar"
+JIMENEZ = jimenez.NAME
+_BUNDLED = {DEFAULT: popstar}
 
 
 def remembered_library() -> Library:
@@ -32,7 +34,7 @@ def chosen_name() -> str:
     except InputError:
         raise
     except FileNotFoundError:
-        return BUNDLED
+        return DEFAULT
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path}: cannot be read. Choose an SSP library again.") from error
 
@@ -40,8 +42,12 @@ def chosen_name() -> str:
 def remember(library: Library, *, replace: bool = False) -> None:
     """Keep the library, and make it the one that the dashboard and the commands start with."""
     path = _path(library.name)
-    if _is_bundled(library.name) and library != popstar():
-        raise InputError(f"{BUNDLED} is the bundled library. Give this one another name.")
+    provided = None if path.exists() else _provided(library.name)
+    if provided is not None and provided != library:
+        raise InputError(
+            f"{provided.name} is the name of a bundled or fetched library. "
+            "Give this one another name."
+        )
     if path.exists() and not replace and open_stored(library.name) != library:
         raise InputError(
             f"Another library is already stored as {library.name}. "
@@ -54,7 +60,7 @@ def remember(library: Library, *, replace: bool = False) -> None:
             f"{_folder()}: cannot be made ({error.strerror}). "
             "Set STARMIX_DATA_DIR to a writable folder."
         ) from error
-    if not _is_bundled(library.name) and (replace or not path.exists()):
+    if provided is None and (replace or not path.exists()):
         save_library(library, path)
     with atomic_path(_folder() / "choice.json") as draft:
         draft.write_text(
@@ -64,17 +70,17 @@ def remember(library: Library, *, replace: bool = False) -> None:
 
 def forget(name: str) -> None:
     """Delete a stored library. If it was in use, PopStar takes its place."""
-    if _is_bundled(name):
-        raise InputError(f"{BUNDLED} is bundled, and cannot be removed.")
     if not _path(name).exists():
+        if provided := _provided(name):
+            raise InputError(f"{provided.name} is bundled or fetched, and cannot be removed.")
         raise _not_stored(name)
     if _path(chosen_name()) == _path(name):
         remember(popstar())
     _path(name).unlink()
 
 
-def stored_libraries() -> list[str]:
-    """Their names, PopStar first."""
+def available_libraries() -> list[str]:
+    """Their names: the bundled ones, the fetched one, and then those that were imported."""
     names = []
     for path in _folder().glob("[!.]*.fits"):
         try:
@@ -82,46 +88,66 @@ def stored_libraries() -> list[str]:
                 names.append(str(read_about(hdus[ABOUT])["name"]))
         except (KeyError, OSError, TypeError, ValueError):
             warnings.warn(f"{path}: is not a readable SSP library.", InputWarning, stacklevel=2)
-    return [BUNDLED, *sorted(names, key=str.casefold)]
+    provided = [*_BUNDLED, *[JIMENEZ] * downloads.is_fetched("jimenez")]
+    return [name for name in provided if not _path(name).exists()] + sorted(names, key=str.casefold)
 
 
 def find_library(name_or_path: str) -> Library:
-    """A stored library by its name, or else the one in that file, folder or archive."""
-    if _is_bundled(name_or_path) or _path(name_or_path).exists():
+    """A library on this machine by its name, or else the one in that file, folder or archive.
+
+    "popstar" and "miuscat" are bundled, and "jimenez" is there once it is fetched or imported.
+    """
+    if _path(name_or_path).exists() or name_or_path.casefold() == DEFAULT.casefold():
         return open_stored(name_or_path)
     try:
         is_path = bool(name_or_path) and Path(name_or_path).expanduser().exists()
     except (OSError, RuntimeError):
         is_path = False
-    if not is_path:
-        raise _not_stored(name_or_path)
-    return load_library(Path(name_or_path).expanduser())
+    return load_library(Path(name_or_path).expanduser()) if is_path else open_stored(name_or_path)
 
 
 def open_stored(name: str) -> Library:
-    if _is_bundled(name):
-        return popstar()
-    try:
-        status = _path(name).stat()
-    except OSError:
-        raise _not_stored(name) from None
-    return _load(_path(name), status.st_mtime_ns, status.st_ino)
+    """An imported library keeps its name, even if a later release provides one of that name."""
+    if _path(name).exists():
+        return _load(_path(name))
+    if provided := _provided(name):
+        return provided
+    if _is_jimenez(name):
+        return _load(_path(JIMENEZ)) if _path(JIMENEZ).exists() else _fetched_jimenez()
+    raise _not_stored(name)
 
 
-@lru_cache(maxsize=2)
-def _load(path: Path, *_version: int) -> Library:
+def _provided(name: str) -> Library | None:
+    if _is_jimenez(name) and downloads.is_fetched("jimenez"):
+        return _fetched_jimenez()
+    named = (load() for known, load in _BUNDLED.items() if known.casefold() == name.casefold())
+    return next(named, None)
+
+
+def _is_jimenez(name: str) -> bool:
+    return name.casefold() in ("jimenez", JIMENEZ.casefold())
+
+
+def _fetched_jimenez() -> Library:
+    (filename,) = downloads.DATASETS["jimenez"].checksums
+    return _load(downloads.fetched_folder("jimenez") / filename)
+
+
+def _load(path: Path) -> Library:
+    status = path.stat()
+    return _load_version(path, status.st_mtime_ns, status.st_ino)
+
+
+@lru_cache(maxsize=3)
+def _load_version(path: Path, *_version: int) -> Library:
     return load_library(path)
 
 
 def _not_stored(name: str) -> InputError:
     return InputError(
-        f"There is no SSP library {name!r}. Choose from {', '.join(stored_libraries())}, "
+        f"There is no SSP library {name!r}. Choose from {', '.join(available_libraries())}, "
         "or import one."
     )
-
-
-def _is_bundled(name: str) -> bool:
-    return name.casefold() == BUNDLED.casefold()
 
 
 def _folder() -> Path:

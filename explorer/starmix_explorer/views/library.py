@@ -41,7 +41,7 @@ class LibraryChooser(pn.viewable.Viewer):
     def _show(self, *_: Any) -> None:
         library = self._state.results.library
         # Saved work can bring a library that is not stored here.
-        names = list(dict.fromkeys([*installed.stored_libraries(), library.name]))
+        names = list(dict.fromkeys([*installed.available_libraries(), library.name]))
         self._choice.param.update(options=names, value=library.name)
         self._about.show(library.summary().removeprefix(f"{library.name}: "))
         self._warnings.show("\n".join(n for n in library.notes if n.startswith("Warning: ")))

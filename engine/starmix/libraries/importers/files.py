@@ -17,12 +17,12 @@ from starmix.errors import InputError
 from starmix.formats import limits
 from starmix.formats.sources import Paths, Source, describe, find_sources
 from starmix.libraries import library_file
-from starmix.libraries.importers import binary, labels
+from starmix.libraries.importers import binary, jimenez, labels, yorick
 from starmix.libraries.importers.blocks import read_blocks
 from starmix.libraries.importers.layout import Layout
 from starmix.libraries.importers.manifest import Manifest, read_manifest
 from starmix.libraries.importers.stated_ssps import MOST_VALUES, StatedSSP
-from starmix.libraries.importers.text import TextFile
+from starmix.libraries.importers.text import MARASTON_NAME, TextFile
 from starmix.libraries.library import Library
 from starmix.storage.decoding import decode
 
@@ -66,6 +66,8 @@ def read_models(
     models: list[StatedSSP] = []
     notes = ["Ages and metallicities come from the manifest."] if manifest else []
     passed, size = [], 0
+    # Files of a published family are named by a rule, so whatever lies beside them is no model.
+    published = not layout.pattern and any(_is_published(source.filename) for source in others)
     unused = dict.fromkeys(manifest)
     for done, source in enumerate(others):
         report(done / len(others))
@@ -76,6 +78,7 @@ def read_models(
             stated = manifest[listed] if listed else None
             named = labels.from_name(name, layout.pattern)
             unwanted = bool(manifest) or named is None or _PROSE.search(source.filename)
+            unwanted = unwanted or (published and not _is_published(source.filename))
             if stated is None and unwanted and len(sources) > 1:
                 passed.append(source.filename)
                 continue
@@ -126,6 +129,12 @@ def _models(
     layout: Layout,
     notes: list[str],
 ) -> list[StatedSSP]:
+    if yorick.is_yorick(data):
+        notes.append("Read as a Yorick file of STECKMAP's.")
+        return yorick.read_yorick(jimenez.yorick_name(source.filename, data), data)
+    if jimenez.is_spec(source.filename):
+        notes.append("Read as SPEED .spec files, with Z from their names.")
+        return jimenez.read_spec(source.filename, decode(data), layout)
     if data.startswith(b"PK\x03\x04"):
         notes.append("Read as a pPXF grid, with Z = 0.02 × 10^[M/H].")
         return binary.read_npz(source.filename, data)
@@ -145,6 +154,11 @@ def _models(
     models = text.models()
     notes += text.notes
     return models
+
+
+def _is_published(filename: str) -> bool:
+    by_suffix = re.search(r"\.(ised|yor)(\.gz)?$", filename) or MARASTON_NAME.search(filename)
+    return bool(by_suffix or labels.miles_name(filename) or jimenez.is_spec(filename))
 
 
 def _find_manifest(sources: list[Source]) -> tuple[Manifest, list[Source]]:

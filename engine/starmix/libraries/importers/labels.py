@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Stated(NamedTuple):
     """A number as it was written, and its unit if that was written too."""
@@ -35,6 +37,11 @@ _ROLES = {
     "file": r"(?:file|path)",
 }
 _MILES = re.compile(r"[a-z]{2,}\d\.\d\dz([mp])(\d\.\d+)t(\d+\.\d+)(_it)?")
+# The Z of the BaSTI isochrones, by the [M/H] in a MILES name. Their solar Z has [M/H] = +0.06.
+_BASTI_Z = {
+    -2.27: 0.0001, -1.79: 0.0003, -1.49: 0.0006, -1.26: 0.001, -0.96: 0.002, -0.66: 0.004,
+    -0.35: 0.008, -0.25: 0.01, 0.06: 0.0198, 0.15: 0.024, 0.26: 0.03, 0.40: 0.04,
+}  # fmt: skip
 
 
 def to_number(text: str) -> float:
@@ -106,8 +113,11 @@ def miles_name(name: str) -> tuple[Stated, Stated] | None:
     match = _MILES.search(name.lower())
     if not match:
         return None
-    sun = 0.0198 if match[4] else 0.019  # BaSTI or Padova isochrones
-    return Stated(float(match[3]), "gyr"), Stated(sun * 10 ** to_number(match[1] + match[2]), "z")
+    age, metals = Stated(float(match[3]), "gyr"), to_number(match[1] + match[2])
+    if not match[4]:  # Padova isochrones
+        return age, Stated(0.019 * 10**metals, "z")
+    log_z = np.interp(metals, list(_BASTI_Z), np.log(list(_BASTI_Z.values())))
+    return age, Stated(float(np.exp(log_z)), "z")
 
 
 def from_name(name: str, pattern: str | None) -> tuple[Stated | None, Stated | None] | None:

@@ -40,6 +40,7 @@ class Layout:
     pattern: str | None = None  # of file names, such as "ssp_{z}_{age}.dat"; * is anything
     ages: Sequence[float] | None = None  # of a file's columns or blocks, in order
     z: float | None = None  # of files that state none
+    resolution: float | None = None  # the FWHM in Å of the models' lines
 
     @property
     def stated_z(self) -> Stated | None:

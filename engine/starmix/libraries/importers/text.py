@@ -14,7 +14,7 @@ from starmix.libraries.importers.labels import Stated
 from starmix.libraries.importers.layout import ARRANGEMENTS, Layout
 from starmix.libraries.importers.stated_ssps import StatedSSP
 
-_MARASTON = re.compile(r"(^|[/\\])(sed\.(ss|kr|cha)|ssp_m11)[^/\\]*$", re.I)
+MARASTON_NAME = re.compile(r"(^|[/\\])(sed\.(ss|kr|cha)|ssp_m11)[^/\\]*$", re.I)
 _MARASTON_HEADINGS = ["age (Gyr)", "[Z/H]", "wavelength (Å)", "f_lambda"]
 
 
@@ -34,7 +34,7 @@ class TextFile:
         self.preamble = blocks[0].above
         self.width = blocks[0].values.shape[1]
         self.names = blocks[0].names
-        self.maraston = bool(_MARASTON.search(source)) and self.width == 4
+        self.maraston = bool(MARASTON_NAME.search(source)) and self.width == 4
         if self.maraston:
             self.names = _MARASTON_HEADINGS
         self.blocks = blocks
