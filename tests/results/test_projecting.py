@@ -94,3 +94,23 @@ def test_unseen_bins_of_known_galaxies_are_predicted(model, robust):
     assert (np.abs(mean - drawn.clean) < 1.96 * sd)[hidden].mean() > 0.9
     with pytest.raises(InputError, match="own galaxies"):
         fit.extend(replace(sample, names=[f"other {n}" for n in range(50)]))
+
+
+@pytest.mark.parametrize("order", [None, 2])
+def test_unusable_spectra_are_skipped_and_listed_on_request(order):
+    sample = draw(12).sample
+    fit = starmix.fit(sample.hide(sample.wavelength > 6000))
+    flux = sample.flux.copy()
+    flux[3, sample.wavelength <= 6000] = np.nan
+    flux[7, 0] = 1e30
+    faulty = replace(sample, flux=flux, skipped=[("earlier", "It is empty.")])
+    with pytest.raises(InputError, match=r"spectrum 4.*skip_unusable=True"):
+        fit.project(faulty.select(range(6)))
+    found = fit.project(faulty, continuum_order=order, skip_unusable=True)
+    assert [name for name, _ in found.sample.skipped] == ["earlier", "spectrum 4", "spectrum 8"]
+    assert "no flux in the fit's" in found.sample.skipped[1][1]
+    rest = fit.project(sample.select(np.delete(np.arange(12), [3, 7])), continuum_order=order)
+    assert found.sample.names == rest.sample.names
+    np.testing.assert_allclose(found.weights, rest.weights)
+    with pytest.raises(InputError, match="spectrum 4"):
+        fit.project(faulty.select([3]), skip_unusable=True)

@@ -18,16 +18,16 @@ class Climb:
     def __init__(self, problem: Problem, start: Array, tolerance: float = TOLERANCE) -> None:
         self.state = State(problem, start)
         self.converged = False
-        self._bounds = [self.state.bound]
+        self.bounds = [self.state.bound]
         self._tolerance = tolerance
         self._radius = 0.1
         self._extrapolation = Extrapolation(len(start))
 
     def gain(self, sweeps: int) -> float:
         """How far the bound rose in the last so many sweeps."""
-        if len(self._bounds) <= sweeps:
+        if len(self.bounds) <= sweeps:
             return float("inf")
-        return self._bounds[-1] - self._bounds[-1 - sweeps]
+        return self.bounds[-1] - self.bounds[-1 - sweeps]
 
     def sweep(self) -> None:
         state = self.state
@@ -36,7 +36,7 @@ class Climb:
             if state.bound < trial.bound < float("inf"):
                 self.state = trial
                 break
-        self._bounds.append(self.state.bound)
+        self.bounds.append(self.state.bound)
         self.converged = self.state is state or self.gain(PATIENCE) < self._tolerance
 
     def _candidates(self, state: State) -> Iterator[Array]:

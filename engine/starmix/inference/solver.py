@@ -24,9 +24,17 @@ _SUBSAMPLE, _SUBSAMPLE_PIXELS = 256, 150_000
 _HOPELESS = 10.0
 
 
+class Start(NamedTuple):
+    """A climb as it stands."""
+
+    state: State
+    trace: tuple[float, ...]  # its bound after each of its sweeps
+
+
 class Sweep(NamedTuple):
     state: State  # the best so far
     converged: bool  # true only in the last
+    starts: tuple[Start, ...]  # in a large sample, on the subsample where they competed
 
 
 def solve(
@@ -43,18 +51,18 @@ def solve(
     n, bins = problem.data.y.shape
     size = max(min(_SUBSAMPLE, _SUBSAMPLE_PIXELS // bins), 64, 10 * problem.k)
     if n <= 2 * size:
-        starts = starting_vectors(problem, count, rng)
-    else:
-        small = replace(problem, data=problem.data.rows(np.sort(rng.choice(n, size, False))))
-        race = _race(small, starting_vectors(small, count, rng), 300, 100 * TOLERANCE)
-        starts = [_enlarged(deque(race, maxlen=1)[0].state, problem)]
-    yield from _race(problem, starts, max_sweeps, tolerance)
+        yield from _race(problem, starting_vectors(problem, count, rng), max_sweeps, tolerance)
+        return
+    small = replace(problem, data=problem.data.rows(np.sort(rng.choice(n, size, False))))
+    heat = deque(_race(small, starting_vectors(small, count, rng), 300, 100 * TOLERANCE), 1)[0]
+    for sweep in _race(problem, [_enlarged(heat.state, problem)], max_sweeps, tolerance):
+        yield sweep._replace(starts=heat.starts)
 
 
 def _race(
     problem: Problem, starts: list[Array], max_sweeps: int, tolerance: float
 ) -> Iterator[Sweep]:
-    climbs = [Climb(problem, start, tolerance) for start in starts]
+    entered = climbs = [Climb(problem, start, tolerance) for start in starts]
     for sweep in range(1, max_sweeps + 1):
         for climb in climbs:
             if not climb.converged:
@@ -66,7 +74,8 @@ def _race(
             if climb is leader or (not climb.converged and _has_hope(climb, leader))
         ]
         finished = leader.converged and (len(climbs) == 1 or sweep == max_sweeps)
-        yield Sweep(leader.state, finished)
+        standing = tuple(Start(climb.state, tuple(climb.bounds[1:])) for climb in entered)
+        yield Sweep(leader.state, finished, standing)
         if finished:
             return
 

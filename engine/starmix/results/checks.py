@@ -27,7 +27,19 @@ def check_model(model: Any) -> None:
         raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
 
 
-def check_rows(sample: Sample, data: Data, fault: str) -> None:
+def unusable_rows(data: Data, fault: str) -> dict[int, str]:
+    """Why each row that `check_rows` would refuse cannot be used."""
+    wild = np.maximum(data.y.max(axis=1), -data.y.min(axis=1)) > _WILDEST
+    return {
+        n: f"It has a flux of over {_WILDEST:.0e} times its level. If that marks a bad pixel, "
+        "use NaN instead."
+        if wild[n]
+        else f"It has {fault}. Check its redshift and range."
+        for n in np.flatnonzero(wild | (data.counts == 0)).tolist()
+    }
+
+
+def check_rows(sample: Sample, data: Data, fault: str, remedy: str = "sample.select(rows)") -> None:
     """Refuse spectra that are empty, which is `fault`, or that hold a placeholder for a flux."""
     if max(data.y.max(), -data.y.min()) > _WILDEST:
         n, t = np.unravel_index(np.abs(data.y).argmax(), data.y.shape)
@@ -38,8 +50,8 @@ def check_rows(sample: Sample, data: Data, fault: str) -> None:
     empty = [sample.names[n] for n in np.flatnonzero(data.counts == 0).tolist()]
     if empty:
         raise InputError(
-            f"These spectra {fault}: {some_of(empty)}. "
-            "Check their redshifts and ranges, or leave them out with sample.select(rows)."
+            f"These spectra have {fault}: {some_of(empty)}. Check their redshifts and ranges"
+            + (f", or leave them out with {remedy}." if remedy else ".")
         )
 
 

@@ -16,13 +16,18 @@ from starmix.spectra.sample import Sample
 class Fit(Solution):
     """N spectra as mixes of K components. Made by `fit`, `load` and `Fit.project`."""
 
-    def project(self, sample: Sample, *, continuum_order: int | None = None) -> Self:
+    def project(
+        self, sample: Sample, *, continuum_order: int | None = None, skip_unusable: bool = False
+    ) -> Self:
         """The fit of other spectra with these components held fixed, on this fit's grid.
 
         With `continuum_order`, each spectrum may be wrong by a smooth factor, the exponential of
         a polynomial of that order. The result's sample has that factor divided out.
+
+        Spectra with no flux in the fit's range are refused. With `skip_unusable` they are left
+        out instead, and listed in the result's `sample.skipped`.
         """
-        return projecting.project(self, sample, continuum_order)
+        return projecting.project(self, sample, continuum_order, skip_unusable)
 
     def extend(self, sample: Sample) -> Self:
         """The fit of the same galaxies, in the same units, on other or further bins.

@@ -13,6 +13,7 @@ from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
 from starmix.inference.residuals import Shared
+from starmix.results.optima import Optima
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra import sample_file
 from starmix.spectra.sample import Sample
@@ -45,6 +46,8 @@ def to_hdus(fit: Solution, *, prefix: str = "FIT", with_sample: bool = True) -> 
         "Q_NOISE": np.array([posterior.typical_log_tau, posterior.dof]),
         **{name: getattr(posterior, field) for name, (field, _) in _ARRAYS.items()},
     }
+    if len(fit.start_bounds):
+        arrays["STARTS"] = np.stack([fit.optima.bounds, fit.optima.shifts])
     if fit.projected:
         arrays |= {"PATTERNS": fit.shared.patterns, "PROFILES": fit.shared.profiles}
     hdus = [fits.ImageHDU(array, name=f"{prefix}_{name}") for name, array in arrays.items()]
@@ -56,6 +59,7 @@ def to_hdus(fit: Solution, *, prefix: str = "FIT", with_sample: bool = True) -> 
         CONVERGD=fit.converged,
         PROJECTD=fit.projected,
         CONTORD=fit.continuum_order or 0,
+        SEARCH=fit.search,
     )
     return hdus + (
         sample_file.to_hdus(fit.sample, prefix=f"{prefix}_SAMPLE") if with_sample else []
@@ -99,9 +103,14 @@ def from_hdus(
         if header["PROJECTD"]:
             sizes["R"] = len(array("PATTERNS"))
             inherited = Shared(array("PATTERNS", "RT"), array("PROFILES", "3T"), np.empty((0, 0)))
+        optima = Optima()
+        if f"{prefix}_STARTS" in named:
+            sizes["S"] = array("STARTS").shape[-1]
+            bounds, shifts = array("STARTS", "2S")
+            optima = Optima(bounds, shifts, header["SEARCH"])
         return kind(
             sample, header["MODEL"], int(header["SEED"]), array("TRACE"), header["CONVERGD"],
-            posterior, array("NORMALISATION", "N"), inherited, header["CONTORD"] or None,
+            posterior, array("NORMALISATION", "N"), inherited, header["CONTORD"] or None, optima,
         )  # fmt: skip
     except InputError:
         raise

@@ -14,11 +14,13 @@ from starmix.inference.models import MODELS
 from starmix.inference.outliers import STUDENT_DOF
 from starmix.inference.posterior import Posterior, component_moments
 from starmix.inference.problem import Problem
-from starmix.inference.solver import MAX_SWEEPS, solve
+from starmix.inference.sites import MEAN
+from starmix.inference.solver import MAX_SWEEPS, Start, solve
 from starmix.inference.state import State
 from starmix.results import scales
 from starmix.results.checks import check_model, check_rows, check_sample, whole_number
 from starmix.results.fit import Fit
+from starmix.results.optima import Optima
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
 
@@ -44,6 +46,15 @@ class Progress:
     converged: bool
     _run: _Run = field(repr=False)
     _state: State = field(repr=False)
+    _starts: tuple[Start, ...] = field(repr=False)
+
+    @cached_property
+    def start_traces(self) -> tuple[Array, ...]:
+        """Each start's bound after each of its sweeps so far. One that is given up stops growing.
+
+        In a large sample the starts compete on a subsample, and these are its bounds.
+        """
+        return tuple(frozen(start.trace) for start in self._starts)
 
     @cached_property
     def components(self) -> Array:
@@ -61,8 +72,18 @@ class Progress:
         trace = frozen(run.bounds[: self.sweep])
         return Fit(
             run.sample, run.model, run.seed, trace, self.converged, posterior.reordered(order),
-            run.normalisation,
+            run.normalisation, optima=self._optima(),
         )  # fmt: skip
+
+    def _optima(self) -> Optima:
+        sample, covered = self._run.sample, self._run.covered
+        states = [start.state for start in self._starts]
+        fractions = [
+            state.weights.sites[MEAN].T
+            * scales.component_scales(sample, component_moments(state, covered)[0], covered)
+            for state in states
+        ]
+        return Optima.of([state.bound for state in states], fractions, "quick")
 
 
 def fit(
@@ -106,7 +127,7 @@ def iter_fit(
     covered = covered_bins(sample)
     normalisation = frozen(levels(sample.wavelength, sample.flux, sample.window))
     data = Data.of(sample.flux, sample.error, normalisation).columns(covered)
-    check_rows(sample, data, "have no flux in any bin")
+    check_rows(sample, data, "no flux in any bin")
     if k > largest_k(sample, covered):
         raise InputError(
             f"K = {k} is too large for {len(sample)} spectra in {covered.sum()} bins: it must be "
@@ -117,9 +138,10 @@ def iter_fit(
     run = _Run(sample, model, seed, normalisation, covered, [])
 
     def sweeps() -> Iterator[Progress]:
-        for state, done in solve(problem, seed=seed, restarts=restarts, max_sweeps=max_sweeps):
+        found = solve(problem, seed=seed, restarts=restarts, max_sweeps=max_sweeps)
+        for state, done, starts in found:
             run.bounds.append(state.bound)
-            yield Progress(len(run.bounds), state.bound, done, run, state)
+            yield Progress(len(run.bounds), state.bound, done, run, state, starts)
 
     return sweeps()
 

@@ -11,7 +11,7 @@ from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
 from starmix.inference.sites import MEAN, VARIANCE
-from starmix.results.checks import check_rows, check_sample, whole_number
+from starmix.results.checks import check_rows, check_sample, unusable_rows, whole_number
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra.align import align
 from starmix.spectra.normalise import levels
@@ -22,7 +22,9 @@ _HIGHEST_ORDER = 12
 _ROWS = 500  # whose continua are fitted at once, to bound the memory
 
 
-def project(fit: AnySolution, sample: Sample, continuum_order: int | None) -> AnySolution:
+def project(
+    fit: AnySolution, sample: Sample, continuum_order: int | None, skip_unusable: bool
+) -> AnySolution:
     check_sample(sample)
     if continuum_order is not None:
         continuum_order = whole_number(continuum_order, "The continuum order", 0)
@@ -35,6 +37,9 @@ def project(fit: AnySolution, sample: Sample, continuum_order: int | None) -> An
     if sample.window != fit.sample.window:
         sample = replace(sample, window=fit.sample.window)
     normalisation, data = _normalised(fit, sample)
+    sample, usable = _usable(fit, sample, data, skip_unusable)
+    if not usable.all():
+        normalisation, data = sealed(normalisation[usable]), data.rows(usable)
     if continuum_order:
         sample = _corrected(fit, sample, data, continuum_order)
         normalisation, data = _normalised(fit, sample)
@@ -45,7 +50,7 @@ def project(fit: AnySolution, sample: Sample, continuum_order: int | None) -> An
     posterior = replace(posterior, a=found.sites[MEAN].T, v=found.sites[VARIANCE].T, psi=found.psi)
     return type(fit)(
         sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
-        normalisation, fit.shared, continuum_order or None,
+        normalisation, fit.shared, continuum_order or None, fit.optima,
     )  # fmt: skip
 
 
@@ -57,11 +62,12 @@ def extend(fit: AnySolution, sample: Sample) -> AnySolution:
             "correction. For other galaxies, use project()."
         )
     data = Data.of(sample.flux, sample.error, fit.normalisation)
-    check_rows(sample, data, "have no flux in any bin")
+    check_rows(sample, data, "no flux in any bin")
     posterior = extension.extend(fit.posterior, MODELS[fit.model].component_form, data)
     return type(fit)(
-        sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit.normalisation
-    )
+        sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit.normalisation,
+        optima=fit.optima,
+    )  # fmt: skip
 
 
 def _normalised(fit: Solution, sample: Sample) -> tuple[Array, Data]:
@@ -70,9 +76,22 @@ def _normalised(fit: Solution, sample: Sample) -> tuple[Array, Data]:
     reference = np.where(fit.covered, typical, np.nan)
     normalisation = levels(sample.wavelength, sample.flux, sample.window, reference=reference)
     data = Data.of(sample.flux, sample.error, normalisation).blanked(~fit.covered)
-    first, last = fit.sample.wavelength[fit.covered][[0, -1]]
-    check_rows(sample, data, f"have no flux in the fit's {first:.0f}–{last:.0f} Å")
     return sealed(normalisation), data
+
+
+def _usable(fit: Solution, sample: Sample, data: Data, skip: bool) -> tuple[Sample, Array]:
+    """The sample without the spectra that cannot be projected, and the mask of those kept."""
+    first, last = fit.sample.wavelength[fit.covered][[0, -1]]
+    fault = f"no flux in the fit's {first:.0f}–{last:.0f} Å"
+    reasons = unusable_rows(data, fault) if skip else {}
+    usable = np.ones(len(sample), bool)
+    usable[list(reasons)] = False
+    if not reasons or not usable.any():
+        remedy = "skip_unusable=True" if (data.counts > 0).any() else ""
+        check_rows(sample, data, fault, remedy)
+        return sample, usable
+    skipped = [*sample.skipped, *((sample.names[n], reason) for n, reason in reasons.items())]
+    return replace(sample.select(usable), skipped=skipped), usable
 
 
 def _corrected(fit: Solution, sample: Sample, data: Data, order: int) -> Sample:

@@ -1,7 +1,7 @@
 """A posterior in the sample's units: the numbers of a fit."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -17,6 +17,7 @@ from starmix.inference.posterior import Posterior
 from starmix.inference.prediction import Prediction
 from starmix.inference.residuals import Shared, shared_structure
 from starmix.results import scales
+from starmix.results.optima import Optima
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
 from starmix.spectra.values import sealed
@@ -40,6 +41,7 @@ class Solution:
     normalisation: Array  # (N,) the solver saw flux / normalisation
     inherited: Shared | None = None  # from the sample that the components were learnt from
     continuum_order: int | None = None
+    optima: Optima = field(default_factory=Optima)
 
     def __repr__(self) -> str:
         return (
@@ -68,6 +70,24 @@ class Solution:
     @property
     def sweeps(self) -> int:
         return len(self.trace)
+
+    @property
+    def search(self) -> str:
+        """How the optimum was searched for: "quick" or "thorough"."""
+        return self.optima.search
+
+    @property
+    def start_bounds(self) -> Array:
+        """(S,) the bound at which each start ended. Empty if the fit was stored without them.
+
+        In a large sample the starts compete on a subsample, and these are its bounds.
+        """
+        return self.optima.bounds
+
+    @property
+    def starts_agreeing(self) -> int:
+        """How many starts ended within a nat of the best, and with the same weights."""
+        return self.optima.agreeing
 
     @property
     def covered(self) -> Array:
@@ -219,10 +239,11 @@ class Solution:
                 )
             elif f.shape[1] > 1 and f[index].std() < 1e-3 * np.abs(f[index]).mean():
                 notes.append(f"Component {index + 1} is a constant offset, not a population.")
-        if self.k >= 3:
+        notes += self.optima.notes()
+        if self.k >= 3 and len(self.start_bounds) < 2:
             notes.append(
-                "With K ≥ 3 the bound has local optima. Check that another seed, or more "
-                "restarts, gives the same components."
+                "With K ≥ 3 the bound has local optima. Check that a thorough search "
+                "gives the same components."
             )
         if not MODELS[self.model].non_negative and self.k > 1:
             notes.append(
