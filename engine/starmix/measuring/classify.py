@@ -1,7 +1,6 @@
 """Each galaxy's probability of a young population, its class, and the reason in words."""
 
 from collections.abc import Mapping
-from typing import Protocol
 
 import numpy as np
 
@@ -28,19 +27,12 @@ _LEAST_SEPARATION = 1.0
 _HIGHEST_ORDER = 12
 
 
-class Fitted(Protocol):
-    """What a class needs of a fit."""
-
-    @property
-    def sample(self) -> Sample: ...
-    @property
-    def components(self) -> Array: ...
-    @property
-    def covered(self) -> Array: ...
-
-
 def classify(
-    fit: Fitted, library: Library | None = None, *, continuum_order: int | None = None
+    sample: Sample,
+    library: Library | None = None,
+    *,
+    continuum_order: int | None = None,
+    measurements: Mapping[str, Array] | None = None,
 ) -> dict[str, Array]:
     """The columns p_young, class and reason, then the line indices with their errors.
 
@@ -48,14 +40,20 @@ def classify(
     of the light. It is NaN for noise, and for spectra that the components cannot describe. With
     `continuum_order` (by default the fit's), each spectrum may be wrong by a polynomial factor.
     """
-    library, sample = library or popstar(), fit.sample
+    fit, library = sample, library or popstar()
+    sample = getattr(fit, "sample", fit)
     order = getattr(fit, "continuum_order", None) if continuum_order is None else continuum_order
     if order is not None and order not in range(_HIGHEST_ORDER + 1):
         raise InputError(
             f"A continuum order of {order} is not possible. Give 0 to {_HIGHEST_ORDER}."
         )
     lines = _lines(sample)
-    usable = fit.covered & np.isfinite(fit.components).all(axis=0)
+    ssps = (library.binned(age, 0.02, sample.wavelength, sample.widths) for age in (0.3, 10))
+    if not hasattr(fit, "components") and spans_young_and_old(library):
+        components = np.array(list(ssps))
+    else:
+        components = getattr(fit, "components", np.ones((1, len(sample.wavelength))))
+    usable = getattr(fit, "covered", True) & np.isfinite(components).all(axis=0)
     columns = np.flatnonzero(usable & spanned_bins(library, sample.wavelength, sample.widths))
 
     obstacle = ""
@@ -67,7 +65,7 @@ def classify(
         judged = [(np.nan, UNCLASSIFIED, obstacle)] * len(sample)
     else:
         grid = sample.wavelength[columns], sample.widths[columns]
-        calibrated = calibration(library, *grid, fit.components[:, columns], order or None)
+        calibrated = calibration(library, *grid, components[:, columns], order or None)
         evidence = calibrated.evidence(sample.flux, sample.error, columns)
         rows = zip(
             np.transpose(evidence).tolist(),
@@ -81,7 +79,13 @@ def classify(
             if NO_REDSHIFT in notes:
                 judged[n] = _check_frame(sample, n, *judged[n])
     p_young, classes, reasons = (np.array(column) for column in zip(*judged, strict=True))
-    return {"p_young": p_young, "class": classes, "reason": reasons, **lines}
+    return {
+        "p_young": p_young,
+        "class": classes,
+        "reason": reasons,
+        "burst_limit": np.full(len(sample), np.nan),
+        **lines,
+    }
 
 
 def _judge(evidence: Evidence, lines: Mapping[str, float]) -> tuple[float, str, str]:
