@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from starmix.results.comparing import compare, iter_compare
     from starmix.results.fit import Fit, load
     from starmix.results.fitting import fit, iter_fit
+    from starmix.results.stability import bootstrap
     from starmix.spectra.sample import Sample
     from starmix.spectra.spectrum import Spectrum
     from starmix.storage.tables import write_table
@@ -35,6 +36,7 @@ __all__ = [
     "Library",
     "Sample",
     "Spectrum",
+    "bootstrap",
     "compare",
     "compare_runs",
     "example",
@@ -64,6 +66,7 @@ _MODULES = {
     "results.comparing": ("compare", "iter_compare"),
     "results.fit": ("Fit", "load"),
     "results.fitting": ("fit", "iter_fit"),
+    "results.stability": ("bootstrap",),
     "spectra.sample": ("Sample",),
     "spectra.spectrum": ("Spectrum",),
     "storage.tables": ("write_table",),
