@@ -51,7 +51,7 @@ def test_unknown_example_lists_the_choices():
 def test_bundled_data_is_small_and_credited():
     folder = resources.files("starmix_data")
     sizes = [len(file.read_bytes()) for file in folder.iterdir() if file.is_file()]
-    assert 2e6 < sum(sizes) < 3e6
+    assert 5e6 < sum(sizes) < 6e6
     assert "non-commercial" in (folder / "CREDITS.md").read_text(encoding="utf-8")
 
 

@@ -1,17 +1,15 @@
 """The bundled samples. They stand in for the paper's spectra, which are not public."""
 
-import gzip
 import re
 from dataclasses import replace
 from functools import cache
-from importlib import resources
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from starmix.errors import InputError
+from starmix.libraries.bundled import atlas
 from starmix.libraries.library import Library
 from starmix.preparing.prepare import prepare
 from starmix.preparing.synthetic import synthetic_sample
@@ -32,12 +30,6 @@ EXAMPLES = MappingProxyType(
 )
 
 _EARLY_TYPE = re.compile(r"E|.*S[AB]?(\(\w+\))?0(?!/)")  # E4, S0, SB(rs)0; not S0/a
-_OBSERVED, _TELLURIC = 1, 2  # the file's kinds of pixel; 0 is model fill-in
-
-
-class _Galaxy(NamedTuple):
-    observed: Spectrum
-    filled_in: Spectrum
 
 
 def example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
@@ -67,7 +59,7 @@ def prepare_example(name: str, *, library: Library | None = None, **settings: An
     sample = prepare(example_spectra(name), **settings)
     lines = sample.lines
     if name == "early-types-uv":  # indices of the fill-in would pass for measurements
-        observed = [_atlas()[galaxy].observed for galaxy in sample.names]
+        observed = [atlas()[galaxy].observed for galaxy in sample.names]
         measured = [measure(each.wavelength, each.flux) for each in observed]
         lines = {key: np.array([row[key] for row in measured]) for key in INDEX_COLUMNS}
     return replace(sample, title=name, description=EXAMPLES[name], lines=lines)
@@ -81,7 +73,7 @@ def example_spectra(name: str) -> list[Spectrum]:
         return _as_spectra(example(name))
     return [
         galaxy.filled_in if name == "early-types-uv" else galaxy.observed
-        for galaxy in _atlas().values()
+        for galaxy in atlas().values()
         if name == "atlas" or _EARLY_TYPE.match(galaxy.observed.properties["morphology"])
     ]
 
@@ -100,36 +92,3 @@ def _as_spectra(sample: Sample) -> list[Spectrum]:
         )
         for row, name in enumerate(sample.names)
     ]
-
-
-@cache
-def _atlas() -> dict[str, _Galaxy]:
-    packed = resources.files("starmix_data").joinpath("brown2014.fits.gz").read_bytes()
-    hdus = fits.HDUList.fromstring(gzip.decompress(packed))
-    index = hdus["GALAXIES"].data
-    starts = np.cumsum(index["PIXELS"])[:-1]
-    pixels = (np.split(hdus[key].data, starts) for key in ("WAVELENGTH", "FLUX", "KIND"))
-    galaxies = {}
-    for (name, morphology, _), wavelength, flux, kind in zip(index, *pixels, strict=True):
-        flux = np.where((kind == _TELLURIC) | (flux == 0), np.nan, flux)  # 0 is a lost pixel
-        seen = kind == _OBSERVED
-        observed = Spectrum(
-            name,
-            wavelength[seen],
-            flux[seen],
-            rest_frame=True,
-            unit="erg / (Angstrom s cm2)",
-            format="Brown et al. 2014 atlas",
-            properties={"morphology": str(morphology)},
-            notes=["The atlas gives no errors."],
-        )
-        start, end = observed.wavelength[[0, -1]]
-        filled_in = replace(
-            observed,
-            wavelength=wavelength,
-            flux=flux,
-            notes=[*observed.notes, f"Outside {start:.0f}–{end:.0f} Å it is model fill-in."],
-            origin=observed.identity,
-        )
-        galaxies[name] = _Galaxy(observed, filled_in)
-    return galaxies

@@ -11,9 +11,9 @@ from starmix.libraries.library import Library, popstar
 from starmix.libraries.quantities import describe_mixtures
 from starmix.libraries.templates import binned_grid, spanned_bins
 from starmix.spectra.dust import transmission
+from starmix.spectra.normalise import WINDOW
 from starmix.spectra.sample import Sample
 
-_WINDOW = (4000.0, 6000.0)
 _PAPER_AGES = (0.03, 1.0, 3.0, 7.0, 12.0)
 _PAPER_METALLICITIES = (0.004, 0.01, 0.02, 0.03, 0.05)
 _PAPER_MASSES = (0.25, 0.5)
@@ -36,7 +36,7 @@ def synthetic_sample(library: Library | None = None) -> Sample:
     parts = (
         _populations(library, ages, z, wavelength, widths) * np.array([mass, 1 - mass])[..., None]
     )
-    light = mean_in_window(wavelength, parts, _WINDOW)
+    light = mean_in_window(wavelength, parts, WINDOW)
     truth = describe_mixtures(ages, z, mass, light[0] / light.sum(axis=0), np.zeros(len(pairs)))
     del truth["av"]
     moved = not (np.allclose(ages, wanted_ages) and np.allclose(z, wanted_z))
@@ -82,7 +82,7 @@ def simulate_galaxies(
     share = np.where(young, rng.uniform(0.2, 0.8, n), 0)
     av = rng.uniform(0, max_av, n)
     parts = _populations(library, ages, z, wavelength, widths) * transmission(wavelength, av)
-    mass = np.array([share, 1 - share]) / mean_in_window(wavelength, parts, _WINDOW)
+    mass = np.array([share, 1 - share]) / mean_in_window(wavelength, parts, WINDOW)
     clean = (mass[..., None] * parts).sum(axis=0)
     truth = describe_mixtures(ages, z, mass[0] / mass.sum(axis=0), share, av) | {"young": young}
     return Sample(

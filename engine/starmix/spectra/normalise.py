@@ -4,6 +4,8 @@ import numpy as np
 
 from starmix.arrays import Array
 
+WINDOW = (4000.0, 6000.0)  # Å, where light is measured unless a preparation says otherwise
+
 _LEAST_SHARE = 0.25  # of the window's bins; the mean of fewer says little of the window's
 _REFERENCE_ROWS = 2000
 

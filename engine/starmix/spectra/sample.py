@@ -10,6 +10,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.spectra.normalise import WINDOW
 from starmix.spectra.notes import grouped_warnings
 from starmix.spectra.rebin import bin_widths
 from starmix.spectra.settings import Preparation
@@ -53,7 +54,7 @@ class Sample:
     names: Sequence[str] = None  # type: ignore[assignment]
     _: KW_ONLY
     widths: Array = None  # type: ignore[assignment]  # (T,) bin widths in Å
-    window: tuple[float, float] = (4000.0, 6000.0)  # where light fractions are measured
+    window: tuple[float, float] = WINDOW  # where light fractions are measured
     scale: Array = None  # type: ignore[assignment]  # (N,) flux * scale is in the files' units
     properties: Mapping[str, Array] = field(default_factory=dict)  # catalogue or true values
     lines: Mapping[str, Array] = field(default_factory=dict)  # indices at native resolution

@@ -9,6 +9,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.spectra.masks import Interval
+from starmix.spectra.normalise import WINDOW
 from starmix.spectra.values import angstroms, interval
 
 MAX_BINS = 100_000
@@ -20,7 +21,7 @@ class Preparation:
 
     range: Interval = (2500.0, 8000.0)
     bin_width: float = 20.0
-    window: Interval = (4000.0, 6000.0)
+    window: Interval = WINDOW
     mask_emission: bool = True
     mask_sky: bool = False
     masks: tuple[Interval, ...] = ()

@@ -1,0 +1,79 @@
+"""The bundled data at full resolution: the models that measure a galaxy, and the atlas."""
+
+import gzip
+from dataclasses import replace
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.libraries.library import Library
+from starmix.spectra.spectrum import Spectrum
+
+_NOTES = (
+    "MIUSCAT (Vazdekis et al. 2012) has a Salpeter IMF and starts at 0.063 Gyr. Younger ages, "
+    "and the row of Z = 0.0009, are MaStar models (Maraston et al. 2020), whose lines are "
+    "2.6–3.8 Å wide.",
+    "MaStar has no mass scale. Its models are scaled to the nearest MIUSCAT model by PopStar's "
+    "fading, so masses that rest on them are estimates. Shares of the light do not depend on it.",
+)
+_OBSERVED, _TELLURIC = 1, 2  # the atlas file's kinds of pixel; 0 is model fill-in
+
+
+class AtlasGalaxy(NamedTuple):
+    observed: Spectrum
+    filled_in: Spectrum  # continued by the atlas's model
+
+
+@cache
+def miuscat() -> Library:
+    """MIUSCAT over 3624–9400 Å, with MaStar for the youngest ages and the lowest metallicity."""
+    from astropy.io import fits
+
+    bundled = resources.files("starmix_data") / "miuscat.fits"
+    with resources.as_file(bundled) as path, fits.open(path) as hdus:
+        models, wavelength = np.array(hdus["MODELS"].data), hdus["WAVELENGTH"].data
+        metallicities, row = np.unique(models["METALLICITY"], return_inverse=True)
+        ages, column = np.unique(models["AGE"], return_inverse=True)
+        flux = np.full((len(metallicities), len(ages), len(wavelength)), np.nan, np.float32)
+        flux[row, column] = hdus["FLUX"].data * models["STEP"][:, None]
+        return Library(
+            "MIUSCAT", ages, metallicities, wavelength, flux, notes=_NOTES, resolution=2.51
+        )
+
+
+@cache
+def atlas() -> dict[str, AtlasGalaxy]:
+    """The 129 galaxies of Brown et al. (2014) by name, in the rest frame."""
+    from astropy.io import fits
+
+    packed = resources.files("starmix_data").joinpath("brown2014.fits.gz").read_bytes()
+    hdus = fits.HDUList.fromstring(gzip.decompress(packed))
+    index = hdus["GALAXIES"].data
+    starts = np.cumsum(index["PIXELS"])[:-1]
+    pixels = (np.split(hdus[key].data, starts) for key in ("WAVELENGTH", "FLUX", "KIND"))
+    galaxies = {}
+    for (name, morphology, _), wavelength, flux, kind in zip(index, *pixels, strict=True):
+        flux = np.where((kind == _TELLURIC) | (flux == 0), np.nan, flux)  # 0 is a lost pixel
+        seen = kind == _OBSERVED
+        observed = Spectrum(
+            name,
+            wavelength[seen],
+            flux[seen],
+            rest_frame=True,
+            unit="erg / (Angstrom s cm2)",
+            format="Brown et al. 2014 atlas",
+            properties={"morphology": str(morphology)},
+            notes=["The atlas gives no errors."],
+        )
+        start, end = observed.wavelength[[0, -1]]
+        filled_in = replace(
+            observed,
+            wavelength=wavelength,
+            flux=flux,
+            notes=[*observed.notes, f"Outside {start:.0f}–{end:.0f} Å it is model fill-in."],
+            origin=observed.identity,
+        )
+        galaxies[name] = AtlasGalaxy(observed, filled_in)
+    return galaxies
