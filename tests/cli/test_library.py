@@ -31,7 +31,7 @@ def test_preview_import_use_export_and_remove(tmp_path):
 
     assert run("import", folder, *options).exit_code == 0
     assert_is_small(remembered_library())
-    assert run("list").output == "  PopStar\n* Mine\n"
+    assert run("list").output == "  PopStar\n  MIUSCAT\n* Mine\n"
     assert (chosen(), chosen("--library", "popstar")) == ("Mine", "PopStar")
     assert "Z = 0.004" in run("show").output
 
@@ -39,7 +39,7 @@ def test_preview_import_use_export_and_remove(tmp_path):
     run("use", "PopStar")
     assert chosen() == "PopStar"
     run("remove", "Mine")
-    assert run("list").output == "* PopStar\n"
+    assert run("list").output == "* PopStar\n  MIUSCAT\n"
     assert chosen("--library", tmp_path / "mine.fits") == "Mine"
 
 

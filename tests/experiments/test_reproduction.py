@@ -120,7 +120,7 @@ def test_the_roc_area_is_mann_and_whitneys():
 
 
 def test_the_example_in_the_manual_runs(capsys):
-    manual = (Path(__file__).parents[2] / "docs" / "reproduction.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "prediction.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     exec(example, {})
     assert re.search(

@@ -66,11 +66,11 @@ def test_the_choice_is_remembered_under_any_name():
     installed.remember(library)
     assert installed.remembered_library() == library
     installed.remember(popstar())
-    assert installed.available_libraries() == ["PopStar", library.name]
+    assert installed.available_libraries() == ["PopStar", "MIUSCAT", library.name]
     assert installed.remembered_library() == popstar()
     installed.remember(installed.find_library(library.name))
     installed.forget(library.name)
-    assert installed.available_libraries() == ["PopStar"]
+    assert installed.available_libraries() == ["PopStar", "MIUSCAT"]
     assert installed.remembered_library() == popstar()
 
 
@@ -114,6 +114,16 @@ def test_the_first_stored_format_still_opens():
     library = load_library(Path(__file__).parents[1] / "frozen" / "library-v1.fits")
     assert_is_small(library)
     assert (library.name, library.notes) == ("Small Å", ("Binned from PopStar.",))
+
+
+def test_a_library_stored_under_a_name_that_is_now_bundled_stays_the_users(monkeypatch):
+    mine = replace(small(), name="miuscat")
+    with monkeypatch.context() as release:
+        release.delitem(installed._BUNDLED, "MIUSCAT")
+        installed.remember(mine)
+    assert installed.remembered_library() == mine
+    installed.forget("miuscat")
+    assert installed.find_library("miuscat").name == "MIUSCAT"
 
 
 def test_the_second_stored_format_keeps_its_resolution():

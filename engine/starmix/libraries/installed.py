@@ -9,6 +9,7 @@ from pathlib import Path
 from astropy.io import fits
 
 from starmix.errors import InputError, InputWarning
+from starmix.libraries.bundled import miuscat
 from starmix.libraries.importers import jimenez, load_library
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.library_file import ABOUT, read_about, save_library
@@ -17,7 +18,7 @@ from starmix.storage.files import atomic_path, data_folder
 
 DEFAULT = "PopStar"
 JIMENEZ = jimenez.NAME
-_BUNDLED = {DEFAULT: popstar}
+_BUNDLED = {DEFAULT: popstar, "MIUSCAT": miuscat}
 
 
 def remembered_library() -> Library:

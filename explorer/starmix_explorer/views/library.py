@@ -7,6 +7,7 @@ import panel as pn
 from starmix.libraries import installed
 from starmix.libraries.library import Library
 from starmix_explorer.state import State
+from starmix_explorer.views.library_fetch import FetchButton
 from starmix_explorer.views.library_importer import LibraryImporter
 from starmix_explorer.widgets import Text, button, tip
 
@@ -19,14 +20,17 @@ class LibraryChooser(pn.viewable.Viewer):
         self._importer: LibraryImporter | None = None
         self._choice = pn.widgets.Select(label="Library", margin=(4, 6))
         self._about, self._warnings = Text(kind="muted"), Text(kind="warn")
+        self._fetch = FetchButton(state, "jimenez", lambda: self._open(installed.JIMENEZ))
+        self._fetch.button.param.update(sizing_mode="stretch_width", width_policy="auto")
         self._layout = pn.Column(
             tip(self._choice, "The SSPs for overlays, ages and p_young. The choice is remembered."),
             self._about,
             self._warnings,
+            self._fetch,
             button(
                 "Import a library…",
                 self._open_importer,
-                "Read SSPs from text, BC03, Maraston, MILES or pPXF files",
+                "Read SSPs from text, Jimenez, BC03, Maraston, MILES or pPXF files",
                 sizing_mode="stretch_width",
             ),
         )
@@ -42,6 +46,7 @@ class LibraryChooser(pn.viewable.Viewer):
         library = self._state.results.library
         # Saved work can bring a library that is not stored here.
         names = list(dict.fromkeys([*installed.available_libraries(), library.name]))
+        self._fetch.button.visible = installed.JIMENEZ not in names
         self._choice.param.update(options=names, value=library.name)
         self._about.show(library.summary().removeprefix(f"{library.name}: "))
         self._warnings.show("\n".join(n for n in library.notes if n.startswith("Warning: ")))
@@ -49,10 +54,12 @@ class LibraryChooser(pn.viewable.Viewer):
     def _choose(self, event: Any) -> None:
         if event.new == self._state.results.library.name:
             self._job.cancel()
-            return
+        else:
+            self._open(event.new)
 
+    def _open(self, name: str) -> None:
         def work(task: Any) -> Library:
-            library = installed.open_stored(event.new)
+            library = installed.open_stored(name)
             installed.remember(library)
             return library
 

@@ -37,12 +37,13 @@ FIELDS = {
     "pattern": ("File-name pattern", "Such as ssp_{z}_{age}.dat, where * stands for anything"),
     "ages": ("Ages, in order", "Of each file's columns or blocks, such as 0.1, 1, 10"),
     "z": ("Z of all files", "For files that do not state their metallicity"),
+    "resolution": ("Resolution (Å)", "The FWHM of the models' lines, for velocity dispersions"),
 }
 ROWS = (
     ("arrangement", "pattern", "ages", "z"),
     ("wavelength_column", "flux_column", "age_column", "z_column"),
     ("wavelength_unit", "flux_unit", "age_unit", "z_unit"),
-    ("medium",),
+    ("medium", "resolution"),
 )
 
 
@@ -82,7 +83,7 @@ class LibraryImporter(pn.viewable.Viewer):
             Uploader(
                 self._take,
                 label="Drop a library's files, folder or zip here, or click to choose: "
-                "text, .ised, Maraston, MILES or pPXF",
+                "text, Jimenez, .ised, Maraston, MILES or pPXF",
             ),
             controls(
                 tip(self._path, "A path under a folder that was named at launch"),
@@ -180,8 +181,10 @@ class LibraryImporter(pn.viewable.Viewer):
 
 
 def _layout(typed: dict[str, Any]) -> dict[str, Any]:
-    try:
-        z = typed["z"] and float(typed["z"])
-    except ValueError:
-        raise InputError(f"{typed['z']!r} is not a metallicity. Write it as 0.02.") from None
-    return typed | {"ages": parse_ages(typed["ages"] or ""), "z": z}
+    layout = typed | {"ages": parse_ages(typed["ages"] or "")}
+    for key, what, example in (("z", "metallicity", 0.02), ("resolution", "resolution", 2.5)):
+        try:
+            layout[key] = typed[key] and float(typed[key])
+        except ValueError:
+            raise InputError(f"{typed[key]!r} is not a {what}. Write it as {example}.") from None
+    return layout
