@@ -14,7 +14,13 @@ from starmix import InputError
 from starmix.cli import main
 from starmix.storage.tables import TABLE_FORMATS, write_table
 from starmix.vetting.verdict_file import read_verdicts, verdict_table
-from starmix.vetting.verdicts import VerdictStore, component_subject, galaxy_subject
+from starmix.vetting.verdicts import (
+    Verdict,
+    VerdictStore,
+    component_subject,
+    galaxy_subject,
+    said_of,
+)
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 A, B = galaxy_subject("0123"), galaxy_subject("1e45")
@@ -152,3 +158,15 @@ def test_frozen_store_and_exports_still_open(tmp_path):
     assert [(v.name, *v.content) for v in stored] == [("=1+1", "accept", "young", "Hδ")]
     for format in TABLE_FORMATS:
         assert read_verdicts(FROZEN / f"verdicts-v1.{format}") == stored
+
+
+def test_verdicts_become_columns_in_the_order_of_the_subjects():
+    verdicts = [
+        Verdict("spectrum:a", "ana", verdict="accept", note="deep Hδ"),
+        Verdict("spectrum:b", "ana", verdict="accept"),
+        Verdict("spectrum:b", "bo", verdict="reject", note="sky line"),
+    ]
+    said = said_of(verdicts, ["spectrum:b", "spectrum:c", "spectrum:a"])
+    assert said["verdict"].tolist() == ["disputed", "", "accept"]
+    assert said["note"].tolist() == ["bo: sky line", "", "deep Hδ"]
+    assert said["reviewer"].tolist() == ["ana; bo", "", "ana"]

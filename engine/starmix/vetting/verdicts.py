@@ -3,12 +3,15 @@
 import getpass
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass, fields, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
+from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.storage import versions
 from starmix.storage.files import data_folder
@@ -90,6 +93,32 @@ def disagreements(verdicts: Iterable[Verdict]) -> tuple[tuple[Verdict, ...], ...
         if verdict.verdict:
             groups.setdefault(verdict.subject, []).append(verdict)
     return tuple(tuple(group) for group in groups.values() if len({v.verdict for v in group}) > 1)
+
+
+def said_of(verdicts: Iterable[Verdict], subjects: Sequence[str]) -> dict[str, Array]:
+    """Columns of each subject's verdict, which is "disputed" where reviewers differ, and words."""
+    groups: dict[str, list[Verdict]] = {}
+    for verdict in verdicts:
+        groups.setdefault(verdict.subject, []).append(verdict)
+    said = {subject: _together(group) for subject, group in groups.items()}
+    return {
+        key: np.array([said[subject][key] if subject in said else "" for subject in subjects], str)
+        for key in _together([])
+    }
+
+
+def _together(verdicts: Sequence[Verdict]) -> dict[str, str]:
+    def words(key: str) -> str:
+        said = [(each.reviewer, getattr(each, key)) for each in verdicts if getattr(each, key)]
+        return "; ".join(f"{who}: {text}" if len(verdicts) > 1 else text for who, text in said)
+
+    choices = {each.verdict for each in verdicts} - {""}
+    return {
+        "verdict": "disputed" if len(choices) > 1 else "".join(choices),
+        "label": words("label"),
+        "note": words("note"),
+        "reviewer": "; ".join(each.reviewer for each in verdicts),
+    }
 
 
 def newest(verdicts: Iterable[Verdict]) -> list[Verdict]:
