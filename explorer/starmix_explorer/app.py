@@ -6,6 +6,7 @@ from pathlib import Path
 import panel as pn
 
 from starmix_explorer import layout
+from starmix_explorer.saving.open_work import open_file
 from starmix_explorer.shell.address import Address
 from starmix_explorer.shell.design import Plain
 from starmix_explorer.shell.memory import release_soon
@@ -29,6 +30,7 @@ def serve_page(paths: Iterable[str | Path] = ()) -> None:
         lambda context: state.page.close(), lambda context: release_soon()
     )
 
+    state.page.param.watch(lambda event: event.new and open_file(state, event.new), "saved_file")
     address = Address(state, [tab.title for tab in layout.TABS])
     example = address.follow(pn.state.session_args or {})
     shell = Shell(state, address)

@@ -22,6 +22,7 @@ from panel.custom import JSComponent
 
 from starmix.errors import InputError
 from starmix.formats.limits import MB
+from starmix_explorer.state.keeping import Keeping
 
 FILE_BYTES = 1000 * MB
 PAGE_BYTES = 5000 * MB  # through one drop zone, while its page is open
@@ -31,15 +32,18 @@ _UNSAFE = re.compile(r'[\x00-\x1f\ud800-\udfff:*?"|]')
 
 
 class Inbox:
-    """A temporary folder that takes the files of one drop after another."""
+    """A folder that takes the files of one drop after another. It is temporary unless kept."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeping: Keeping | None = None) -> None:
+        self._keeping = keeping
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._drop: dict[int, tuple[Path, int]] = {}  # each file's path and size so far
         self._bytes = self._files = 0
 
     @property
     def folder(self) -> Path:
+        if self._keeping is not None:
+            return self._keeping.folder(f"uploads-{id(self):x}")
         if self._folder is None:
             self._folder = tempfile.TemporaryDirectory(prefix="starmix-upload-")
         return Path(self._folder.name)
@@ -76,6 +80,8 @@ class Inbox:
 
     def finish(self) -> list[Path]:
         drop, self._drop = self._drop, {}
+        if self._keeping is not None:
+            self._keeping.has_uploads = True
         return [path for path, _ in drop.values()]
 
     def abandon(self) -> None:
@@ -102,7 +108,10 @@ class Inbox:
 
 
 class Uploader(JSComponent):
-    """`on_files` gets the paths of each drop. They last until the page closes."""
+    """`on_files` gets the paths of each drop.
+
+    They last until the page closes or, given the page's `keeping`, as long as its saved work.
+    """
 
     words = param.String("")
     multiple = param.Boolean(True)
@@ -115,12 +124,13 @@ class Uploader(JSComponent):
         on_files: Callable[[list[Path]], Any],
         *,
         label: str = "Drop files here, or click to choose",
+        keeping: Keeping | None = None,
         **params: Any,
     ) -> None:
         params.setdefault("margin", (4, 6))
         super().__init__(words=label, **params)
         self._on_files = on_files
-        self._inbox = Inbox()
+        self._inbox = Inbox(keeping)
         self._watching = False
 
     @property

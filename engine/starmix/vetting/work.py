@@ -7,7 +7,7 @@ import io
 import json
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -15,6 +15,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from astropy.io import fits
 
 from starmix.errors import InputError
+from starmix.inference.models import MODELS
 from starmix.libraries import library_file
 from starmix.libraries.library import Library, popstar
 from starmix.results import fit_file
@@ -49,6 +50,16 @@ class Work:
     settings: Mapping[str, Any] = field(default_factory=dict)  # of `prepare`
     view: Mapping[str, Any] = field(default_factory=dict)  # the dashboard's other controls
 
+    def summary(self) -> str:
+        """A line by which a person knows this work from another."""
+        counts = {"galaxies": len(self.sample), "left out": len(self.left_out)}
+        parts = [f"{number:,} {what}" for what, number in counts.items() if number]
+        if self.fit is not None:
+            parts.append(f"{MODELS[self.fit.model].label} with K = {self.fit.k}")
+        if len(self.runs) > 1:
+            parts.append(f"{len(self.runs)} runs")
+        return f"{self.sample.title or 'A sample'}: {', '.join(parts)}"
+
     def subjects(self) -> set[str]:
         """Everything in this work that a verdict can be about."""
         subjects = set(map(galaxy_subject, self.sample.identities))
@@ -66,43 +77,54 @@ def save_work(work: Work, path: str | os.PathLike[str]) -> None:
     with atomic_path(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         members: dict[int, str] = {}  # runs share samples, and each is stored once
 
-        def store(kind: str, value: Any, to_hdus: Any, **options: Any) -> str:
+        def store(kind: str, value: Any, content: Callable[[], bytes]) -> str:
             if id(value) not in members:
                 members[id(value)] = f"{kind}-{len(members)}.fits"
-                content = io.BytesIO()
-                fits.HDUList([fits.PrimaryHDU(), *to_hdus(value, **options)]).writeto(content)
-                archive.writestr(members[id(value)], content.getbuffer())
+                archive.writestr(members[id(value)], content())
             return members[id(value)]
 
-        def store_fit(fit: Fit) -> dict[str, str]:
-            return {
-                "fit": store("fit", fit, fit_file.to_hdus, with_sample=False),
-                "sample": store("sample", fit.sample, sample_file.to_hdus),
-            }
-
-        about = {
-            "content": _CONTENT,
-            "version": versions.WORK.version,
-            "starmix_version": __version__,
-            "sample": store("sample", work.sample, sample_file.to_hdus),
-            "library": store("library", work.library, library_file.to_hdus),
-            "spectra": store("spectra", work.spectra, spectra_file.to_hdus),
-            "shown": work.fit and store_fit(work.fit),
-            "runs": [store_fit(r.fit) | {"name": r.name, "pinned": r.pinned} for r in work.runs],
-            "verdicts": [asdict(verdict) for verdict in work.verdicts],
-            "left_out": sorted(work.left_out),
-            "example": work.example,
-            "settings": dict(work.settings),
-            "view": dict(work.view),
-        }
+        about = pack_work(work, store)
         archive.writestr("work.json", json.dumps(about, indent=1, default=jsonable))
+
+
+def pack_work(work: Work, store: Callable[[str, Any, Callable[[], bytes]], str]) -> dict[str, Any]:
+    """The content of work.json. `store(kind, value, content)` keeps a FITS file and names it."""
+
+    def member(kind: str, value: Any, to_hdus: Any, **options: Any) -> str:
+        def content() -> bytes:
+            written = io.BytesIO()
+            fits.HDUList([fits.PrimaryHDU(), *to_hdus(value, **options)]).writeto(written)
+            return written.getvalue()
+
+        return store(kind, value, content)
+
+    def fit_members(fit: Fit) -> dict[str, str]:
+        return {
+            "fit": member("fit", fit, fit_file.to_hdus, with_sample=False),
+            "sample": member("sample", fit.sample, sample_file.to_hdus),
+        }
+
+    return {
+        "content": _CONTENT,
+        "version": versions.WORK.version,
+        "starmix_version": __version__,
+        "sample": member("sample", work.sample, sample_file.to_hdus),
+        "library": member("library", work.library, library_file.to_hdus),
+        "spectra": member("spectra", work.spectra, spectra_file.to_hdus),
+        "shown": work.fit and fit_members(work.fit),
+        "runs": [fit_members(r.fit) | {"name": r.name, "pinned": r.pinned} for r in work.runs],
+        "verdicts": [asdict(verdict) for verdict in work.verdicts],
+        "left_out": sorted(work.left_out),
+        "example": work.example,
+        "settings": dict(work.settings),
+        "view": dict(work.view),
+    }
 
 
 def open_work(path: str | os.PathLike[str]) -> Work:
     """Open saved work: its `sample`, `fit`, `runs`, `library` and `verdicts`."""
     try:
-        with ZipFile(path) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore", fits.verify.VerifyWarning)
+        with ZipFile(path) as archive:
             return _read(archive)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -121,7 +143,11 @@ def _read(archive: ZipFile) -> Work:
             f"It unpacks to more than the limit of {MAX_UNPACKED // 2**30} GB. "
             "Save the work with fewer runs."
         )
-    about = json.loads(archive.read("work.json"))
+    return unpack_work(json.loads(archive.read("work.json")), archive.read)
+
+
+def unpack_work(about: Mapping[str, Any], read: Callable[[str], bytes]) -> Work:
+    """The reverse of `pack_work`. `read` gives the content of a FITS file by its name."""
     if about["content"] != _CONTENT:
         raise ValueError("another kind of archive")
     versions.WORK.check(about["version"])
@@ -129,7 +155,8 @@ def _read(archive: ZipFile) -> Work:
 
     def load(member: str, from_hdus: Any, **options: Any) -> Any:
         if member not in loaded:
-            loaded[member] = from_hdus(fits.HDUList.fromstring(archive.read(member)), **options)
+            with warnings.catch_warnings(action="ignore", category=fits.verify.VerifyWarning):
+                loaded[member] = from_hdus(fits.HDUList.fromstring(read(member)), **options)
         return loaded[member]
 
     def load_fit(entry: dict[str, str]) -> Fit:

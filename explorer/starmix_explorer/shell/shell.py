@@ -66,7 +66,7 @@ class Shell(JSComponent):
         page.param.watch(self._show_dialog, "dialog")
         fitting.param.watch(self._show_fit_state, ["fit", "outdated", *fitting.settings])
         fitting.param.watch(lambda _: setattr(self, "fits", self.fits + 1), "fit")
-        for job in (fitting.job, state.source.job):
+        for job in (fitting.job, state.source.job, state.opening):
             job.param.watch(self._show_fit_state, "running")
         state.source.param.watch(self._show_fit_state, "sample")
         state.source.param.watch(self._fit_first_sample, "sample")
@@ -151,7 +151,8 @@ class Shell(JSComponent):
         fitting = self._state.fitting
         busy = fitting.job.running
         if fitting.fit is None:
-            busy = busy or self._state.source.job.running or not self._ready
+            busy = busy or not self._ready or self._state.opening.running
+            busy = busy or self._state.source.job.running
             self.fit_state = "fitting" if busy else "none"
         elif busy:
             self.param.update(

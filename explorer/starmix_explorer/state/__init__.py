@@ -17,6 +17,7 @@ from starmix.spectra.sample import Sample
 from starmix_explorer.state.fitting import Fitting
 from starmix_explorer.state.history import History
 from starmix_explorer.state.jobs import Job, Loop
+from starmix_explorer.state.keeping import Keeping
 from starmix_explorer.state.page import Page
 from starmix_explorer.state.paths import ServerPaths
 from starmix_explorer.state.results import Results
@@ -40,9 +41,13 @@ class State:
         self.loop = Loop(document, self.page.show_error)
         self.page.on_close(self.loop.close)
         self.paths = ServerPaths(paths)
+        self.keeping = Keeping()
+        self.page.on_close(self.keeping.close)
         library = self._first_library()
         self.source = SampleSource(self.job("Preparing the sample"), library)
         self.fitting = Fitting(self.source, self.job("Fitting"))
+        self.opening = self.job("Opening")
+        self.opening.param.watch(self._not_opened, "error")
         self.selection = Selection()
         self.history = History()
         self.results = Results(self.fitting, library, self.job)
@@ -90,6 +95,10 @@ class State:
         except InputError as error:
             self.page.notify(f"{error} PopStar is used instead.", "warn")
             return popstar()
+
+    def _not_opened(self, event: Any) -> None:
+        if event.new:
+            self.page.notify(event.new, "bad")
 
     def _fit_changed(self, event: Any) -> None:
         if (fit := event.new) is not None:

@@ -90,6 +90,10 @@ class Fitting(param.Parameterized):
     seed = param.Integer(0, bounds=(0, None))
     robust = param.Boolean(False)
 
+    unapplied = param.Callable(
+        None, doc="While fields show a preparation that the sample lacks: what applies it"
+    )
+
     fit = param.Parameter(None)
     course = param.Parameter(None, doc="Of the fit under way, else of the fit on show")
     outdated = param.Boolean(False)
@@ -101,7 +105,7 @@ class Fitting(param.Parameterized):
         self._source = source
         self._waiting = False
         self._finished_course: Course | None = None
-        self.param.watch(self._mark_outdated, [*SETTINGS, "fit"])
+        self.param.watch(self._mark_outdated, [*SETTINGS, "fit", "unapplied"])
         source.param.watch(self._sample_changed, "sample")
         source.param.watch(self._give_up_waiting, "problem")
         job.param.watch(self._restore_course, "error")
@@ -111,7 +115,14 @@ class Fitting(param.Parameterized):
         return {name: getattr(self, name) for name in SETTINGS}
 
     def start(self) -> None:
-        """Fit the sample; if one is being prepared, fit that as soon as it is ready."""
+        """Fit what the fields show. A sample that is being prepared is fitted once it is ready."""
+        if self.unapplied is not None:
+            self.unapplied()
+            if self._source.job.error:
+                return
+        self._start_when_prepared()
+
+    def _start_when_prepared(self) -> None:
         self._waiting = self._source.job.running
         if self._waiting:
             return
@@ -165,9 +176,9 @@ class Fitting(param.Parameterized):
         if self.fit is None:
             return []
         changed = [name for name in SETTINGS if getattr(self, name) != getattr(self.fit, name)]
-        return (
-            changed if same_sample(self.fit.sample, self._source.sample) else ["sample", *changed]
-        )
+        if not same_sample(self.fit.sample, self._source.sample):
+            return ["sample", *changed]
+        return changed if self.unapplied is None else ["preparation", *changed]
 
     def _mark_outdated(self, *_: Any) -> None:
         self.outdated = bool(self.changes())
@@ -175,7 +186,7 @@ class Fitting(param.Parameterized):
     def _sample_changed(self, event: Any) -> None:
         self._mark_outdated()
         if self._waiting:
-            self.start()
+            self._start_when_prepared()
 
     def _give_up_waiting(self, event: Any) -> None:
         if event.new:

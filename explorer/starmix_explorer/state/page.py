@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import param
@@ -15,6 +16,7 @@ class Page(param.Parameterized):
     notice = param.Parameter(None, doc="The latest (words, kind)")
     dialog = param.Parameter(None, doc="(title, content) while a dialog is open")
     keys = param.Dict({}, doc="Tab title -> key -> callback")
+    saved_file = param.Parameter(None, doc="The saved work or fit file that was last asked for")
 
     def __init__(self) -> None:
         super().__init__()
@@ -32,6 +34,11 @@ class Page(param.Parameterized):
 
     def close_dialog(self) -> None:
         self.dialog = None
+
+    def open_saved(self, path: Path) -> None:
+        """Replace the open work by a work file or a fit file."""
+        self.saved_file = None
+        self.saved_file = path
 
     def on_key(self, tab: str, callbacks: Mapping[str, Callable[[], None]]) -> None:
         self.keys = {**self.keys, tab: {**self.keys.get(tab, {}), **callbacks}}

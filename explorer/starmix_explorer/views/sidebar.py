@@ -12,7 +12,7 @@ from starmix.results.fitting import MAX_K
 from starmix.spectra.notes import brief_warnings
 from starmix_explorer.state import State
 from starmix_explorer.views.status import count, describe_status
-from starmix_explorer.widgets import Fold, Text, button, tie, tip
+from starmix_explorer.widgets import Checkbox, Fold, JobBar, Text, button, tie, tip
 
 OWN_FILES = "Your files"
 MARGIN = (4, 6)
@@ -32,6 +32,7 @@ class Sidebar(pn.viewable.Viewer):
         )
         self._layout = pn.Column(
             tip(self._samples, "A bundled example. Load your own files in the Spectra tab."),
+            JobBar(source.job),
             self._about,
             self._warnings,
             *self._model_controls(),
@@ -65,7 +66,7 @@ class Sidebar(pn.viewable.Viewer):
         model = pn.widgets.Select(label="Model", options=labels, margin=MARGIN)
         k = pn.widgets.IntInput(label="Components K", start=1, end=MAX_K, margin=MARGIN)
         seed = pn.widgets.IntInput(label="Seed", start=0, end=999_999_999, width=84, margin=MARGIN)
-        robust = pn.widgets.Checkbox(label="Robust to outliers", margin=(0, 6))
+        robust = Checkbox(label="Robust to outliers", margin=(0, 6))
         return [
             tip(
                 tie(model, settings.model),
@@ -100,7 +101,7 @@ class Sidebar(pn.viewable.Viewer):
         self._samples.param.update(options=[*own, *EXAMPLES], value=self._chosen())
         sample = source.sample
         if source.job.running:
-            self._about.show("Preparing the sample…")
+            self._about.show("")
         elif sample is None:
             self._about.show("No sample yet.")
         else:

@@ -6,6 +6,7 @@ from starmix_explorer.state.fitting import Fitting
 
 _CHANGES = {
     "sample": "the sample",
+    "preparation": "the preparation",
     "model": "the model",
     "k": "K",
     "seed": "the seed",

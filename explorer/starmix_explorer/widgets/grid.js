@@ -32,7 +32,7 @@ export function render({model}) {
 
   function drawRows() {
     const {start, ids, cells, numeric, total, edition} = model.window
-    empty.textContent = total ? "" : model.window.empty
+    empty.textContent = total ? "" : model.empty
     empty.hidden = total > 0
     track.style.height = total ? `${box.clientHeight + travel()}px` : ""
     const from = first()
@@ -49,8 +49,9 @@ export function render({model}) {
       row.onclick = () => model.send_msg({row: ids[place - start], edition})
       cells.forEach((values, column) => {
         const cell = row.insertCell()
-        cell.textContent = cell.title = values[place - start]
-        cell.classList.toggle("number", numeric[column])
+        cell.title = values[place - start]
+        cell.className = numeric[column] ? "number" : "text"
+        cell.appendChild(document.createElement("div")).textContent = cell.title
       })
       rows.push(row)
     }
@@ -79,6 +80,7 @@ export function render({model}) {
   new ResizeObserver(() => { drawRows(); reveal() }).observe(box)
   model.on("window", draw)
   model.on("place", reveal)
+  model.on("empty", drawRows)
   drawHead()
   return box
 }

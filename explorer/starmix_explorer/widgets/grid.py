@@ -17,6 +17,7 @@ class Grid(JSComponent):
 
     window = param.Dict({}, doc="The rows that the browser holds")
     place = param.Integer(-1, doc="Where the selected row is in the sorted table")
+    empty = param.String(doc="The words for a table without rows")
     order = param.Parameter((), doc="The keys, as sorted")
 
     _esm = "grid.js"
@@ -32,9 +33,8 @@ class Grid(JSComponent):
         if params.get("sizing_mode") not in ("stretch_both", "stretch_height"):
             params.setdefault("height", 300)
         params.setdefault("margin", (4, 6))
-        super().__init__(**params)
+        super().__init__(empty=empty, **params)
         self._on_select = on_select
-        self._empty = empty
         self._columns: dict[str, Array] = {}
         self._formats: Mapping[str, str] = {}
         self._keys: list[Any] = []
@@ -94,7 +94,6 @@ class Grid(JSComponent):
                 for title, values in self._columns.items()
             ],
             "edition": self._edition,
-            "empty": self._empty,
         }
 
     def _handle_msg(self, data: Any) -> None:
