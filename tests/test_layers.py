@@ -41,6 +41,7 @@ DASHBOARD_ROWS = [
     "shell",
     "app",
     "preload",
+    "serving",
     "launch notebook",
 ]
 

@@ -26,7 +26,8 @@ class StoredFormat:
 
 FIT = StoredFormat("fit", 2)
 SAMPLE = StoredFormat("sample", 2)
-WORK = StoredFormat("saved work", 1)
+WORK = StoredFormat("saved work", 2)
+AUTOSAVE = StoredFormat("work that was saved as it went", 1)
 VERDICT_STORE = StoredFormat("verdict store", 1)
 VERDICT_EXPORT = StoredFormat("verdict export", 1)
 LIBRARY = StoredFormat("SSP library", 2)
