@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from starmix.errors import InputError
+from starmix.version import __version__
 
 COMMANDS: tuple[str, ...] = (
     "inspect",
@@ -14,6 +15,7 @@ COMMANDS: tuple[str, ...] = (
     "scan",
     "reproduce",
     "library",
+    "fetch",
     "export",
     "verdicts",
 )
@@ -38,6 +40,6 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="starmix")
+@click.version_option(__version__, prog_name="starmix")
 def main() -> None:
     """Find young stellar populations in galaxy spectra."""
