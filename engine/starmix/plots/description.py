@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from starmix.arrays import Array
+from starmix.plots.colours import BLUE, DATA
+from starmix.plots.colours import PALETTE as PALETTE
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
 
-# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-
-Dash = str | tuple[float, ...]  # "solid", "dashed", "dotted", or on and off lengths
+Dash = str | tuple[float, ...]  # "solid", "dashed", "dotted", "dashdot", or on and off lengths
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +30,7 @@ class Line(Mark):
     _: KW_ONLY
     width: float = 1.2
     dash: Dash = "solid"
+    tip: str = ""  # shown on the page when the pointer is over the line
     steps: str = ""  # "pre", "mid" or "post" draws a staircase
 
 
@@ -50,7 +50,7 @@ class Points(Mark):
     _: KW_ONLY
     size: ArrayLike = 5.0
     filled: ArrayLike = True
-    marker: str = "o"
+    marker: str = "circle"  # one of colours.MARKERS, or "x"
     edge: Any = None  # the outline's colour, where it differs
     x_error: ArrayLike | None = None
     y_error: ArrayLike | None = None
@@ -91,7 +91,7 @@ class Rule(Mark):
     width: float = 0.7
     dash: Dash = "dashed"
     text: str = ""
-    color: Any = "#777777"
+    color: Any = DATA
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Slope(Mark):
     _: KW_ONLY
     width: float = 0.7
     dash: Dash = "dashed"
-    color: Any = "#777777"
+    color: Any = DATA
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class Stripe(Mark):
     high: float
     _: KW_ONLY
     vertical: bool = True
-    color: Any = "#777777"
+    color: Any = DATA
     alpha: Any = 0.15
 
 
@@ -129,14 +129,14 @@ class Text(Mark):
     angle: float = 0.0  # degrees, anticlockwise
     align: str = "left"
     baseline: str = "bottom"
-    color: Any = "#333333"
+    color: Any = DATA
 
 
 @dataclass(frozen=True, eq=False)
 class Image(Mark):
     values: ArrayLike  # (rows, columns), or with a last axis of RGBA bytes; row 0 is the lowest
     extent: tuple[float, float, float, float]  # left, right, bottom, top
-    palette: Sequence[Any] = ("#FFFFFF", PALETTE[0])
+    palette: Sequence[Any] = ("#FFFFFF", BLUE)
     limits: tuple[float, float] | None = None
 
 
@@ -164,8 +164,19 @@ class Plot:
     y: Axis = Axis()
     title: str = ""
     height: float = 1.0  # relative to the figure's other panels
+    caption: str = ""  # inside the frame, at its top right
     color_scale: ColorScale | None = None
     legend_order: Sequence[str] = ()  # labels; the others follow in the order of their marks
+
+
+# Panels from top to bottom. Those that fill a row share one horizontal axis; a list of them
+# stands side by side, each with its own.
+Stack = Sequence[Plot | Sequence[Plot]]
+
+
+def rows_of(stack: Plot | Stack) -> list[list[Plot]]:
+    rows = [stack] if isinstance(stack, Plot) else stack
+    return [[row] if isinstance(row, Plot) else list(row) for row in rows]
 
 
 def broken(wavelength: Array, widths: Array, *series: Array) -> tuple[Array, ...]:

@@ -12,6 +12,15 @@ from matplotlib.transforms import blended_transform_factory
 from starmix.arrays import Array
 from starmix.plots import description
 
+MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "inverted_triangle": "v",
+    "diamond": "D",
+    "hex": "H",
+}
+
 
 @singledispatch
 def draw(mark: description.Mark, axes: Axes) -> Any:
@@ -72,9 +81,10 @@ def _points(mark: description.Points, axes: Axes) -> Any:
         bars: dict[str, Any] = {"ecolor": edge, "elinewidth": 0.6}
         axes.errorbar(x, y, mark.y_error, mark.x_error, "none", **bars)
     colors: dict[str, Any] = {"facecolors": face, "edgecolors": edge}
-    if mark.marker in "x+|_":  # strokes have no face
+    marker = MARKERS.get(mark.marker, mark.marker)
+    if marker in "x+|_":  # strokes have no face
         colors = {"color": edge}
-    return axes.scatter(x, y, size**2, marker=mark.marker, linewidths=0.8, zorder=2.5, **colors)
+    return axes.scatter(x, y, size**2, marker=marker, linewidths=0.8, zorder=2.5, **colors)
 
 
 @draw.register

@@ -4,22 +4,24 @@ import io
 import itertools
 import math
 import os
+import textwrap
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import matplotlib
+import matplotlib.figure
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from starmix.errors import InputError
-from starmix.plots.description import FIGURE_FORMATS, PALETTE, Axis, Plot
+from starmix.plots.colours import PALETTE
+from starmix.plots.description import FIGURE_FORMATS, Axis, Plot, Stack, rows_of
 from starmix.plots.marks import colormap, draw
 from starmix.storage.files import atomic_path
 
@@ -30,7 +32,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 9,
     "axes.linewidth": 0.7,
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
+    "axes.formatter.use_mathtext": False,
     "axes.xmargin": 0.02,
     "xtick.direction": "in",
     "ytick.direction": "in",
@@ -43,6 +45,7 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # editable text, which the viewer can show in any script
     "svg.hashsalt": "starmix",
     "text.usetex": False,
+    "text.parse_math": False,  # a name with dollar signs is not a formula
 }
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
@@ -52,7 +55,55 @@ _FALLBACK_FONTS = (
     "Microsoft YaHei",
 )
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
-_DRAWING = threading.Lock()  # matplotlib's settings and font caches are global
+_DRAWING = threading.RLock()  # matplotlib's settings and font caches are global
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that is saved with Starmix's settings, and shows in a notebook without pyplot."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*args, **options)
+
+    def content(self, format: str, dpi: int = 300) -> bytes:
+        if format not in FIGURE_FORMATS:
+            raise InputError(f"{format!r} is not a figure format. Choose pdf, svg or png.")
+        output = io.BytesIO()
+        self.savefig(output, format=format, dpi=dpi, metadata=_UNDATED[format])
+        return output.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.content("png", dpi=120)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in here: one thread at a time, and with Starmix's settings."""
+    with _DRAWING, matplotlib.rc_context(_STYLE | {"font.family": _fonts()}):
+        yield
+
+
+def draw_stack(stack: Plot | Stack, size: tuple[float, float] | None = None) -> Figure:
+    """`size` is the whole figure's, in inches."""
+    rows = rows_of(stack)
+    heights = [row[0].height for row in rows]
+    width, height = size or (PAGE_WIDTH, 1.0 + 2.1 * sum(heights))
+    with styled():
+        figure = Figure((width, height), layout="constrained")
+        grid = figure.add_gridspec(len(rows), 1, height_ratios=heights)
+        shared = None
+        for number, row in enumerate(rows):
+            if len(row) > 1:
+                cells = grid[number].subgridspec(1, len(row))
+                for column, panel in enumerate(row):
+                    _draw_panel(panel, figure.add_subplot(cells[column]), width / len(row))
+                continue
+            shared = figure.add_subplot(grid[number], sharex=shared)
+            _draw_panel(row[0], shared, width)
+            if number + 1 < len(rows) and len(rows[number + 1]) == 1:
+                shared.set_xlabel("")
+                shared.tick_params(labelbottom=False)
+    return figure
 
 
 def render(
@@ -62,21 +113,17 @@ def render(
     columns: int = 1,
     size: tuple[float, float] | None = None,
 ) -> bytes:
-    """A figure with a panel for each plot, row by row. `size` is a panel's, in inches."""
-    if format not in FIGURE_FORMATS:
-        raise InputError(f"{format!r} is not a figure format. Choose pdf, svg or png.")
+    """A grid with a panel for each plot, row by row. `size` is a panel's, in inches."""
     panels = [plots] if isinstance(plots, Plot) else list(plots)
     columns = min(columns, len(panels))
     width, height = size or (PAGE_WIDTH / columns, 3.2 if len(panels) == 1 else 2.5)
     heights = [panel.height for panel in panels[::columns]]
-    output = io.BytesIO()
-    with _DRAWING, matplotlib.rc_context(_STYLE | {"font.family": _fonts()}):
+    with styled():
         figure = Figure((width * columns, height * sum(heights)), layout="constrained")
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         for number, panel in enumerate(panels):
             _draw_panel(panel, figure.add_subplot(grid[number]), width)
-        figure.savefig(output, format=format, dpi=300, metadata=_UNDATED[format])
-    return output.getvalue()
+    return figure.content(format)
 
 
 def save_figure(plots: Plot | Sequence[Plot], path: str | os.PathLike[str], **layout: Any) -> None:
@@ -103,22 +150,32 @@ def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:
             legend.setdefault(mark.label, []).append(artist)
     legend = {label: artists for label, artists in legend.items() if artists}
     axes.autoscale_view()
-    _dress_axis(plot.x, axes.xaxis, axes.set_xlim)
-    _dress_axis(plot.y, axes.yaxis, axes.set_ylim)
+    dress_axis(plot.x, axes.xaxis, axes.set_xlim)
+    dress_axis(plot.y, axes.yaxis, axes.set_ylim)
     if plot.color_scale:
         scale = plot.color_scale
         shades = ScalarMappable(Normalize(*scale.limits), colormap(scale.palette))
-        axes.figure.colorbar(shades, ax=axes, pad=0.01).set_label(scale.label, parse_math=False)
+        axes.figure.colorbar(shades, ax=axes, pad=0.01).set_label(scale.label)
+    if plot.caption:
+        corner: dict[str, Any] = {"xycoords": "axes fraction", "ha": "right", "va": "top"}
+        axes.annotate(plot.caption, (1, 1), (-6, -6), textcoords="offset points", **corner)
+    draw_heading(axes, plot.title, legend, width)
+
+
+def draw_heading(axes: Axes, title: str, legend: Mapping[str, list[Any]], width: float) -> None:
+    """The title over the legend, which lists artists by their label. `width` is in inches."""
     legend_height = _draw_legend(legend, axes, width) if legend else 0.0
-    axes.set_title(plot.title, loc="left", pad=5 + legend_height, parse_math=False, wrap=True)
+    # Matplotlib's own wrapping measures the words as formulae, and fails on a bad one.
+    lines = textwrap.fill(title, max(20, int(14 * (width - 0.6))))
+    axes.set_title(lines, loc="left", pad=5 + legend_height)
 
 
-def _draw_legend(entries: dict[str, list[Any]], axes: Axes, width: float) -> float:
+def _draw_legend(entries: Mapping[str, list[Any]], axes: Axes, width: float) -> float:
     """Put the legend above the frame, where it hides no data. Returns its height in points."""
     widths = [0.42 + 0.057 * len(label) for label in entries]  # inches, roughly
     room = width - 0.6
     columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
-    legend = axes.legend(
+    axes.legend(
         [tuple(artists[:2]) for artists in entries.values()],
         list(entries),
         loc="lower left",
@@ -128,16 +185,14 @@ def _draw_legend(entries: dict[str, list[Any]], axes: Axes, width: float) -> flo
         borderaxespad=0.1,
         columnspacing=1.2,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
     return 11.5 * math.ceil(len(entries) / columns) + 2
 
 
-def _dress_axis(axis: Axis, drawn: Any, set_limits: Any) -> None:
-    drawn.set_label_text(axis.label, parse_math=False)
+def dress_axis(axis: Axis, drawn: Any, set_limits: Any) -> None:
+    drawn.set_label_text(axis.label)
     limits = axis.limits or drawn.get_view_interval().tolist()
     if axis.ticks is not None:
-        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), parse_math=False)
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))
         drawn.set_minor_locator(ticker.NullLocator())
     elif axis.log:
         if max(limits) < 30 * min(limits):

@@ -1,14 +1,20 @@
 """The figure that every plot starts from, and the frame that it is shown in."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol
+from weakref import WeakValueDictionary
 
 import numpy as np
 import panel as pn
 from bokeh import events, models
 from bokeh.plotting import figure as Figure
 
-from starmix_explorer.plots import colours
+from starmix.plots import colours
+from starmix.plots.description import Axis
+
+if TYPE_CHECKING:
+    from starmix.plots import render
 
 REST_WAVELENGTH = "Rest wavelength (Å)"
 FLUX = "Normalised flux"
@@ -16,6 +22,8 @@ FONT = "system-ui, sans-serif"
 
 # The page listens for this event and opens the export dialog.
 _EXPORT = 'document.dispatchEvent(new CustomEvent("starmix-export", {detail: plots}))'
+
+_PLAIN_NUMBER = 'return tick.toLocaleString("en", {maximumSignificantDigits: 6})'
 
 # The count that follows the row makes a second click on one point a change too.
 _NEAREST_POINT = """
@@ -29,6 +37,20 @@ for (let row = 0; row < xs.length; row++) {
 }
 if (nearest !== null) clicked.indices = [nearest, (clicked.indices[1] ?? 0) + 1]
 """
+
+
+class Exportable(Protocol):
+    name: str
+
+    def size(self) -> tuple[float, float]:
+        """Of all frames together on screen, in pixels."""
+
+    def draw(self, size: tuple[float, float]) -> "render.Figure":
+        """A matplotlib figure of this size in inches, with the zoom and the series on screen."""
+
+
+# What each figure's export tool exports, by the figure's id.
+EXPORTED: WeakValueDictionary[str, Exportable] = WeakValueDictionary()
 
 
 def new_figure(
@@ -45,39 +67,43 @@ def new_figure(
     `select` is "points" for click and lasso, or "x" for a drag along the x axis.
     The page's stylesheet colours axes, grids and text, so that they follow the theme.
     """
-    zoom = models.BoxZoomTool(description="Drag to zoom")
+    if "tools" not in options:
+        options["tools"] = []
+    figure = Figure(name=name, x_axis_label=x_label, y_axis_label=y_label, **options)
+    dress(figure, height=height, select=select)
+    return figure
+
+
+def dress(figure: Figure, *, height: int | None, select: str | None = None) -> None:
+    """Give a figure the page's tools, fonts and size."""
     wheel = models.WheelZoomTool(modifiers={"ctrl": True}, description="Ctrl + wheel to zoom")
-    tools: list[Any] = [zoom, models.PanTool(description="Drag to pan"), wheel]
-    if select == "points":
-        lasso = models.LassoSelectTool(continuous=False, description="Lasso galaxies")
-        tools = [lasso, models.TapTool(visible=False, mode="replace"), *tools]
-    elif select == "x":
-        tools.insert(0, models.BoxSelectTool(dimensions="width", description="Drag over a stretch"))
-    size = {"sizing_mode": "stretch_width", "height": height}
-    if height is None:
-        size = {"sizing_mode": "stretch_both", "min_height": 150}
-    defaults = {
-        "x_axis_label": x_label,
-        "y_axis_label": y_label,
-        "tools": [*tools, models.ResetTool(description="Show everything")],
-        "toolbar_location": "right",
-        "active_drag": tools[0],
-        "active_scroll": wheel,
-        "background_fill_color": None,
-        "border_fill_color": None,
-        "min_border_top": 8,
-        "context_menu": None,
-    }
-    if "tools" in options:
-        del defaults["active_drag"], defaults["active_scroll"]
-    figure = Figure(name=name, **(defaults | size | options))
-    figure.toolbar.logo = None
-    figure.add_tools(
+    tools: list[Any] = [
+        models.BoxZoomTool(description="Drag to zoom"),
+        models.PanTool(description="Drag to pan"),
+        wheel,
+        models.ResetTool(description="Show everything"),
         models.CustomAction(
             icon="save",
             description="Export as PDF, SVG or PNG",
             callback=models.CustomJS(args={"plots": [figure.id]}, code=_EXPORT),
-        )
+        ),
+    ]
+    if select == "points":
+        tools.insert(0, models.LassoSelectTool(continuous=False, description="Lasso galaxies"))
+    elif select == "x":
+        tools.insert(0, models.BoxSelectTool(dimensions="width", description="Drag over a stretch"))
+    figure.toolbar.update(tools=tools, active_drag=tools[0], active_scroll=wheel, logo=None)
+    figure.update(
+        toolbar_location="right",
+        background_fill_color=None,
+        border_fill_color=None,
+        min_border_top=figure.min_border_top or 8,
+        outline_line_color=None,  # Bokeh would leave the old one standing after a resize
+        context_menu=None,
+        width=None,
+        height=height,
+        min_height=None if height else 150,
+        sizing_mode="stretch_width" if height else "stretch_both",
     )
     for axis in figure.axis:
         axis.update(
@@ -91,7 +117,20 @@ def new_figure(
         )
     if figure.title is not None:
         figure.title.update(text_font=FONT, text_font_size="13px")
-    return figure
+
+
+def dress_colour_bars(figure: Figure) -> None:
+    for bar in figure.right:
+        if isinstance(bar, models.ColorBar):
+            bar.update(
+                title_text_font=FONT,
+                title_text_font_size="11px",
+                title_text_font_style="normal",
+                background_fill_color=None,
+                bar_line_color=None,
+                width=8,
+                padding=4,
+            )
 
 
 def frame(figure: Figure, **params: Any) -> pn.pane.Bokeh:
@@ -103,13 +142,15 @@ def frame(figure: Figure, **params: Any) -> pn.pane.Bokeh:
 
 def add_legend(
     figure: Figure, entries: Sequence[tuple[Any, ...]], *, columns: int | None = None
-) -> models.Legend:
+) -> None:
     """Set the legend above the plot, where it hides no data.
 
     An entry is (label, renderers), which a click hides, or (label, renderers, row) for one row
     of their source.
     """
     legend = next((item for item in figure.above if isinstance(item, models.Legend)), None)
+    if legend is None and not entries:
+        return
     if legend is None:
         legend = models.Legend(
             orientation="horizontal",
@@ -139,7 +180,6 @@ def add_legend(
             models.LegendItem(label={"value": label}, renderers=drawn, index=row)
             for label, drawn, row in wanted
         ]
-    return legend
 
 
 def steady_ranges() -> dict[str, Any]:
@@ -161,11 +201,17 @@ def fit_range(
     low, high = float(numbers.min()), float(numbers.max())
     if low == high:
         low, high = low - (abs(low) * 0.05 or 0.5), high + (abs(high) * 0.05 or 0.5)
-    start, end = low - pad[0] * (high - low), high + pad[1] * (high - low)
+    set_home(axis, low - pad[0] * (high - low), high + pad[1] * (high - low), keep_zoom=keep_zoom)
+
+
+def set_home(axis: models.Range1d, start: float, end: float, *, keep_zoom: bool = True) -> None:
+    """Set the whole view. A view that the user has zoomed stays, if anything is left in it."""
     home = (axis.reset_start, axis.reset_end)
     zoomed = None not in home and not np.allclose((axis.start, axis.end), home, rtol=1e-9, atol=0)
     axis.update(reset_start=start, reset_end=end)
-    if not (zoomed and keep_zoom) or axis.end < start or axis.start > end:
+    low, high = sorted((axis.start, axis.end))
+    apart = high < min(start, end) or low > max(start, end)
+    if not (zoomed and keep_zoom) or apart:
         axis.update(start=start, end=end)
 
 
@@ -223,3 +269,54 @@ def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
     step = next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most)
     counts = range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)
     return [float(f"{count * step:.10g}") for count in counts]
+
+
+def plain(text: str) -> str:
+    """Bokeh would set a name as TeX if it had these marks."""
+    return text.replace("$$", "$ $").replace("\\(", "(").replace("\\[", "[")
+
+
+def frame_size(figure: Figure) -> tuple[float, float]:
+    """The lengths of the two axes on screen, in pixels."""
+    try:
+        return figure.inner_width or 800, figure.inner_height or 300
+    except ValueError:  # no browser has laid the figure out
+        return 800, 300
+
+
+class Axes:
+    """A figure's two axes, set from their descriptions."""
+
+    def __init__(self, figure: Figure) -> None:
+        self._parts = [
+            (figure.xaxis[0], figure.xgrid[0], figure.x_range, figure.xaxis[0].ticker),
+            (figure.yaxis[0], figure.ygrid[0], figure.y_range, figure.yaxis[0].ticker),
+        ]
+        self._shown = (Axis(), Axis())
+        for axis in figure.axis:
+            if isinstance(axis, models.LogAxis):
+                axis.formatter = models.CustomJSTickFormatter(code=_PLAIN_NUMBER)
+
+    def show(self, x: Axis, y: Axis, keep_zoom: str) -> None:
+        """A zoom is kept on the axes that `keep_zoom` names, while their labels stay."""
+        for key, new, old, parts in zip("xy", (x, y), self._shown, self._parts, strict=True):
+            axis, grid, view, free_ticker = parts
+            keep = key in keep_zoom and old.label in (new.label, "")
+            if new.limits and (new.limits != old.limits or not keep):
+                set_home(view, *new.limits, keep_zoom=keep)
+            if new.label != old.label:
+                axis.axis_label = plain(new.label)
+            if new.ticks != old.ticks:
+                grid.visible = new.ticks is None
+                if new.ticks is None:
+                    axis.update(ticker=free_ticker, major_label_overrides={})
+                else:
+                    set_ticks(axis, {at: plain(text) for at, text in new.ticks.items()})
+        self._shown = (x, y)
+
+    def on_screen(self) -> tuple[Axis, Axis]:
+        x, y = (
+            replace(axis, limits=(view.start, view.end))
+            for axis, (_, _, view, _) in zip(self._shown, self._parts, strict=True)
+        )
+        return x, y

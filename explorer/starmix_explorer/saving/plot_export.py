@@ -8,7 +8,8 @@ from typing import Any
 
 import panel as pn
 
-from starmix.plots.description import FIGURE_FORMATS, Plot
+from starmix.plots.description import FIGURE_FORMATS
+from starmix_explorer.plots.figures import EXPORTED, Exportable
 from starmix_explorer.saving.bokeh_plot import describe
 from starmix_explorer.saving.bokeh_values import frame_size
 from starmix_explorer.saving.download import Download, file_name
@@ -26,13 +27,28 @@ _TIPS = {
 
 def plot_export(state: State, panels: Sequence[Any], name: str) -> pn.Column:
     """`panels` are Bokeh figures, one above the other. They are read now, as on screen."""
-    heights = [frame_size(panel, "y") for panel in panels]
-    plots = [
-        replace(describe(panel), height=height / sum(heights))
-        for panel, height in zip(panels, heights, strict=True)
-    ]
-    across = 180 if frame_size(panels[0], "x") > 420 else 110
-    down = round(0.9 * across * sum(heights) / frame_size(panels[0], "x")) + MARGIN_MM
+    shown = EXPORTED.get(panels[0].id) or _Translated(panels)
+    return _dialog(state, shown)
+
+
+class _Translated:
+    def __init__(self, panels: Sequence[Any]) -> None:
+        self.name, self._panels = panels[0].name, panels
+
+    def size(self) -> tuple[float, float]:
+        return frame_size(self._panels[0], "x"), sum(frame_size(p, "y") for p in self._panels)
+
+    def draw(self, size: tuple[float, float]) -> Any:
+        from starmix.plots.render import draw_stack
+
+        plots = [replace(describe(p), height=frame_size(p, "y")) for p in self._panels]
+        return draw_stack(plots, size)
+
+
+def _dialog(state: State, shown: Exportable) -> pn.Column:
+    frame_width, frame_height = shown.size()
+    across = 180 if frame_width > 420 else 110
+    down = round(0.9 * across * frame_height / frame_width) + MARGIN_MM
     width = pn.widgets.IntInput(label="Width (mm)", value=across, start=60, end=600, width=100)
     height = pn.widgets.IntInput(
         label="Height (mm)", value=min(max(down, 55), 600), start=40, end=600, width=100
@@ -41,7 +57,12 @@ def plot_export(state: State, panels: Sequence[Any], name: str) -> pn.Column:
 
     def save(format: str) -> None:
         size = ((width.value or across) / MM_PER_INCH, (height.value or down) / MM_PER_INCH)
-        download.start(file_name(name, suffix=format), partial(_write, plots, size))
+        figure = shown.draw(size)  # here, since HoloViews must stay on one thread
+
+        def write(path: Path) -> None:
+            path.write_bytes(figure.content(format))
+
+        download.start(file_name(shown.name, suffix=format), write)
 
     return pn.Column(
         Text("The figure has the zoom and the series that are on screen, on white.", "muted"),
@@ -53,9 +74,3 @@ def plot_export(state: State, panels: Sequence[Any], name: str) -> pn.Column:
         JobBar(download.job, stoppable=False),
         download,
     )
-
-
-def _write(plots: Sequence[Plot], size: tuple[float, float], path: Path) -> None:
-    from starmix.plots.render import save_figure  # matplotlib is slow to import
-
-    save_figure(plots, path, size=size)

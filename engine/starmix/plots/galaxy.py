@@ -1,0 +1,94 @@
+"""One galaxy: its data, the fit's account of it, and what is left over."""
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.inference.prediction import Prediction
+from starmix.plots import colours
+from starmix.plots.description import Axis, Mark, Plot, Points
+from starmix.plots.limits import round_up
+from starmix.plots.spectra import (
+    FLUX,
+    Factors,
+    band,
+    flux_limits,
+    line_markers,
+    spectrum,
+    wavelength_axis,
+)
+
+BAND_95 = 1.96
+
+
+def galaxy_plot(
+    fit: Factors,
+    row: int,
+    *,
+    prediction: Prediction | None = None,
+    population: Array | None = None,
+    library: str = "",
+) -> Plot:
+    """Fluxes are divided by the galaxy's level, so that a zoom suits the next galaxy too.
+
+    Gaps are filled if `prediction`, the result of `fit.predict()`, is given. `population` is the
+    model of the two-SSP fit. Its `library` has a place in the legend even before that arrives.
+    """
+    sample, level = fit.sample, fit.levels[row]
+    flux, error, parts = _scaled(fit, row)
+    model = parts.sum(axis=0)
+    marks: list[Mark] = [
+        *line_markers(sample),
+        band(sample, flux - error, flux + error, color=colours.DATA, label="Data"),
+        spectrum(sample, flux, color=colours.DATA, width=1.5, label="Data"),
+    ]
+    for index, part in enumerate(parts):
+        colour = colours.component(index, fit.k)
+        marks.append(spectrum(sample, part, color=colour, width=0.7, label="Components"))
+    if library:
+        ssps = np.full(len(flux), np.nan) if population is None else population / level
+        marks.append(spectrum(sample, ssps, color=colours.POPULATION, label=f"Two {library} SSPs"))
+    marks.append(
+        spectrum(sample, model, color=colours.RECONSTRUCTION, width=1.1, label="Reconstruction")
+    )
+    if prediction is not None:
+        mean = np.where(np.isnan(flux) & fit.covered, prediction.mean[row] / level, np.nan)
+        reach = BAND_95 * prediction.sd[row] / level
+        colour, label = colours.IMPUTED, "Imputed, 95%"
+        marks += [
+            band(sample, mean - reach, mean + reach, color=colour, alpha=0.35, label=label),
+            Points(sample.wavelength, mean, size=2.5, color=colour, label=label),
+        ]
+    if fit.robust:
+        outliers = np.where(fit.downweighted[row], flux, np.nan)
+        colour, label = colours.SELECTED, "Down-weighted"
+        marks.append(Points(sample.wavelength, outliers, marker="x", color=colour, label=label))
+    up = Axis(FLUX, flux_limits(0, flux, model, *parts))
+    return Plot(marks, wavelength_axis(sample), up, sample.names[row])
+
+
+def residual_plot(fit: Factors, row: int) -> Plot:
+    """The data minus the reconstruction, over the scatter that the fit expects."""
+    sample = fit.sample
+    flux, error, parts = _scaled(fit, row)
+    residual = flux - parts.sum(axis=0)
+    noise = np.hypot(np.nan_to_num(error), fit.residual_sd[row] / fit.levels[row]) + 0 * residual
+    extent = 0.0
+    if np.isfinite(residual).any():
+        extent = max(np.nanpercentile(np.abs(residual), 98), np.nanmedian(noise))
+    # A round scale seldom changes between galaxies, and new ticks make a browser lay the tab out.
+    tick = round_up(extent) if 0 < extent < np.inf else 1.0
+    ticks = {at: f"{at:g}".replace("-", "−") for at in (-tick, 0.0, tick)}
+    marks = [
+        band(sample, -noise, noise, color=colours.RECONSTRUCTION, alpha=0.18),
+        spectrum(sample, residual, color=colours.DATA),
+    ]
+    up = Axis("Residual", (-1.4 * tick, 1.4 * tick), ticks=ticks)
+    return Plot(marks, wavelength_axis(sample), up, height=0.35)
+
+
+def _scaled(fit: Factors, row: int) -> tuple[Array, Array, Array]:
+    """The flux, its error, and the (K, T) weighted components, over the galaxy's level."""
+    sample, level = fit.sample, fit.levels[row]
+    flux = sample.flux[row] / level
+    error = np.full(len(flux), np.nan) if sample.error is None else sample.error[row] / level
+    return flux, error, np.where(fit.covered, fit.fractions[row, :, None] * fit.components, np.nan)

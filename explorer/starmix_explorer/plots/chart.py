@@ -1,0 +1,229 @@
+"""The result of a pure HoloViews function on the page: through Bokeh, with selection and export."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+import panel as pn
+from bokeh import events, models
+from bokeh.document import Document
+
+from starmix.arrays import Array
+from starmix.plots import colours
+from starmix.plots.description import Axis
+from starmix_explorer.plots import figures
+
+if TYPE_CHECKING:
+    from starmix.plots import render
+
+NAME = "name"  # points with this value dimension can be clicked and lassoed
+_CLICK_PIXELS = 14
+
+
+def chart(elements: Iterable[hv.Element], x: Axis, y: Axis, title: str = "") -> hv.Overlay:
+    """Elements on two numeric axes, lowest first. Those with a label make the legend."""
+    options: dict[str, Any] = {"title": title.replace("{", "{{").replace("}", "}}")}
+    for key, axis in (("x", x), ("y", y)):
+        options |= {f"{key}label": axis.label, f"log{key}": axis.log}
+        if axis.limits is None:
+            raise ValueError(f"The {key} axis of a chart needs limits")
+        options[f"{key}lim"] = (min(axis.limits), max(axis.limits))
+        options[f"invert_{key}axis"] = axis.limits[0] > axis.limits[1]
+        if axis.ticks is not None:
+            options[f"{key}ticks"] = list(axis.ticks.items())
+    return hv.Overlay(list(elements)).opts(backend="bokeh", **options)
+
+
+def options_of(part: hv.Element | hv.Overlay) -> dict[str, Any]:
+    return dict(part.opts.get(backend="bokeh", defaults=False).kwargs)
+
+
+class ChartView(pn.viewable.Viewer):
+    """Shows what `chart` returns. While the kinds and labels of elements stay, so does the figure.
+
+    `on_click` is called with the name of the point nearest a click. `on_lasso` is called with the
+    names inside a lasso, and with none when the view is reset.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        height: int | None = None,
+        on_click: Callable[[Any], None] | None = None,
+        on_lasso: Callable[[frozenset[Any]], None] | None = None,
+        **layout: Any,
+    ) -> None:
+        super().__init__(name=name)
+        sizing = "stretch_width" if height else "stretch_both"
+        layout = {"height": height, "sizing_mode": sizing, "margin": (4, 6)} | layout
+        self.layout = pn.pane.Bokeh(**layout)
+        self.overlay = hv.Overlay([])
+        self._height, self._on_click, self._on_lasso = height, on_click, on_lasso
+        self._structure: Any = None
+        self._renderers: list[Any] = []
+        self._ringed: Any = None
+        self._subset: Collection[Any] = ()
+
+    def __panel__(self) -> pn.pane.Bokeh:
+        return self.layout
+
+    def show(self, overlay: hv.Overlay, *, keep_zoom: str = "xy") -> None:
+        """A user's zoom is kept on the axes that `keep_zoom` names, while their labels stay."""
+        self.overlay, options = overlay, options_of(overlay)
+        structure = [options["logx"], options["logy"], *map(_structure, overlay)]
+        # The page draws the axes' words and the legend itself, as on its other plots.
+        bare = overlay.opts(backend="bokeh", clone=True, **_BARE)
+        if structure == self._structure:
+            self._pipe.send(bare)
+        else:
+            self._structure = structure
+            self._build(bare)
+        figure = self.figure
+        figure.title.text = figures.plain(options["title"].format())
+        self._axes.show(*(_axis(key, options) for key in "xy"), keep_zoom)
+        legend: dict[str, list[Any]] = {}
+        for element, renderer in self._drawn():
+            if element.label and len(element):
+                legend.setdefault(element.label, []).append(renderer)
+        figures.add_legend(figure, list(legend.items()))
+        self.ring(self._ringed)
+        self.highlight(self._subset)
+        self.layout.param.update(object=figure, visible=True)
+
+    def clear(self) -> None:
+        self.layout.visible = False
+
+    def ring(self, name: Any) -> None:
+        """Ring the points of this name, without drawing the rest again."""
+        self._ringed = name
+        if self._renderers:
+            names, x, y = self._points()
+            self._ring.data = {"x": x[names == name], "y": y[names == name]}
+
+    def rule(self, x: float) -> None:
+        """Mark a place on the horizontal axis, or none with NaN, likewise."""
+        if self._renderers:
+            self._rule.data = {"x": [x] if np.isfinite(x) else []}
+
+    def highlight(self, names: Collection[Any] | None) -> None:
+        """Fade the points that are not among these."""
+        self._subset = subset = names or ()
+        for element, renderer in self._drawn():
+            if NAME in element.vdims:
+                named = element.dimension_values(NAME) if subset else ()
+                rows = [row for row, name in enumerate(named) if name in subset]
+                # Bokeh fades nothing in a source with no selection, so select past its end.
+                renderer.data_source.selected.indices = rows or [len(element)] * bool(subset)
+
+    def size(self) -> tuple[float, float]:
+        return figures.frame_size(self.figure)
+
+    def draw(self, size: tuple[float, float]) -> "render.Figure":
+        from starmix_explorer.plots.chart_export import draw_chart  # matplotlib is slow to import
+
+        shown = [element for element, renderer in self._drawn() if renderer.visible]
+        styled = [(element, options_of(element)) for element in shown]
+        title = options_of(self.overlay)["title"].format()
+        return draw_chart(styled, *self._axes.on_screen(), title, size)
+
+    def _build(self, overlay: hv.Overlay) -> None:
+        self._pipe = hv.streams.Pipe(data=overlay)
+        frames = hv.DynamicMap(lambda data: data, streams=[self._pipe])
+        self._plot = plot = hv.renderer("bokeh").get_plot(frames, doc=Document())
+        self.figure = figure = plot.state
+        self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
+        # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
+        figure.update(name=self.name, x_range=models.Range1d(1, 10), y_range=models.Range1d(1, 10))
+        figures.dress(figure, height=self._height, select="points" if self._on_lasso else None)
+        self._axes = figures.Axes(figure)
+        for element, renderer in self._drawn():
+            renderer.data_source.name = f"{self.name}: {element.group} {element.label}".strip()
+            if tooltips := options_of(element).get("hover_tooltips"):
+                figures.add_hover(figure, renderer, tooltips, limit=3)
+        figures.dress_colour_bars(figure)
+        self._ring = models.ColumnDataSource({"x": [], "y": []}, name=f"{self.name} ring")
+        self._rule = models.ColumnDataSource({"x": []}, name=f"{self.name} rule")
+        stroke = {"line_color": colours.SELECTED, "line_width": 2}
+        figure.add_glyph(self._ring, models.Scatter(size=16, fill_color=None, **stroke))
+        figure.add_glyph(self._rule, models.VSpan(x="x", **stroke))
+        if self._on_click:
+            figure.on_event(events.Tap, self._clicked)
+        if lasso := self._on_lasso:
+            figure.toolbar.tools[0].renderers = []
+            figure.on_event(events.SelectionGeometry, self._lassoed)
+            figure.on_event(events.Reset, lambda: lasso(frozenset()))
+        figures.EXPORTED[figure.id] = self
+
+    def _drawn(self) -> Iterator[tuple[hv.Element, Any]]:
+        return zip(self.overlay, self._renderers, strict=True)
+
+    def _points(self) -> tuple[Array, Array, Array]:
+        """The name, x and y of each visible point that has a name."""
+        named = [e for e, renderer in self._drawn() if NAME in e.vdims and renderer.visible]
+        names, x, y = (
+            np.concatenate([np.empty(0, kind), *(e.dimension_values(key) for e in named if len(e))])
+            for key, kind in ((NAME, object), (0, float), (1, float))
+        )
+        return names, x, y
+
+    def _pixels(self, x: Any, y: Any) -> Array:
+        """Places on screen, as complex numbers."""
+        places = []
+        for values, axis, length in zip((x, y), self._axes.on_screen(), self.size(), strict=True):
+            scale: Any = np.log if axis.log else np.asarray
+            with np.errstate(all="ignore"):
+                start, end = scale(axis.limits)
+                places.append(length * (scale(values) - start) / (end - start))
+        return np.asarray(places[0] + 1j * places[1])
+
+    def _clicked(self, event: events.Tap) -> None:
+        names, x, y = self._points()
+        distance = np.abs(self._pixels(x, y) - self._pixels(event.x, event.y))
+        if self._on_click and (distance < _CLICK_PIXELS).any():
+            self._on_click(names[np.nanargmin(distance)])
+
+    def _lassoed(self, event: events.SelectionGeometry) -> None:
+        if self._on_lasso and event.final and event.geometry["type"] == "poly":
+            names, x, y = self._points()
+            outline = self._pixels(*(np.asarray(event.geometry[key], float) for key in "xy"))
+            self._on_lasso(frozenset(names[_inside(self._pixels(x, y), outline)]))
+
+
+_BARE = {
+    "title": "",
+    "xlabel": "",
+    "ylabel": "",
+    "xticks": None,
+    "yticks": None,
+    "show_legend": False,
+    "show_grid": True,
+    "default_tools": [],
+    "active_tools": [],
+}
+
+
+def _axis(key: str, options: dict[str, Any]) -> Axis:
+    limits = options[f"{key}lim"][:: -1 if options[f"invert_{key}axis"] else 1]
+    ticks = dict(options[f"{key}ticks"]) if f"{key}ticks" in options else None
+    return Axis(options[f"{key}label"], limits, options[f"log{key}"], ticks)
+
+
+def _structure(element: hv.Element) -> tuple[Any, ...]:
+    """What HoloViews cannot change in a figure that it has built."""
+    options = options_of(element)
+    fixed = [options.get(key) for key in ("clabel", "hover_tooltips")]
+    names = element.group, element.label, *element.dimensions(label=True), *options
+    return type(element), *names, *fixed
+
+
+def _inside(points: Array, outline: Array) -> Array:
+    """Which points a polygon holds: a ray from them crosses it an odd number of times."""
+    inside = np.zeros(len(points), bool)
+    for a, b in zip(outline, np.roll(outline, 1), strict=True):
+        if a.imag != b.imag:
+            crossing = a.real + (points.imag - a.imag) * (b.real - a.real) / (b.imag - a.imag)
+            inside ^= ((a.imag > points.imag) != (b.imag > points.imag)) & (points.real < crossing)
+    return inside
