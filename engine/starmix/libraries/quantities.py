@@ -1,4 +1,4 @@
-"""What the columns that describe a galaxy's stars mean."""
+"""What the columns that describe a galaxy's stars and gas mean."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ class Quantity(NamedTuple):
     label: str
     unit: str = ""  # as astropy spells it
     log: bool = False  # best seen on a logarithmic axis
+    errors: tuple[str, ...] = ()  # the endings of the columns that give its uncertainty
 
 
 POPULATION_QUANTITIES = {
@@ -24,7 +25,50 @@ POPULATION_QUANTITIES = {
     "age_light": Quantity("Light-weighted age", "Gyr", log=True),
     "av": Quantity("Dust attenuation A_V", "mag"),
 }
+
+GAS_LINES = {
+    "oii": "[OII] 3727",
+    "neiii": "[NeIII] 3869",
+    "hdelta": "Hδ",
+    "hgamma": "Hγ",
+    "hbeta": "Hβ",
+    "oiii": "[OIII] 5007",
+    "hei": "He I 5876",
+    "oi": "[OI] 6300",
+    "halpha": "Hα",
+    "nii": "[NII] 6583",
+    "sii": "[SII] 6716 + 6731",
+}
+_ERROR, _INTERVAL = ("_err",), ("_lo", "_hi")
+# From the fit of starlight and gas at a spectrum's own resolution.
+MEASURED_QUANTITIES = {
+    "stellar_age": Quantity("Stellar age, weighted by light", "Gyr", True, _INTERVAL),
+    "stellar_metallicity": Quantity("Stellar metallicity [M/H]", errors=_INTERVAL),
+    "stellar_av": Quantity("Attenuation A_V of the stars", "mag", errors=_INTERVAL),
+    "young_light": Quantity("Share of the light from stars under 1 Gyr", errors=_INTERVAL),
+    "burst_age": Quantity("Age of the stars under 1 Gyr", "Gyr", True, _INTERVAL),
+    "sigma_star": Quantity("Stellar velocity dispersion", "km / s", errors=_ERROR),
+    "hdelta_a_stars": Quantity("HδA without emission", "Angstrom", errors=_ERROR),
+    "metal_poor_odds": Quantity("ln Bayes factor for old, metal-poor stars"),
+    "stellar_lines_snr": Quantity("Signal to noise of the absorption lines"),
+    "stellar_chi2": Quantity("Reduced χ² of the starlight"),
+    "stellar_misfit": Quantity("Misfit of the starlight beyond the noise"),
+    **{
+        f"{line}_{key}": Quantity(f"{label} {words}", unit, errors=_ERROR)
+        for line, label in GAS_LINES.items()
+        for key, words, unit in (
+            ("flux", "flux", ""),
+            ("gas_ew", "equivalent width over the starlight", "Angstrom"),
+        )
+    },
+    "sigma_gas": Quantity("Velocity dispersion of the gas", "km / s", errors=_ERROR),
+    "v_gas": Quantity("Velocity of the gas", "km / s"),
+    "broad_ew": Quantity("Equivalent width of the broad line", "Angstrom"),
+    "broad_fwhm": Quantity("FWHM of the broad line", "km / s"),
+    "wr_bump_ew": Quantity("Equivalent width of the Wolf-Rayet bump", "Angstrom", errors=_ERROR),
+}
 QUANTITIES = {
+    **MEASURED_QUANTITIES,
     **POPULATION_QUANTITIES,
     **{
         f"true_{key}": quantity._replace(label=f"{quantity.label}, true")

@@ -64,16 +64,23 @@ def measure(wavelength: Array, flux: Array, error: Array | None = None) -> dict[
     absorption. An index that the spectrum does not cover or resolve is NaN. Where there are no
     errors, they come from the scatter between pixels.
     """
-    wavelength, flux = np.asarray(wavelength, float), np.asarray(flux, float)
-    values: list[float] = []
+    values = (value for key in _INDICES for value in measure_index(key, wavelength, flux, error))
+    return dict(zip(INDEX_COLUMNS, values, strict=True))
+
+
+def measure_index(
+    key: str, wavelength: Array, flux: Array, error: Array | None = None
+) -> tuple[float, float]:
+    """One index of `measure`, and its error."""
+    index, wavelength = _INDICES[key], np.asarray(wavelength, float)
+    start, stop = np.searchsorted(wavelength, (index.bands[0][0], index.bands[-1][1]))
+    near = slice(max(start - 2, 0), stop + 2)
+    sigma = None if error is None else np.asarray(error[near], float)
     with np.errstate(all="ignore"):
-        for index in _INDICES.values():
-            start, stop = np.searchsorted(wavelength, (index.bands[0][0], index.bands[-1][1]))
-            near = slice(max(start - 2, 0), stop + 2)
-            sigma = None if error is None else np.asarray(error[near], float)
-            pair = _measure_index(index, wavelength[near], flux[near], sigma)
-            values += pair if np.isfinite(pair[0] + pair[1]) else _UNMEASURED
-    return dict(zip(INDEX_COLUMNS, map(float, values), strict=True))
+        value, spread = _measure_index(
+            index, wavelength[near], np.asarray(flux[near], float), sigma
+        )
+    return (float(value), float(spread)) if np.isfinite(value + spread) else _UNMEASURED
 
 
 def pixel_scatter(flux: Array) -> float:

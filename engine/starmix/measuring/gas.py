@@ -1,0 +1,285 @@
+"""Narrow emission lines, fitted to what the starlight leaves.
+
+Fluxes here are integrals over velocity, in the units of `Observed`.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.libraries.degrade import SPEED_OF_LIGHT
+from starmix.measuring.gas_lines import (
+    BALMER,
+    CENTRES,
+    FIRST_MEMBERS,
+    LINES,
+    MAIN_LINES,
+    NAMES,
+    OWNERS,
+    STRENGTHS,
+    WAVELENGTHS,
+    gaussians,
+)
+from starmix.measuring.starlight_pixels import Observed
+
+WIDEST = 650.0  # km/s, the σ of a narrow line in a coarse spectrograph
+_NARROWEST = 15.0
+_SEARCH = np.arange(-480.0, 481.0, 60.0), np.array([60.0, 130.0, 280.0])  # velocities and σ
+_DETECTED = 25.0  # Σ (S/N)² of the main lines, at the best place of the search
+_PROFILE_ERROR = 0.02  # of a line's height
+# Å of equivalent width by which the starlight under a line may be wrong.
+_UNDERLYING = np.where(BALMER, 0.25, 0.15) * SPEED_OF_LIGHT / WAVELENGTHS[FIRST_MEMBERS]
+_UNDERLYING[NAMES.index("oii")] *= 4
+_LEAST_COVER = 0.6  # of a line's flux
+_STRONG = 15.0  # S/N at which a line gets a profile of its own
+# Gaussians to which light may move from the core: offset and width in units of its σ, and the
+# prior σ of the share that moves in all lines alike, and in one strong line alone.
+_DEPARTURES = np.array(
+    [
+        (-0.8, 0.7, 0.15, 0.10),
+        (0.8, 0.7, 0.15, 0.10),
+        (0.0, 0.6, 0.10, 0.10),
+        (-1.6, 1.0, 0.06, 0.04),
+        (1.6, 1.0, 0.06, 0.04),
+        (-1.2, 2.2, 0.05, 0.02),
+        (1.2, 2.2, 0.05, 0.02),
+        (0.0, 5.0, 0.02, 0.01),
+    ]
+)
+_ALONG = (CENTRES - CENTRES[0]) / 1e5  # 0 at Hα, −1.7 at [OII]
+_MAIN = slice(FIRST_MEMBERS[MAIN_LINES])
+
+
+class Profile(NamedTuple):
+    """At Hα, in km/s. The slopes allow for a spectrograph's resolution and wavelength errors."""
+
+    velocity: float
+    log_sigma: float
+    velocity_slope: float = 0.0
+    log_sigma_slope: float = -0.1
+
+    @property
+    def centres(self) -> Array:
+        return CENTRES + self.velocity + self.velocity_slope * _ALONG
+
+    @property
+    def sigmas(self) -> Array:
+        return np.exp(self.log_sigma + self.log_sigma_slope * _ALONG)
+
+
+class Kinematics(NamedTuple):
+    profile: Profile
+    detected: bool
+    log_sigma_error: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    kinematics: Kinematics
+    flux: Array  # (L,) each line on its own; NaN where it is not covered
+    flux_error: Array
+    tied_flux: Array  # (L,) with faint lines leaning on their parents, as in the model
+    tied_error: Array
+    continuum: Array  # (L,)
+    model: Array  # on the pixels; zero if no gas is detected
+    error: Array
+    balmer_errors: Array  # (2, pixels) what Hα, and the rest of its series, may be wrong by
+    untrusted: Array  # whether each member is cut by a gap or left with large residuals
+
+
+class _Windows:
+    """An equal number of pixels around each of some centres, and the pixels that they share."""
+
+    def __init__(self, pixels: Observed, centres: Array, reach: float) -> None:
+        half = min(int(reach / pixels.width) + 2, 400)
+        index = pixels.centre.searchsorted(centres)[:, None] + np.arange(-half, half)
+        self.inside = (index >= 0) & (index < len(pixels.centre))
+        self.index = np.clip(index, 0, len(pixels.centre) - 1)
+        # From each centre, so that single precision is enough.
+        self.centres = centres
+        self.low = (pixels.low[self.index] - centres[:, None]).astype(np.float32)
+        self.high = (pixels.high[self.index] - centres[:, None]).astype(np.float32)
+        taken = np.zeros(len(pixels.centre), bool)
+        taken[self.index] = True
+        self.pixels, self._place = np.flatnonzero(taken), (np.cumsum(taken) - 1)[self.index]
+
+    def profiles(self, centres: Array, sigmas: Array) -> Array:
+        """(..., members, window) for centres and σ of shape (..., members)."""
+        offset, sigma = (
+            np.asarray(values, np.float32)[..., None] for values in (centres - self.centres, sigmas)
+        )
+        return gaussians(self.low, self.high, offset, sigma) * self.inside
+
+    def design(self, values: Array, rows: Array, members: Array | slice = slice(None)) -> Array:
+        """Sums `values` (..., members, window) into `rows` (..., members) on the shared pixels."""
+        size = len(self.pixels)
+        cells = rows[..., None] * size + self._place[members]
+        count = (int(rows.max()) + 1) * size
+        return np.bincount(cells.ravel(), values.ravel(), count).reshape(-1, size)
+
+
+def find_gas(
+    pixels: Observed, residual: Array, starlight: Array, noise: Array, expected: Profile
+) -> Kinematics:
+    """The lines' own velocity and width, or the `expected` ones if no line is seen."""
+    windows = _Windows(pixels, CENTRES[_MAIN] + expected.velocity, 1100.0)
+    velocity, sigma = (grid.reshape(-1, 1) for grid in np.meshgrid(*_SEARCH))
+    shapes = windows.profiles(windows.centres + velocity, sigma) * STRENGTHS[_MAIN, None]
+    weighted = shapes * noise[windows.index] ** -2.0
+    lines = FIRST_MEMBERS[:MAIN_LINES]
+    pull = np.add.reduceat(np.einsum("gmw,mw->gm", weighted, residual[windows.index]), lines, 1)
+    norm = np.add.reduceat(np.einsum("gmw,gmw->gm", weighted, shapes), lines, 1) + 1e-30
+    floor = _UNDERLYING[:MAIN_LINES] * np.interp(CENTRES[lines], pixels.centre, starlight)
+    chi2 = np.maximum(pull, 0) ** 2 / norm
+    best = int(chi2.sum(axis=1).argmax())
+    if (chi2 / (1 + norm * floor**2))[best].sum() < _DETECTED:
+        return Kinematics(expected, False)
+    start = Profile(expected.velocity + velocity[best, 0], np.log(sigma[best, 0]))
+    return _polished(pixels, residual, noise, start)
+
+
+def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -> Kinematics:
+    """Gauss-Newton steps on the main lines, with their fluxes solved at each."""
+    reach = 500 + 3.5 * np.exp(start.log_sigma)
+    windows = _Windows(pixels, start.centres[_MAIN], reach)
+    data = residual[windows.pixels]
+    root = 1 / np.hypot(noise[windows.pixels], _PROFILE_ERROR * data)
+    values, usual = np.array(start), np.array(Profile(start.velocity, np.log(120.0)))
+    prior = np.diag(np.array([300, 0.7, 25, 0.12]) ** -2.0)
+    rows = np.arange(3)[:, None] * MAIN_LINES + OWNERS[_MAIN]
+    along = _ALONG[FIRST_MEMBERS[:MAIN_LINES]]
+    for _ in range(8):
+        profile = Profile(*values)
+        centres, sigmas = profile.centres[_MAIN], profile.sigmas[_MAIN]
+        shapes = windows.profiles(
+            centres + np.array([[0], [2.0], [0]]), sigmas * np.exp([[0], [0], [0.02]])
+        )
+        design = windows.design(shapes * STRENGTHS[_MAIN, None], rows) * root
+        lines, shifted, widened = design.reshape(3, MAIN_LINES, -1)
+        inverse = _inverse(lines @ lines.T)
+        flux = inverse @ (lines @ (data * root))
+        seen = np.maximum(flux, 0) * np.array([along**0, along])
+        by = seen @ (shifted - lines) / 2.0, seen @ (widened - lines) / 0.02
+        slopes = np.array([by[0][0], by[1][0], by[0][1], by[1][1]])
+        slopes -= slopes @ lines.T @ inverse @ lines
+        covariance = np.linalg.inv(slopes @ slopes.T + prior)
+        step = covariance @ (slopes @ (data * root - flux @ lines) - prior @ (values - usual))
+        change = max(abs(step[0]) / sigmas[0], abs(step[1]), abs(step[3]))
+        values += step * min(1, 0.6 / (change + 1e-9))
+        values[0] = np.clip(values[0], start.velocity - 400, start.velocity + 400)
+        values[1] = np.clip(values[1], np.log(_NARROWEST), np.log(WIDEST))
+        values[2:] = np.clip(values[2:], (-150, -0.45), (150, 0.2))
+        if change < 0.06:
+            break
+    return Kinematics(Profile(*values), True, float(np.sqrt(covariance[1, 1])))
+
+
+class LineFit:
+    """The lines at a known velocity and width, whose fluxes and profiles are then linear."""
+
+    def __init__(
+        self, pixels: Observed, kinematics: Kinematics, residual: Array, noise: Array
+    ) -> None:
+        self._pixels, self._kinematics = pixels, kinematics
+        centres, sigmas = kinematics.profile.centres, kinematics.profile.sigmas
+        windows = _Windows(pixels, centres, min(12 * sigmas[0], 3.5 * sigmas.max() + 900))
+        self._windows, near = windows, windows.pixels
+        self._cores = cores = windows.profiles(centres, sigmas)
+        widths = (windows.high - windows.low) * pixels.good[windows.index]
+        self._cover = (cores * widths).sum(axis=1)
+        self._lines = lines = windows.design(cores * STRENGTHS[:, None], OWNERS)
+        self._design, self._priors = lines, np.zeros(len(lines))
+        if kinematics.detected:
+            weighted = lines / (noise[near] ** 2 + (_PROFILE_ERROR * residual[near]) ** 2)
+            covariance = _inverse(weighted @ lines.T)
+            flux, error = covariance @ (weighted @ residual[near]), np.sqrt(covariance.diagonal())
+            flux = np.where((flux > 2 * error) & (self._cover[FIRST_MEMBERS] > 0.1), flux, 0)
+            self._add_departures(flux, flux > _STRONG * error)
+
+    def _add_departures(self, flux: Array, strong: Array) -> None:
+        """Columns of zero area, so that each line's amplitude stays its whole flux."""
+        profile, count = self._kinematics.profile, len(_DEPARTURES)
+        offset, width, shared, alone = _DEPARTURES.T[:, :, None]
+        moved = self._windows.profiles(
+            profile.centres + offset * profile.sigmas, width * profile.sigmas
+        )
+        moved = (moved - self._cores) * (flux[OWNERS] * STRENGTHS).astype(np.float32)[:, None]
+        rows = np.arange(count)[:, None]
+        columns = [self._lines, self._windows.design(moved, rows + 0 * OWNERS) * shared]
+        if strong.any():
+            members = np.flatnonzero(strong[OWNERS])
+            own = rows + count * (np.cumsum(strong) - 1)[OWNERS[members]]
+            columns.append(self._windows.design(moved[:, members] * alone[..., None], own, members))
+        self._design = np.vstack(columns)
+        self._priors = (np.arange(len(self._design)) >= len(LINES)).astype(float)
+
+    def solve(self, residual: Array, starlight: Array, noise: Array) -> Gas:
+        near, count = self._windows.pixels, len(LINES)
+        data, design = residual[near], self._design
+        root = 1 / np.hypot(noise[near], 0.5 * _PROFILE_ERROR * data)
+        scaled = design * root
+        gram, pull = scaled @ scaled.T + np.diag(self._priors), scaled @ (data * root)
+        covariance = _inverse(gram)
+        flux = (covariance @ pull)[:count]
+        continuum = np.interp(self._windows.centres[FIRST_MEMBERS], self._pixels.centre, starlight)
+        floor = np.hypot(_UNDERLYING * continuum, _PROFILE_ERROR * flux)
+        error = np.hypot(np.sqrt(covariance.diagonal()[:count]), floor)
+        covered = self._cover[FIRST_MEMBERS] > _LEAST_COVER
+
+        model, model_error = np.zeros((2, len(residual)))
+        balmer, untrusted = np.zeros((2, len(residual))), np.zeros(len(CENTRES), bool)
+        tied, tied_error = np.zeros((2, count))
+        if self._kinematics.detected:
+            gram[:count, :count] += _ties(np.where(covered, flux, 0), error)
+            covariance = _inverse(gram)
+            solution = covariance @ pull
+            tied = solution[:count] = np.maximum(solution[:count], 0)
+            own = np.minimum(floor, 0.5 * tied)
+            tied_error = np.hypot(np.sqrt(covariance.diagonal()[:count]), own)
+            model[near] = fitted = solution @ design
+            variance = np.einsum("cn,cn->n", covariance @ design, design) + own**2 @ self._lines**2
+            model_error[near] = np.sqrt(np.maximum(variance, 0))
+            doubt = 0.3 * tied * BALMER
+            balmer[:, near] = doubt[0] * self._lines[0], doubt[1:] @ self._lines[1:]
+            untrusted = self._untrusted(residual - model, model, starlight, noise, fitted)
+        flux, error = np.where(covered, [flux, error], np.nan)
+        return Gas(
+            self._kinematics, flux, error, tied, tied_error, continuum, model, model_error,
+            balmer, untrusted,
+        )  # fmt: skip
+
+    def _untrusted(
+        self, left: Array, model: Array, starlight: Array, noise: Array, fitted: Array
+    ) -> Array:
+        index = self._windows.index
+        core = self._cores > 0.02 * self._cores.max(axis=1, keepdims=True)
+        core &= self._pixels.good[index]
+        allowed = noise[index] ** 2 + (0.05 * starlight[index]) ** 2
+        size = core.sum(axis=1) + 1e-9
+        missed = (core * left[index] ** 2 / allowed).sum(axis=1) / size > 9
+        bright = (core * model[index] ** 2 / allowed).sum(axis=1) / size > 1
+        return bright & (missed | (self._cover < _LEAST_COVER))
+
+
+def _ties(flux: Array, error: Array) -> Array:
+    """The precision of a prior that holds each faint line near its usual ratio to its parent."""
+    sd = _SPREADS * np.hypot(np.maximum(flux, 0), error)[_PARENTS]
+    return _CONTRASTS.T / sd**2 @ _CONTRASTS
+
+
+_TIED = [(row, line) for row, line in enumerate(LINES.values()) if line.parent]
+_PARENTS = np.array([NAMES.index(line.parent) for _, line in _TIED])
+_SPREADS = np.array([line.spread for _, line in _TIED])
+_CONTRASTS = np.array(
+    [
+        np.eye(len(LINES))[row] - line.ratio * np.eye(len(LINES))[parent]
+        for (row, line), parent in zip(_TIED, _PARENTS, strict=True)
+    ]
+)
+
+
+def _inverse(gram: Array) -> Array:
+    """A line that no pixel covers gets a huge variance and zero flux."""
+    return np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + 1e-16))

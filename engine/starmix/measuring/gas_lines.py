@@ -1,0 +1,66 @@
+"""The emission lines that are fitted, and their profile on pixels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.measuring.starlight_models import to_velocity
+
+
+class Line(NamedTuple):
+    """Lines of one amplitude. In the model that is subtracted, a faint one leans on a parent."""
+
+    members: dict[float, float]  # air Å, and flux over the amplitude
+    parent: str = ""
+    ratio: float = 0.0  # the usual amplitude over the parent's
+    spread: float = 0.0  # its σ
+
+
+# Case B ratios to Hε (Storey & Hummer 1995). H8 includes He I 3889.
+_HIGH_BALMER = {
+    3970.07: 1.0, 3888.9: 1.25, 3835.38: 0.46, 3797.90: 0.33, 3770.63: 0.25, 3750.15: 0.19,
+    3734.37: 0.15, 3721.94: 0.12, 3711.97: 0.1, 3703.85: 0.1, 3697.15: 0.07, 3691.56: 0.06,
+}  # fmt: skip
+LINES = {
+    "halpha": Line({6562.80: 1}),
+    "nii": Line({6583.45: 1, 6548.05: 0.34}),
+    "oiii": Line({5006.84: 1, 4958.91: 0.335}),
+    "oii": Line({3726.03: 0.44, 3728.82: 0.56}),
+    "sii_6716": Line({6716.44: 1}, "halpha", 0.2, 0.4),
+    "sii_6731": Line({6730.82: 1}, "sii_6716", 0.75, 0.25),
+    "hbeta": Line({4861.33: 1}, "halpha", 0.25, 0.08),
+    "hgamma": Line({4340.47: 1}, "hbeta", 0.44, 0.04),
+    "hdelta": Line({4101.73: 1}, "hgamma", 0.53, 0.04),
+    "hepsilon": Line(_HIGH_BALMER, "hdelta", 0.59, 0.05),
+    "neiii": Line({3868.76: 1, 3967.47: 0.30}, "oiii", 0.08, 0.06),
+    "hei": Line({5875.62: 1}, "hbeta", 0.11, 0.04),
+    "oi": Line({6300.30: 1, 6363.78: 0.32}, "halpha", 0.04, 0.15),
+    "hei_faint": Line({4471.48: 1, 4026.19: 0.45, 4921.93: 0.27}, "hei", 0.3, 0.08),
+    "hei_red": Line({6678.15: 1, 7065.2: 0.85}, "hei", 0.28, 0.08),
+    "oiii_4363": Line({4363.21: 1}, "oiii", 0.01, 0.015),
+    "ni": Line({5199.0: 1}, "nii", 0.02, 0.05),
+    "siii": Line({6312.06: 1}, "oiii", 0.004, 0.004),
+    "ariii": Line({7135.79: 1}, "halpha", 0.02, 0.025),
+    "oii_red": Line({7319.5: 1, 7330.2: 0.8}, "halpha", 0.008, 0.012),
+}
+NAMES = list(LINES)
+MAIN_LINES = 7  # the first few, which fix the velocity and the width
+BALMER = np.isin(NAMES, ["halpha", "hbeta", "hgamma", "hdelta", "hepsilon"])
+
+# Every member of every line.
+WAVELENGTHS = np.array([member for line in LINES.values() for member in line.members])
+CENTRES = to_velocity(WAVELENGTHS)
+STRENGTHS = np.array([share for line in LINES.values() for share in line.members.values()])
+OWNERS = np.repeat(np.arange(len(LINES)), [len(line.members) for line in LINES.values()])
+FIRST_MEMBERS = OWNERS.searchsorted(np.arange(len(LINES)))
+
+
+def gaussians(low: Array, high: Array, centre: Array | float, sigma: Array | float) -> Array:
+    """The mean, between each pair of edges, of Gaussians of unit area."""
+    return (_half_erf((high - centre) / sigma) - _half_erf((low - centre) / sigma)) / (high - low)
+
+
+def _half_erf(x: Array) -> Array:
+    """The normal distribution less ½, to 2·10⁻⁴ and ten times sooner than SciPy's."""
+    return 0.5 * np.tanh(x * (0.7978846 + 0.0356774 * x * x))

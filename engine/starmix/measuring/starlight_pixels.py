@@ -1,0 +1,152 @@
+"""A spectrum as the fits of stars and gas see it: on a velocity axis, scaled, with a noise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.measuring.starlight_models import to_velocity
+from starmix.spectra.frames import Pixels
+from starmix.spectra.rebin import pixel_edges
+
+_BIN = 138.0  # km/s; finer pixels cost time and tell no more about the stars
+_NOISE_PIXELS = 100  # over which the noise of a spectrum without errors is taken as even
+_LEAST_NOISE = 1e-4  # of the typical flux
+_CONTINUUM = 4000.0  # km/s, the scale of what `high_pass` removes
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The pixels in the range of the fit. A gap has zero flux and infinite error."""
+
+    span: slice  # of the spectrum's own pixels
+    unit: float  # of flux and error, in the spectrum's own unit
+    wavelength: Array
+    centre: Array  # c ln λ, km/s
+    low: Array
+    high: Array
+    good: Array
+    flux: Array
+    error: Array
+    has_errors: bool
+
+    @cached_property
+    def width(self) -> float:
+        """Of a typical pixel, in km/s."""
+        return median(self.high - self.low)
+
+    def with_noise_of(self, residual: Array) -> Self:
+        return replace(self, error=_local_scatter(residual, self.good))
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Runs of whole pixels, so that their errors stay independent."""
+
+    centre: Array
+    low: Array
+    high: Array
+    width: float
+    flux: Array
+    variance: Array
+    used: Array
+    gas: Array  # (G, n) what the gas that was subtracted may be wrong by, at one σ
+    members: Array  # the good pixels
+    starts: Array  # the first member of each bin
+    shares: Array  # of each member in its bin
+
+    def mean(self, values: Array) -> Array:
+        return np.add.reduceat(values.take(self.members, axis=-1) * self.shares, self.starts, -1)
+
+    def variance_of(self, error: Array) -> Array:
+        return np.add.reduceat((error[self.members] * self.shares) ** 2, self.starts)
+
+    def along(self, centre: Array) -> Array:
+        """From about −0.6 at [OII] to 1.1 at Hα, with 0 among the lines that fix a dispersion."""
+        return (centre - to_velocity(4500.0)) / 1e5
+
+
+def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observed | None:
+    """None if fewer than `fewest` pixels within the limits have a flux."""
+    wavelength = np.asarray(pixels.wavelength, float)
+    first, stop = wavelength.searchsorted(limits)
+    good = np.isfinite(pixels.flux[first:stop])
+    if pixels.error is not None:
+        good &= (pixels.error[first:stop] > 0) & (pixels.error[first:stop] < np.inf)
+    kept = np.flatnonzero(good)
+    if len(kept) < fewest:
+        return None
+    span, good = slice(first + kept[0], first + kept[-1] + 1), good[kept[0] : kept[-1] + 1]
+    flux = np.where(good, pixels.flux[span], 0.0)
+    unit = median(np.abs(flux[good])) or float(np.abs(flux).max())
+    if not unit:
+        return None
+    flux, centre = np.clip(flux / unit, -1e6, 1e6), to_velocity(wavelength[span])
+    if pixels.error is None:
+        steps = np.pad(2 * flux[2:-2] - flux[:-4] - flux[4:], 2, "reflect") / np.sqrt(6)
+        error = _local_scatter(steps, good)
+    else:
+        error = np.where(good, np.clip(pixels.error[span] / unit, _LEAST_NOISE, 1e6), np.inf)
+    edges = pixel_edges(centre, hole=1.75)
+    has_errors = pixels.error is not None
+    return Observed(span, unit, wavelength[span], centre, *edges, good, flux, error, has_errors)
+
+
+def binned(pixels: Observed) -> Bins:
+    members = np.flatnonzero(pixels.good)
+    low, high = pixels.low[members], pixels.high[members]
+    cell = ((pixels.centre[members] - low[0]) / _BIN).astype(int)
+    first = np.append(True, cell[1:] > cell[:-1])
+    starts, widths = np.flatnonzero(first), high - low
+    shares = widths / np.add.reduceat(widths, starts)[np.cumsum(first) - 1]
+    low, high = low[starts], high[np.append(starts[1:], len(members)) - 1]
+    return Bins(
+        centre=(low + high) / 2,
+        low=low,
+        high=high,
+        width=max(pixels.width, _BIN),
+        flux=np.add.reduceat(pixels.flux[members] * shares, starts),
+        variance=np.add.reduceat((pixels.error[members] * shares) ** 2, starts),
+        used=np.ones(len(starts), bool),
+        gas=np.empty((0, len(starts))),
+        members=members,
+        starts=starts,
+        shares=shares,
+    )
+
+
+def within(centre: Array, starts: Array, stops: Array) -> Array:
+    """Whether each of the ascending centres lies in any of the intervals."""
+    size = len(centre) + 1
+    opened = np.bincount(centre.searchsorted(starts), minlength=size)
+    return np.cumsum(opened - np.bincount(centre.searchsorted(stops), minlength=size))[:-1] > 0
+
+
+def median(values: Array) -> float:
+    """The upper median, several times sooner than NumPy's."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def block_sums(values: Array, size: int) -> Array:
+    whole = values.shape[-1] // size * size
+    return np.add.reduceat(values[..., :whole], np.arange(0, whole, size), axis=-1)
+
+
+def high_pass(values: Array, weight: Array, bins: Bins) -> Array:
+    """The values less their running weighted mean, which leaves the lines."""
+    box = np.ones(min(2 * max(round(_CONTINUUM / bins.width / 2), 3) + 1, len(values)))
+    total = np.convolve(weight, box, "same") + 1e-30
+    return values - np.convolve(values * weight, box, "same") / total
+
+
+def _local_scatter(residual: Array, good: Array) -> Array:
+    places = np.flatnonzero(good)
+    blocks = max(len(places) // _NOISE_PIXELS, 1)
+    rows = places[: len(places) // blocks * blocks].reshape(blocks, -1)
+    middle = rows.shape[1] // 2
+    scatter = 1.4826 * np.partition(np.abs(residual[rows]), middle, axis=1)[:, middle]
+    # Padding and interpolated stretches have no scatter, but are not the best data.
+    scatter = np.maximum(scatter, max(0.5 * median(scatter), _LEAST_NOISE))
+    return np.where(good, np.interp(np.arange(len(good)), rows[:, middle], scatter), np.inf)

@@ -1,0 +1,159 @@
+"""What a fit of starlight says of the stars, and where it says nothing."""
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.libraries.degrade import SPEED_OF_LIGHT
+from starmix.measuring.starlight import Starlight
+from starmix.measuring.starlight_histories import (
+    LOG_AGE,
+    METALLICITY,
+    PROPERTIES,
+    YOUNG,
+    YOUNG_LOG_AGE,
+)
+from starmix.measuring.starlight_models import BROADENINGS, StarlightModels, to_velocity
+from starmix.measuring.starlight_pixels import Bins, block_sums, high_pass, median
+from starmix.spectra.dust import transmission
+
+Found = tuple[dict[str, float], list[str]]  # columns, and why others are missing
+
+LINES_SEEN = 5.0  # σ
+
+# What the choice of a library adds to each interval, at any signal to noise.
+_AGE_ERROR = 0.08  # dex
+_METALLICITY_ERROR = 0.08  # dex
+_YOUNG_ERROR = (0.01, 0.12)  # of all the light; and of √(share × (1 − share))
+_BURST_AGE_ERROR = 0.12  # dex
+_DUST_ERROR = 0.08  # mag
+_DISPERSION_ERROR = 0.03
+
+# Half-widths beyond which an interval is little but the prior.
+_WIDEST_AGE = 0.5  # dex
+_WIDEST_METALLICITY = 0.3  # dex
+_WIDEST_DUST = 0.6  # mag
+_AGE_LINES = (3750.0, 5400.0)  # Å
+_LEAST_COVER = 300.0  # Å of those
+_LEAST_BURST = 0.03  # of the light
+_COARSEST_FOR_DISPERSION = 350.0  # km/s
+_CALIBRATION_ERRORS = np.array([0.04, 0.03, 0.02])  # of a tilt, a bend and a twist
+_UNLIKE_DUST = 0.1  # rms
+
+
+def lines_snr(fit: Starlight, bins: Bins) -> float:
+    """How many σ the fitted absorption lines are seen at."""
+    seen, expected = (high_pass(values, fit.weight, bins) for values in (bins.flux, fit.model))
+    expected = fit.calibration * high_pass(fit.stars, fit.weight, bins)
+    seen -= high_pass(fit.calibration, fit.weight, bins) * fit.stars
+    weighted = fit.weight * expected
+    return float(weighted @ seen / np.sqrt(fit.excess * (weighted @ expected) + 1e-30))
+
+
+def goodness(fit: Starlight, bins: Bins, has_errors: bool) -> dict[str, float]:
+    """Reduced χ², and the rms misfit beyond the noise; from medians, so outliers do not count."""
+    if not has_errors:
+        return {}
+    squares, variance = (bins.flux - fit.model)[bins.used] ** 2, bins.variance[bins.used]
+    chi2 = median(squares / variance) / 0.455
+    misfit = np.sqrt(max(chi2 - 1, 0) * median(variance)) / max(median(fit.model), 1e-9)
+    return {"stellar_chi2": chi2, "stellar_misfit": float(misfit)}
+
+
+def dispersion(
+    fit: Starlight, models: StarlightModels, bins: Bins, resolution: float | None
+) -> Found:
+    if bins.width > _COARSEST_FOR_DISPERSION:
+        return {}, ["The pixels are too wide for a stellar dispersion."]
+    variance = fit.kinematics.variance + models.sigma**2 - (resolution or 0.0) ** 2
+    if variance < fit.variance_error or fit.kinematics.variance > BROADENINGS[-1] ** 2:
+        return {}, ["The stellar dispersion is not resolved at this resolution and noise."]
+    sigma = np.sqrt(variance)
+    error = np.hypot(fit.variance_error + 0.1 * models.sigma**2, 2 * _DISPERSION_ERROR * variance)
+    notes = []
+    if resolution is None:
+        notes.append("The dispersion includes the instrument's broadening, which is not known.")
+    if not models.resolution_known:
+        notes.append("The dispersion rests on a guess of the library's resolution.")
+    return {"sigma_star": float(sigma), "sigma_star_err": float(error / (2 * sigma))}, notes
+
+
+def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
+    start, stop = to_velocity(np.array(_AGE_LINES))
+    blue = bins.used & (bins.centre > start) & (bins.centre < stop)
+    edges = np.exp(np.array([bins.low[blue], bins.high[blue]]) / SPEED_OF_LIGHT)
+    if (edges[1] - edges[0]).sum() < _LEAST_COVER:
+        return {}, [
+            f"No stellar age: under {_LEAST_COVER:.0f} Å of the lines at "
+            f"{_AGE_LINES[0]:.0f}–{_AGE_LINES[1]:.0f} Å are covered."
+        ]
+    draws = fit.posterior.draws[-PROPERTIES:]
+    least, most = models.limits
+    quantiles = np.clip(_quantiles(draws).T, least, most).T
+    age, metals, young = quantiles[[LOG_AGE, METALLICITY, YOUNG]]
+    if _half_width(age) > _WIDEST_AGE:
+        return {}, ["No stellar age: the lines do not fix it at this coverage and noise."]
+    columns = _named("stellar_age", 10 ** _widened(age, _AGE_ERROR))
+    columns["metal_poor_odds"] = fit.posterior.metal_poor_odds
+    young_error = _YOUNG_ERROR[0] + _YOUNG_ERROR[1] * np.sqrt(young[1] * (1 - young[1]))
+    young = np.clip(_widened(young, young_error), 0, 1)
+    columns |= _named("young_light", young)
+    notes = []
+    if least[METALLICITY] == most[METALLICITY]:
+        notes.append("No metallicity: the library has only one.")
+    elif _half_width(metals) > _WIDEST_METALLICITY:
+        notes.append("No metallicity: the lines do not fix it at this age and noise.")
+    else:
+        columns |= _named("stellar_metallicity", _widened(metals, _METALLICITY_ERROR))
+    if young[0] > _LEAST_BURST:
+        bursts = draws[:, draws[YOUNG] > _LEAST_BURST]
+        burst = np.clip(_quantiles(bursts[YOUNG_LOG_AGE] / bursts[YOUNG]), least[LOG_AGE], 0)
+        columns |= _named("burst_age", 10 ** np.minimum(_widened(burst, _BURST_AGE_ERROR), 0))
+    else:
+        notes.append("No burst age: no light under 1 Gyr is detected.")
+    dust, more = _dust(fit, bins)
+    return columns | dust, notes + more
+
+
+def _dust(fit: Starlight, bins: Bins) -> Found:
+    """A_V from the smooth factor, beside a level and the usual errors of calibration."""
+    size = max(len(bins.centre) // 40, 1)
+    middle = slice(size // 2, len(bins.centre) // size * size, size)
+    factor = np.maximum(fit.calibration[middle], 1e-6)
+    norm = block_sums(fit.weight * fit.model**2, size) / fit.excess
+    root = (1 / (norm + 1e-12) + 0.02**2) ** -0.5
+    centre = bins.centre[middle]
+    along = bins.along(centre) - 0.4
+    curve = np.log(transmission(np.exp(centre / SPEED_OF_LIGHT), 1.0))
+    design = np.array([curve, along**0, along, 1.5 * along**2, along * (2.5 * along**2 - 1.5)])
+    design *= root
+    priors = np.append([10.0, 100.0], _CALIBRATION_ERRORS)
+    covariance = np.linalg.inv(design @ design.T + np.diag(priors**-2))
+    solution = covariance @ design @ (root * np.log(factor))
+    # Redder stars need less dust.
+    by_shape = (covariance[0] @ design * root / fit.stars[middle]) @ fit.shapes[middle]
+    of_stars = np.var(by_shape @ fit.posterior.draws[:-PROPERTIES])
+    av, error = solution[0], np.sqrt(covariance[0, 0] + of_stars + _DUST_ERROR**2)
+    if error > _WIDEST_DUST:
+        return {}, ["No dust: the coverage is too short or noisy to fix the colour."]
+    left = root * np.log(factor) - solution[:2] @ design[:2]
+    if av < -0.2 - 2 * error or left @ left - len(left) > _UNLIKE_DUST**2 * (root @ root):
+        return {}, ["No dust: the continuum is not that of reddened stars. Check its calibration."]
+    ends = np.maximum(np.array([av - error, av, max(av, 0) + error]), 0)
+    return _named("stellar_av", ends), []
+
+
+def _quantiles(draws: Array) -> Array:
+    places = (np.array([0.16, 0.5, 0.84]) * draws.shape[-1]).astype(int)
+    return np.sort(draws, axis=-1)[..., places]
+
+
+def _half_width(interval: Array) -> float:
+    return (interval[2] - interval[0]) / 2
+
+
+def _widened(interval: Array, error: float) -> Array:
+    return interval[1] + np.array([-1, 0, 1]) * np.hypot(interval - interval[1], error)
+
+
+def _named(key: str, interval: Array) -> dict[str, float]:
+    return dict(zip((f"{key}_lo", key, f"{key}_hi"), map(float, interval), strict=True))

@@ -1,0 +1,53 @@
+"""The blue bump of Wolf-Rayet stars: broad N III and C III near 4645 Å, and He II 4686."""
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.libraries.degrade import SPEED_OF_LIGHT
+from starmix.measuring.gas import Profile
+from starmix.measuring.gas_lines import gaussians
+from starmix.measuring.starlight_models import to_velocity
+from starmix.measuring.starlight_pixels import Observed
+
+_WINDOW = to_velocity(np.array([4500.0, 4610.0, 4720.0, 4810.0]))  # the bump is in the middle part
+_BUMPS = to_velocity(np.array([[4645.0], [4686.0]]))
+_BUMP_SIGMA = 650.0  # km/s
+# The nebula's own [FeIII], He II, [FeIII], [ArIV] with He I, and [ArIV].
+_NEBULAR = to_velocity(np.array([[4658.05], [4685.71], [4701.5], [4712.0], [4740.1]]))
+_CONTINUUM_ERROR = 0.5  # Å
+_DETECTED = 2.5  # σ
+_LEAST_HBETA = 5.0  # Å; stars so young ionise their gas
+_WIDEST_NEBULAR = 400.0  # km/s, beyond which the narrow lines and the bump are one
+
+
+def blue_bump(pixels: Observed, stars: Array, noise: Array, narrow: Profile) -> tuple[float, float]:
+    """Its equivalent width in Å and the error; NaN where it is not covered or resolved."""
+    ends = pixels.centre.searchsorted(_WINDOW + narrow.velocity)
+    near, sigma = slice(ends[0], ends[-1]), float(np.exp(narrow.log_sigma))
+    covered = np.diff(np.append(0, np.cumsum(pixels.good * (pixels.high - pixels.low)))[ends])
+    blurred = np.hypot(sigma, pixels.width / 2) > _WIDEST_NEBULAR
+    if blurred or (covered < np.array([0.4, 0.8, 0.4]) * np.diff(_WINDOW)).any():
+        return np.nan, np.nan
+    low, high = pixels.low[near] - narrow.velocity, pixels.high[near] - narrow.velocity
+    shape = stars[near] / stars[near].mean()
+    design = np.vstack(
+        [
+            gaussians(low, high, _BUMPS, np.hypot(_BUMP_SIGMA, sigma)),
+            shape,
+            shape * (low - _BUMPS.mean()) / 1e4,
+            gaussians(low, high, _NEBULAR, sigma),
+        ]
+    )
+    design /= noise[near]
+    gram = design @ design.T
+    covariance = np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + 1e-16))
+    solution = covariance @ (design @ (pixels.flux[near] / noise[near]))
+    if solution[2] < 3 * np.sqrt(covariance[2, 2]):
+        return np.nan, np.nan
+    per_flux = 4665.0 / SPEED_OF_LIGHT / solution[2]
+    error = np.hypot(np.sqrt(covariance[:2, :2].sum()) * per_flux, _CONTINUUM_ERROR)
+    return float(solution[:2].sum() * per_flux), float(error)
+
+
+def is_wolf_rayet(bump: float, error: float, hbeta_ew: float) -> bool:
+    return bool(bump > _DETECTED * error and not hbeta_ew < _LEAST_HBETA)
