@@ -192,6 +192,12 @@ class ChartView(pn.viewable.Viewer):
             self._on_lasso(frozenset(names[_inside(self._pixels(x, y), outline)]))
 
 
+def warm_up() -> None:
+    """Pay for what HoloViews loads at its first chart."""
+    axis = Axis(limits=(0, 1))
+    ChartView("first").show(chart([hv.Scatter([(0, 0)]).opts(color=colours.DATA)], axis, axis))
+
+
 _BARE = {
     "title": "",
     "xlabel": "",

@@ -39,7 +39,7 @@ def draw_chart(
             )
             plot = hv.renderer("matplotlib").get_plot(overlay, fig=figure, axis=axes)
             for (element, options), subplot in zip(shown, plot.subplots.values(), strict=True):
-                artist = subplot.handles["artist"]
+                artist = subplot.handles.get("artist") or subplot.handles["annotations"][0]
                 if element.label:
                     legend.setdefault(element.label, []).append(artist)
                 if options.get("colorbar"):

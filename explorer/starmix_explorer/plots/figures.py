@@ -171,8 +171,7 @@ def add_legend(
             spacing=8,
         )
         figure.add_layout(legend, "above")
-    if columns is not None:
-        legend.ncols = columns
+        figure.on_change("inner_width", lambda attr, old, new: _wrap(legend, new))
     wanted = [(label, list(drawn), row[0] if row else None) for label, drawn, *row in entries]
     if wanted != [(item.label.value, list(item.renderers), item.index) for item in legend.items]:
         legend.click_policy = "hide" if all(row is None for *_, row in wanted) else "none"
@@ -180,6 +179,16 @@ def add_legend(
             models.LegendItem(label={"value": label}, renderers=drawn, index=row)
             for label, drawn, row in wanted
         ]
+        _wrap(legend, frame_size(figure)[0])
+
+
+def _wrap(legend: models.Legend, room: float) -> None:
+    """Take as few rows as fit into this many pixels: Bokeh would cut the legend off."""
+    widths = [30 + 6.4 * len(item.label.value) for item in legend.items]
+    columns = len(widths)
+    while columns > 1 and sum(max(widths[i::columns]) for i in range(columns)) > room:
+        columns -= 1
+    legend.ncols = max(columns, 1)
 
 
 def steady_ranges() -> dict[str, Any]:
