@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -169,14 +169,25 @@ class Plot:
     legend_order: Sequence[str] = ()  # labels; the others follow in the order of their marks
 
 
-# Panels from top to bottom. Those that fill a row share one horizontal axis; a list of them
-# stands side by side, each with its own.
+# Panels from top to bottom, which share one horizontal axis. A list of them stands side by side,
+# each with its own.
 Stack = Sequence[Plot | Sequence[Plot]]
 
 
-def rows_of(stack: Plot | Stack) -> list[list[Plot]]:
-    rows = [stack] if isinstance(stack, Plot) else stack
-    return [[row] if isinstance(row, Plot) else list(row) for row in rows]
+class Row(NamedTuple):
+    plots: list[Plot]
+    shared: bool  # whether its horizontal axis is the stack's
+    labelled: bool  # whether it shows that axis, or leaves that to the row below
+
+
+def rows_of(stack: Plot | Stack) -> list[Row]:
+    rows = [stack] if isinstance(stack, Plot) else list(stack)
+    return [
+        Row([row], True, not isinstance(below, Plot))
+        if isinstance(row, Plot)
+        else Row(list(row), False, True)
+        for row, below in zip(rows, [*rows[1:], None], strict=True)
+    ]
 
 
 def broken(wavelength: Array, widths: Array, *series: Array) -> tuple[Array, ...]:

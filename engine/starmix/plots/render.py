@@ -86,21 +86,21 @@ def styled() -> Iterator[None]:
 def draw_stack(stack: Plot | Stack, size: tuple[float, float] | None = None) -> Figure:
     """`size` is the whole figure's, in inches."""
     rows = rows_of(stack)
-    heights = [row[0].height for row in rows]
+    heights = [row.plots[0].height for row in rows]
     width, height = size or (PAGE_WIDTH, 1.0 + 2.1 * sum(heights))
     with styled():
         figure = Figure((width, height), layout="constrained")
         grid = figure.add_gridspec(len(rows), 1, height_ratios=heights)
         shared = None
-        for number, row in enumerate(rows):
-            if len(row) > 1:
+        for number, (row, shares, labelled) in enumerate(rows):
+            if not shares:
                 cells = grid[number].subgridspec(1, len(row))
                 for column, panel in enumerate(row):
                     _draw_panel(panel, figure.add_subplot(cells[column]), width / len(row))
                 continue
             shared = figure.add_subplot(grid[number], sharex=shared)
             _draw_panel(row[0], shared, width)
-            if number + 1 < len(rows) and len(rows[number + 1]) == 1:
+            if not labelled:
                 shared.set_xlabel("")
                 shared.tick_params(labelbottom=False)
     return figure

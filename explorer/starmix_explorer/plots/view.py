@@ -10,7 +10,7 @@ import panel as pn
 from bokeh import events, models
 
 from starmix.plots import colours
-from starmix.plots.description import Axis, Mark, Plot, Rule, Stack, rows_of
+from starmix.plots.description import Axis, Mark, Plot, Row, Rule, Stack, rows_of
 from starmix.plots.limits import span
 from starmix_explorer.plots import figures
 from starmix_explorer.plots.layers import Layer, layer_for
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from starmix.plots import render
 
 _ROOM_LEFT = 64  # pixels for the vertical axis, so that stacked frames line up and hold still
-_ROOM_BELOW = 46  # pixels that a horizontal axis takes
+_LINE = 23  # pixels that a legend, a row of ticks or an axis's label takes
 _EXTENTS = {"x": ("x", "x0", "x1"), "y": ("y", "y0", "y1", "low", "high")}
 
 
@@ -48,7 +48,8 @@ class PlotView(pn.viewable.Viewer):
         self.layout = pn.Column(height=height, sizing_mode=sizing, **({"margin": (4, 6)} | layout))
         self._titles, self._on_tap, self._on_drag = titles, on_tap, on_drag
         self._rows: list[list[_Panel]] = []
-        self._shape: list[list[tuple[bool, bool, float]]] = []
+        self._shape: list[Any] = []
+        self._stack: list[Row] = []
 
     def __panel__(self) -> pn.Column:
         return self.layout
@@ -60,13 +61,13 @@ class PlotView(pn.viewable.Viewer):
 
     def show(self, stack: Plot | Stack, *, keep_zoom: str = "xy") -> None:
         """`keep_zoom` names the axes on which a user's zoom outlasts the change."""
-        rows = rows_of(stack)
-        shape = [[(plot.x.log, plot.y.log, plot.height) for plot in row] for row in rows]
+        self._stack = rows = rows_of(stack)
+        shape = [[(p.x.log, p.y.log, p.height, row.shared) for p in row.plots] for row in rows]
         rebuilt = shape != self._shape
         if rebuilt:
             self._shape, self._rows = shape, self._build(rows)
-        for panels, plots in zip(self._rows, rows, strict=True):
-            for panel, plot in zip(panels, plots, strict=True):
+        for panels, row in zip(self._rows, rows, strict=True):
+            for panel, plot in zip(panels, row.plots, strict=True):
                 panel.show(plot, keep_zoom, self._titles)
         if rebuilt:  # only now, so that the browser draws the figures once
             self.layout.objects = [self._lay_out(row) for row in self._rows]
@@ -81,22 +82,25 @@ class PlotView(pn.viewable.Viewer):
 
     def described(self) -> Stack:
         """The plots with the zoom and the series that are on screen."""
-        return [[panel.described() for panel in row] for row in self._rows]
+        return [
+            panels[0].described() if row.shared else [panel.described() for panel in panels]
+            for panels, row in zip(self._rows, self._stack, strict=True)
+        ]
 
     def draw(self, size: tuple[float, float]) -> "render.Figure":
         from starmix.plots.render import draw_stack  # matplotlib is slow to import
 
         return draw_stack(self.described(), size)
 
-    def _build(self, rows: list[list[Plot]]) -> list[list["_Panel"]]:
+    def _build(self, rows: list[Row]) -> list[list["_Panel"]]:
         names = (f"{self.name} {n}" if n > 1 else self.name for n in itertools.count(1))
         select = "x" if self._on_drag else None
         built = []
-        for row, below in itertools.zip_longest(rows, rows[1:], fillvalue=()):
-            x_range = self.x_range if len(row) == 1 else None
-            built.append([_Panel(next(names), plot, x_range, select) for plot in row])
-            if len(row) == len(below) == 1:
-                built[-1][0].figure.xaxis.visible = False
+        for row in rows:
+            x_range = self.x_range if row.shared else None
+            built.append([_Panel(next(names), plot, x_range, select) for plot in row.plots])
+            built[-1][0].figure.xaxis.visible = row.labelled
+            built[-1][0].figure.min_border_left = _ROOM_LEFT
         first, *others = (panel.figure for row in built for panel in row)
         for figure in others:
             figure.update(toolbar_location=None, min_border_top=2)
@@ -114,7 +118,8 @@ class PlotView(pn.viewable.Viewer):
     def _lay_out(self, row: list["_Panel"]) -> Any:
         """Rows share the height as their plots ask, after the room for a legend and an axis."""
         figure, plot = row[0].figure, row[0].plot
-        fixed = _ROOM_BELOW * figure.xaxis[0].visible + 24 * any(m.label for m in plot.marks)
+        lines = figure.xaxis[0].visible * (1 + bool(plot.x.label)) + bool(figure.title.text)
+        fixed = _LINE * (lines + any(mark.label for mark in plot.marks))
         styles = {"flex": f"{plot.height:g} 1 {fixed}px", "min-height": "0"}
         if len(row) == 1:
             return figures.frame(figure, margin=0, styles=styles)
@@ -141,7 +146,6 @@ class _Panel:
             y_range=models.Range1d(0, 1),
             x_axis_type="log" if plot.x.log else "linear",
             y_axis_type="log" if plot.y.log else "linear",
-            min_border_left=_ROOM_LEFT if x_range else 5,
         )
         figure.min_height = None
         self._layers: list[Layer] = []
