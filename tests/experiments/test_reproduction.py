@@ -37,21 +37,21 @@ def test_the_report_stands_alone_and_has_every_experiment(run):
     figures = "Fig. 3, Fig. 4, Figs 5 and 8, Figs 6 and 9, Fig. 7, Fig. 10, Fig. 11, Fig. 12"
     for words in (*figures.split(", "), "Figs 13 and 14", "Fig. 15", "continuum errors"):
         assert words in page
-    for caveat in ("stand in for them", "model fill-in", "PopStar", "quick run"):
+    for caveat in ("stand in", "model fill-in", "PopStar", "quick run"):
         assert caveat in page
 
 
-def test_each_verdict_follows_from_the_figures_in_the_table(run):
+def test_each_outcome_follows_from_the_figures_in_the_table(run):
     printed, page, table = run
     assert np.isfinite(table["value"]).all()
-    verdicts = []
+    outcomes = []
     for key in dict.fromkeys(table["claim"]):
         rows = table[(table["claim"] == key) & (table["check"] != "")]
         failed = (rows["value"] < rows["least"]) | (rows["value"] > rows["most"])
-        verdicts.append("does not hold" if failed.all() else "partly" if failed.any() else "holds")
-        assert set(rows["verdict"]) == {verdicts[-1]}
-    assert [line[:14].strip() for line in printed.splitlines()[:-2]] == verdicts
-    assert [verdict.lower() for verdict in re.findall(r"<h3>([^:]+):", page)] == verdicts
+        outcomes.append("does not hold" if failed.all() else "partly" if failed.any() else "holds")
+        assert set(rows["verdict"]) == {outcomes[-1]}
+    assert [line[:14].strip() for line in printed.splitlines()[:-2]] == outcomes
+    assert [outcome.lower() for outcome in re.findall(r"<h3>([^:]+):", page)] == outcomes
 
 
 def test_the_figures_are_those_of_the_public_interface(run):
@@ -69,7 +69,7 @@ def test_the_figures_are_those_of_the_public_interface(run):
 
 
 @pytest.mark.parametrize(
-    ("values", "verdict"),
+    ("values", "outcome"),
     [
         ((1, 2), "holds"),
         ((1, 3), "partly"),
@@ -78,9 +78,9 @@ def test_the_figures_are_those_of_the_public_interface(run):
         ((np.nan, np.nan), "not measured"),
     ],
 )
-def test_a_verdict_counts_only_the_checks(values, verdict):
+def test_an_outcome_counts_only_the_checks(values, outcome):
     checks = [Measurement("x", "s", value, least=1, most=2) for value in values]
-    assert Claim("key", "", "", [*checks, Measurement("y", "s", 99)]).verdict == verdict
+    assert Claim("key", "", "", [*checks, Measurement("y", "s", 99)]).outcome == outcome
 
 
 def test_a_folder_that_cannot_be_made_is_refused_before_any_work(tmp_path):

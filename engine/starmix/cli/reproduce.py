@@ -1,4 +1,4 @@
-"""`starmix reproduce`: the paper's experiments, on the bundled data."""
+"""`starmix reproduce`: the paper's experiments, on the bundled data and any that were fetched."""
 
 from pathlib import Path
 
@@ -13,11 +13,16 @@ from starmix.libraries.installed import find_library
 )
 @click.option("--quick", is_flag=True, help="Fewer fits and repeats: a check, not for quoting.")
 @click.option("--seed", type=int, default=0, show_default=True, help="Of every random choice.")
-@click.option("--library", metavar="NAME|PATH", help="The SSP library.  [default: PopStar]")
+@click.option(
+    "--library",
+    metavar="NAME|PATH",
+    help="The SSP library.  [default: Jimenez if fetched, else PopStar]",
+)
 def command(output: Path, quick: bool, seed: int, library: str | None) -> None:
     """Repeat the paper's experiments, and judge each of its claims.
 
-    Writes report.html, which opens offline, and measurements.ecsv.
+    Writes report.html, which opens offline, and measurements.ecsv. Run `starmix fetch jimenez`
+    and `starmix fetch sbck` first, for the paper's models and some of its galaxies.
     """
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
@@ -34,5 +39,5 @@ def command(output: Path, quick: bool, seed: int, library: str | None) -> None:
             if not console.is_terminal:
                 click.echo(f"{step.progress:4.0%} {step.message}", err=True)
     for claim in step.result or ():
-        click.echo(f"{claim.verdict:<14} {claim.statement}")
+        click.echo(f"{claim.outcome:<14} {claim.statement}")
     click.echo(f"Report: {output / REPORT}\nFigures: {output / MEASUREMENTS}")

@@ -1,4 +1,4 @@
-"""The paper's experiments on the bundled data, as a report in which each claim gets a verdict."""
+"""The paper's experiments, as a report that says how far each claim holds."""
 
 import os
 import tempfile
@@ -21,8 +21,10 @@ from starmix.experiments.reproduction.claims import Claim, Section
 from starmix.experiments.reproduction.shared_fits import SharedFits
 from starmix.experiments.steps import Step, finish
 from starmix.exports.html import write_page
+from starmix.libraries.installed import JIMENEZ, available_libraries, find_library
 from starmix.libraries.library import Library, popstar
 from starmix.results.checks import whole_number
+from starmix.storage.downloads import is_fetched
 from starmix.storage.tables import write_table
 
 __all__ = ["MEASUREMENTS", "REPORT", "iter_reproduce", "reproduce"]
@@ -48,7 +50,10 @@ def reproduce(
     seed: int = 0,
     library: Library | None = None,
 ) -> tuple[Claim, ...]:
-    """Write report.html and measurements.ecsv into `folder`, which is made if need be."""
+    """Write report.html and measurements.ecsv into `folder`, which is made if need be.
+
+    The Jimenez models and the SBCK atlas are used if they are on this machine.
+    """
     return finish(iter_reproduce(folder, quick=quick, seed=seed, library=library))
 
 
@@ -60,7 +65,9 @@ def iter_reproduce(
     library: Library | None = None,
 ) -> Iterator[Step[tuple[Claim, ...]]]:
     """`reproduce`, a section at a time. An earlier report stays until the new one is complete."""
-    study = SharedFits(library or popstar(), whole_number(seed, "The seed", 0), quick)
+    if library is None:
+        library = find_library(JIMENEZ) if JIMENEZ in available_libraries() else popstar()
+    study = SharedFits(library, whole_number(seed, "The seed", 0), quick, is_fetched("sbck"))
     folder = _writable(Path(folder))
     sections: list[Section] = []
     for name, make in SECTIONS.items():

@@ -8,10 +8,7 @@ from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.optical import BLUE_LIMIT
 from starmix.experiments.reproduction.reconstructions import galaxy_plot
 from starmix.experiments.reproduction.shared_fits import (
-    OBSERVED,
-    OPTICAL,
     SYNTHETIC,
-    WITH_UV,
     SharedFits,
     misfits,
     share,
@@ -30,11 +27,11 @@ A_STARS, OLD_STARS = 0.5, 12.0  # Gyr
 
 
 def section(study: SharedFits) -> Section:
-    grid, trained = study.samples[WITH_UV], study.fit(WITH_UV)
+    grid, trained = study.samples[study.with_uv], study.fit(study.with_uv)
     young, old = (_ssp(study, grid, age) for age in (A_STARS, OLD_STARS))
     mixed = Sample(grid.wavelength, (young + old) / 2, names="E+A composite", widths=grid.widths)
     composite, simulated = trained.project(mixed), trained.project(study.simulated)
-    real = study.fit(OPTICAL).project(_strongest_post_starburst())
+    real, chosen = _real_post_starburst(study)
     name = real.sample.names[0]
 
     stack = [
@@ -55,9 +52,8 @@ def section(study: SharedFits) -> Section:
     blocks = [
         html.paragraph(
             f"An SSP of {A_STARS:g} Gyr, whose light is that of A stars, stands in for the paper's "
-            f"A3V star. The atlas lacks its NGC 7252; {name} stands in, as the galaxy with the "
-            f"strongest HδA ({real.sample.lines['hdelta_a'][0]:.1f} Å) among the atlas's 129 that "
-            f"have under {QUIET:g} Å of Hα emission. The {len(study.simulated):,} simulated "
+            f"A3V star. Neither atlas has its NGC 7252, so {name} stands in, as {chosen}. "
+            f"The {len(study.simulated):,} simulated "
             "galaxies are 4–13 Gyr old, with A_V up to 0.3 and S/N 30; half have a burst of "
             "0.1–0.8 Gyr that gives 20–80% of the light. They come from the library that "
             "calibrates p_young, which flatters it."
@@ -65,7 +61,7 @@ def section(study: SharedFits) -> Section:
         html.figure(
             plots,
             "The E+A composite (the paper's Fig. 15). It and the simulated galaxies are projected "
-            f"on the components of {WITH_UV}, and {name} on those of {OPTICAL}.",
+            f"on the components of {study.with_uv}, and {name} on those of {study.real}.",
             **drawing.TWO_ACROSS,
         ),
     ]
@@ -81,27 +77,27 @@ def _cut_means_young(study: SharedFits, simulated: Fit) -> Claim:
             share(study.parameters(name)["age_young"][_above(study.fit(name))] < YOUNG_AGE),
             ".0%", least=MOST,
         )
-        for name in (*OBSERVED, SYNTHETIC)
+        for name in (*study.observed, SYNTHETIC)
     ]  # fmt: skip
     purity = share(simulated.sample.properties["true_young"][_above(simulated)])
     found.append(Measurement(quantity, "simulated", purity, ".0%", least=MOST))
     found += [
         Measurement(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(study.fit(n)).sum(), ".0f")
-        for n in OBSERVED
+        for n in study.observed
     ]
     statement = f"A galaxy with a1 > {PAPER_A1_CUT} has a population younger than 1 Gyr."
     return Claim("cut-means-young", statement, "§5", found)
 
 
 def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> Claim:
-    burst, trained = simulated.sample.properties["true_young"], study.fit(OPTICAL)
+    burst, trained = simulated.sample.properties["true_young"], study.fit(study.real)
     halpha = trained.sample.lines["halpha_ew"][_above(trained)]
     quiet = share(halpha[np.isfinite(halpha)] < QUIET)
-    flagged = classify(simulated, study.library)["p_young"] > 0.5
+    flagged = _p_young(study, simulated) > 0.5
     retrained = _above(study.fit_of(simulated.sample))
     light = simulated.sample.properties["true_light_young"][burst]
     seen = float(np.median(simulated.fractions[burst, 0] / light))
-    grid, first = study.samples[WITH_UV], study.fit(WITH_UV).components[0]
+    grid, first = study.samples[study.with_uv], study.fit(study.with_uv).components[0]
     uv = grid.wavelength < BLUE_LIMIT
     excess = first[uv].mean() / _ssp(study, grid, A_STARS)[uv].mean()
     bluest = int(trained.fractions[:, 0].argmax())
@@ -114,23 +110,29 @@ def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> 
             f"Share of bursts with {cut}", "simulated", share(_above(simulated)[burst]), ".0%",
             least=MOST,
         ),
-        Measurement(f"Share of {cut} without Hα emission", OPTICAL, quiet, ".0%", least=MOST),
-        Measurement(f"Highest a1 ({extreme})", OPTICAL, trained.fractions[bluest, 0]),
-        Measurement(f"Hα emission of {extreme} (Å)", OPTICAL, emission, ".0f"),
+        Measurement(f"Share of {cut} without Hα emission", study.real, quiet, ".0%", least=MOST),
+        Measurement(f"Highest a1 ({extreme})", study.real, trained.fractions[bluest, 0]),
+        Measurement(f"Hα emission of {extreme} (Å)", study.real, emission, ".0f"),
         Measurement(
             f"Share of bursts with {cut}, trained on these galaxies instead", "simulated",
             share(retrained[burst]), ".0%",
         ),
         Measurement("Median of a1 over the burst's true light fraction", "simulated", seen),
-        Measurement(f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", WITH_UV, excess, ".1f"),
+        Measurement(
+            f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", study.with_uv, excess, ".1f"
+        ),
         Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
-        Measurement("p_young", "E+A composite", classify(composite, study.library)["p_young"][0]),
-        Measurement("p_young", name, classify(real, study.library)["p_young"][0]),
+        Measurement("p_young", "E+A composite", _p_young(study, composite)[0]),
+        Measurement("p_young", name, _p_young(study, real)[0]),
         Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".1%"),
         Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".1%"),
     ]  # fmt: skip
     statement = f"{cut} finds E+A galaxies, with no need to measure their lines."
     return Claim("cut-finds-e-a", statement, "§5", found)
+
+
+def _p_young(study: SharedFits, found: Fit) -> Array:
+    return classify(found.sample, study.library)["p_young"]
 
 
 def _above(found: Fit) -> Array:
@@ -144,10 +146,16 @@ def _ssp(study: SharedFits, grid: Sample, age: float) -> Array:
     return library.binned(age, z, grid.wavelength, grid.widths, window=grid.window)
 
 
-def _strongest_post_starburst() -> Sample:
+def _real_post_starburst(study: SharedFits) -> tuple[Fit, str]:
+    """One galaxy on the components of the real sample, and why it was chosen."""
+    trained = study.fit(study.real)
+    if study.has_sbck:
+        row = trained.sample.names.index("NGC 5102")
+        return trained.project(trained.sample.select([row])), "a post-starburst of the paper's own"
     atlas = example("atlas")
     hdelta = np.where(atlas.lines["halpha_ew"] < QUIET, atlas.lines["hdelta_a"], np.nan)
-    return atlas.select([int(np.nanargmax(hdelta))])
+    why = f"the Brown atlas's strongest in HδA among those with under {QUIET:g} Å of Hα emission"
+    return trained.project(atlas.select([int(np.nanargmax(hdelta))])), why
 
 
 def _cut_plot(simulated: Fit) -> Plot:

@@ -1,15 +1,15 @@
-"""A claim of the paper, the figures that test it, and the verdict that follows from them."""
+"""A claim of the paper, the figures that test it, and the outcome that follows from them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from starmix.exports.html import Html
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """With a limit it is a check of its claim; without, it only helps to explain the verdict."""
+    """With a limit it is a check of its claim; without, it only helps to explain the outcome."""
 
     quantity: str
     sample: str
@@ -54,17 +54,22 @@ class Claim:
     measurements: Sequence[Measurement]
 
     @property
-    def outcomes(self) -> list[bool]:
+    def results(self) -> list[bool]:
         return [one.passed for one in self.measurements if one.passed is not None]
 
     @property
-    def verdict(self) -> str:
-        if not self.outcomes:
+    def outcome(self) -> str:
+        if not self.results:
             return "not measured"
-        if not any(self.outcomes):
+        if not any(self.results):
             return "does not hold"
         checks = sum(one.is_check for one in self.measurements)
-        return "holds" if sum(self.outcomes) == checks else "partly"
+        return "holds" if sum(self.results) == checks else "partly"
+
+    def without(self, sample: str) -> "Claim":
+        """The claim as the samples whose names do not start so would judge it."""
+        kept = [one for one in self.measurements if not one.sample.startswith(sample)]
+        return replace(self, measurements=kept)
 
 
 @dataclass(frozen=True)

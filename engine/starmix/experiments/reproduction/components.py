@@ -6,8 +6,6 @@ from astropy.table import Table
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import (
-    OBSERVED,
-    SAMPLES,
     SYNTHETIC,
     TITLES,
     SharedFits,
@@ -28,7 +26,7 @@ def section(study: SharedFits) -> Section:
     matches = {
         (name, model, k): _match(study, study.fit(name, model, k))
         for k in (2, 3)
-        for name in SAMPLES
+        for name in study.samples
         for model in MODELS
     }
     table = Table(
@@ -70,7 +68,7 @@ def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
         ]
 
     observed = []
-    for name in OBSERVED:
+    for name in study.observed:
         rich = sum(matches[name, model, 2][1].metallicity > 0.99 * SOLAR_Z for model in MODELS)
         old = np.array([study.fit(name, model).components[1] for model in MODELS])
         observed += [
@@ -98,14 +96,14 @@ def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
             sum(any(m.name == RESIDUAL for m in matches[name, model, 3]) for model in MODELS),
             ".0f", least=4, most=4,
         )
-        for name in SAMPLES
+        for name in study.samples
     ]  # fmt: skip
     third += [
         Measurement(
             "Miss of the worst component by its SSP, in the model where that is least", name,
             min(max(1 - m.quality for m in matches[name, model, 3]) for model in MODELS), ".0%",
         )
-        for name in SAMPLES
+        for name in study.samples
     ]  # fmt: skip
     return [
         Claim(
@@ -157,7 +155,7 @@ def _ssp_plot(study: SharedFits, age: float) -> Plot:
 
 def _component_plots(study: SharedFits, k: int) -> list[Plot]:
     plots: list[Plot] = []
-    for name in SAMPLES:
+    for name in study.samples:
         sample = study.samples[name]
         for index in range(k):
             marks: list[Mark] = [*drawing.line_markers(sample)]

@@ -16,7 +16,7 @@ from starmix.experiments.reproduction.optical import (
     optical_only,
     outcomes,
 )
-from starmix.experiments.reproduction.shared_fits import OPTICAL, WITH_UV, SharedFits
+from starmix.experiments.reproduction.shared_fits import SharedFits
 from starmix.experiments.scoring import rms
 from starmix.exports import html
 from starmix.plots.description import Axis, Line, Mark, Plot, Points
@@ -43,7 +43,7 @@ def section(study: SharedFits) -> Section:
         case, (shift, left, *_) = f"{amplitude:.0%} errors", costs["ignored"][amplitude]
         loss, lost = costs["ignored"][0].area - left, f"{case}: loss of area under the ROC curve"
         measured += [
-            Measurement(f"{case}: median change of a1", OPTICAL, shift, ".3f", most=SAME_A1),
+            Measurement(f"{case}: median change of a1", study.real, shift, ".3f", most=SAME_A1),
             Measurement(lost, "simulated", loss, ".3f", most=SAME_AREA),
         ]
     for way in ORDERS:
@@ -56,12 +56,12 @@ def section(study: SharedFits) -> Section:
             ]
             if amplitude and ORDERS[way]:
                 quantity = f"{case}: median change of a1"
-                measured.append(Measurement(quantity, OPTICAL, cost.shift, ".3f"))
-    real = study.fit(OPTICAL)
+                measured.append(Measurement(quantity, study.real, cost.shift, ".3f"))
+    real = study.fit(study.real)
     bent = study.fit_of(distort(real.sample, _SMALL, study.rng()))
     change = rms((bent.components - real.components)[:, real.covered])
     quantity = f"{_SMALL:.0%} errors in the training sample: rms change of the components"
-    measured.append(Measurement(quantity, OPTICAL, change, ".1%"))
+    measured.append(Measurement(quantity, study.real, change, ".1%"))
 
     blocks = [
         html.paragraph(
@@ -73,7 +73,7 @@ def section(study: SharedFits) -> Section:
         ),
         html.figure(
             [
-                _plot(costs, "shift", "Median change of a1", OPTICAL),
+                _plot(costs, "shift", "Median change of a1", study.real),
                 _plot(costs, "area", AREA, "Simulated galaxies"),
                 _plot(costs, "right", "Share that p_young gets right", "Simulated galaxies"),
             ],
@@ -102,14 +102,14 @@ def distort(sample: Sample, amplitude: float, rng: np.random.Generator) -> Sampl
 def _costs(
     study: SharedFits, amplitudes: tuple[float, ...], order: int | None
 ) -> dict[float, _Cost]:
-    real, simulated = study.fit(OPTICAL), optical_only(study.simulated)
+    real, simulated = study.fit(study.real), optical_only(study.simulated)
     copies = real.sample.select(np.tile(range(len(real.sample)), 1 if study.quick else 10))
     clean = real.project(copies, continuum_order=order).fractions[:, 0]
     costs = {}
     for amplitude in amplitudes:
         moved, found = (
             trained.project(distort(sample, amplitude, study.rng()), continuum_order=order)
-            for trained, sample in ((real, copies), (study.fit(WITH_UV), simulated))
+            for trained, sample in ((real, copies), (study.fit(study.with_uv), simulated))
         )
         shift = float(np.median(np.abs(moved.fractions[:, 0] - clean)))
         costs[amplitude] = _Cost(shift, area(found), *outcomes(study, found))

@@ -15,6 +15,11 @@ WAVELENGTH, FLUX = Axis("Rest wavelength (Å)"), Axis("Normalised flux")
 TWO_ACROSS, THREE_ACROSS = {"columns": 2, "size": (4.8, 2.9)}, {"columns": 3, "size": (3.2, 2.8)}
 
 
+def by_sample(count: int) -> dict[str, Any]:
+    """The layout of a figure with a column for each sample."""
+    return {"columns": count, "size": (3.2, 2.8)}
+
+
 def spectrum(sample: Sample, flux: Array, *, width: float = 0.9, **style: Any) -> Line:
     x, y = broken(sample.wavelength, sample.widths, flux)
     return Line(x, y, width=width, **style)

@@ -10,9 +10,6 @@ from starmix.arrays import Array
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import (
-    OBSERVED,
-    OPTICAL,
-    SAMPLES,
     SYNTHETIC,
     TITLES,
     SharedFits,
@@ -33,9 +30,9 @@ def section(study: SharedFits) -> Section:
     ks = range(1, 5 if study.quick else 7)
     bounds = {
         name: {model: np.array([study.fit(name, model, k).bound for k in ks]) for model in MODELS}
-        for name in SAMPLES
+        for name in study.samples
     }
-    clean = study.fit(OPTICAL)
+    clean = study.fit(study.real)
     ratios = (30, 10) if study.quick else SIGNAL_TO_NOISE
     gains = {snr: _third_gain(study, _with_noise(study, clean, snr)) for snr in ratios}
     control = _third_gain(study, _drawn_from(study, clean))
@@ -43,22 +40,22 @@ def section(study: SharedFits) -> Section:
     table = Table(
         rows=[
             (name, MODELS[model].label, *values)
-            for name in SAMPLES
+            for name in study.samples
             for model, values in bounds[name].items()
         ],
         names=("sample", "model", *(f"K = {k}" for k in ks)),
     )
     blocks = [
         html.figure(
-            [_bound_plot(name, bounds[name]) for name in SAMPLES],
+            [_bound_plot(name, bounds[name]) for name in study.samples],
             "The evidence bound against K (the paper's Fig. 3, which plots its negative). "
             "Higher is better. Bounds compare only within a panel.",
-            **drawing.THREE_ACROSS,
+            **drawing.by_sample(len(study.samples)),
         ),
         html.table(table, caption="The bounds, in nats."),
         html.figure(
             _gain_plot(gains),
-            f"What a third component adds to VB-RFA's bound on {OPTICAL}, when white noise is "
+            f"What a third component adds to VB-RFA's bound on {study.real}, when white noise is "
             "added to the spectra and stated as their error. Below zero, two are preferred.",
             size=(9.6, 2.4),
         ),
@@ -66,7 +63,7 @@ def section(study: SharedFits) -> Section:
     claims = [
         _best_model(study, bounds),
         _bulk(study),
-        _no_third(bounds, gains, control),
+        _no_third(study, bounds, gains, control),
         Claim(
             "synthetic-peak",
             "On the synthetic mixtures, the evidence peaks at K = 3.",
@@ -85,7 +82,7 @@ def section(study: SharedFits) -> Section:
 
 def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
     found = []
-    for name in OBSERVED:
+    for name in study.observed:
         for k in (2, 3):
             others = max(bounds[name][model][k - 1] for model in MODELS if model != "rfa")
             lead = bounds[name]["rfa"][k - 1] - others
@@ -96,11 +93,11 @@ def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) ->
         lag = others - bounds[name]["pca"][1]
         found.append(Measurement(quantity, name, lag, ".1f", least=DECISIVE))
     for model in ("fa", "rfa"):
-        label, three = MODELS[model].label, study.fit(OPTICAL, model, 3)
+        label, three = MODELS[model].label, study.fit(study.real, model, 3)
         held_out = prediction_error(three.sample, model, 3, study.seed, False)
         found += [
-            Measurement(f"Median residual at K = 3, {label}", OPTICAL, _median(three), ".2%"),
-            Measurement(f"Cross-validated error at K = 3, {label}", OPTICAL, held_out, ".2%"),
+            Measurement(f"Median residual at K = 3, {label}", study.real, _median(three), ".2%"),
+            Measurement(f"Cross-validated error at K = 3, {label}", study.real, held_out, ".2%"),
         ]
     return Claim(
         "best-model", "VB-RFA has the highest evidence, and VB-PCA the lowest.", "§4.1", found
@@ -109,7 +106,7 @@ def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) ->
 
 def _bulk(study: SharedFits) -> Claim:
     found = []
-    for name in OBSERVED:
+    for name in study.observed:
         one, two = (np.mean(misfits(study.fit(name, k=k)) ** 2) for k in (1, 2))
         quantity = "Share of K = 1's squared residual that a second component removes"
         found.append(Measurement(quantity, name, 1 - two / one, ".0%", least=0.9))
@@ -117,21 +114,24 @@ def _bulk(study: SharedFits) -> Claim:
 
 
 def _no_third(
-    bounds: Mapping[str, Mapping[str, Array]], gains: Mapping[int, float], control: float
+    study: SharedFits,
+    bounds: Mapping[str, Mapping[str, Array]],
+    gains: Mapping[int, float],
+    control: float,
 ) -> Claim:
     found = [
         Measurement(
             f"Gain from K = 2 to 3, {MODELS[model].label} (nats)",
             name, np.diff(bounds[name][model])[1], ".1f", most=limit,
         )
-        for name in OBSERVED
+        for name in study.observed
         for model, limit in (("rfa", DECISIVE), ("pfa", 0.0))
     ]  # fmt: skip
     gain = "VB-RFA's gain (nats)"
     drawn = f"{gain} on spectra drawn from the K = 2 fit, with its scatter as white noise"
-    found.append(Measurement(drawn, OPTICAL, control, ".1f"))
+    found.append(Measurement(drawn, study.real, control, ".1f"))
     found += [
-        Measurement(f"{gain} with noise added to S/N {snr} a bin", OPTICAL, value, ".1f")
+        Measurement(f"{gain} with noise added to S/N {snr} a bin", study.real, value, ".1f")
         for snr, value in gains.items()
     ]
     statement = "A third component does not raise the evidence, and lowers VB-PFA's."

@@ -7,7 +7,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.shared_fits import WITH_UV, SharedFits, share
+from starmix.experiments.reproduction.shared_fits import TITLES, SharedFits, share
 from starmix.exports import html
 from starmix.measuring.classify import classify
 from starmix.plots.description import Axis, Plot, Points, Slope
@@ -22,7 +22,7 @@ AREA = "Area under the ROC curve of a1"
 
 
 def section(study: SharedFits) -> Section:
-    sample, trained = study.samples[WITH_UV], study.fit(WITH_UV)
+    sample, trained = study.samples[study.with_uv], study.fit(study.with_uv)
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
     for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):
@@ -39,8 +39,8 @@ def section(study: SharedFits) -> Section:
     burst = cut.properties["true_young"]
     rise = float(np.median((without.fractions - with_uv.fractions)[burst, 0]))
     measured = [
-        Measurement("R between the two a1", WITH_UV, spearman(whole, optical).r, least=0.9),
-        Measurement("Median change of a1", WITH_UV, float(shift), ".3f", most=SAME_A1),
+        Measurement("R between the two a1", study.with_uv, spearman(whole, optical).r, least=0.9),
+        Measurement("Median change of a1", study.with_uv, float(shift), ".3f", most=SAME_A1),
         Measurement(
             "Median rise of a1 in galaxies with a burst", "simulated", rise, ".3f",
             least=-SAME_A1, most=SAME_A1,
@@ -65,14 +65,14 @@ def section(study: SharedFits) -> Section:
     ]  # fmt: skip
     blocks = [
         html.paragraph(
-            f"VB-RFA is trained on {WITH_UV}, whose UV is model fill-in, and applied to spectra "
+            f"VB-RFA is trained on {TITLES[study.with_uv]}, and applied to spectra "
             f"cut at {BLUE_LIMIT:.0f} Å. A real galaxy is left out of the training that it is "
             "projected on. The area under the ROC curve is the chance that a simulated galaxy "
             "with a burst has a higher a1 than one without."
         ),
         html.figure(
             [
-                Plot([Slope(), Points(whole, optical, color=drawing.BLACK)], x, y, WITH_UV),
+                Plot([Slope(), Points(whole, optical, color=drawing.BLACK)], x, y, study.with_uv),
                 Plot([Slope(), *simulated], x, y, "Simulated galaxies"),
             ],
             "a1 with and without the UV, from the same components.",
@@ -100,6 +100,8 @@ def area(found: Fit) -> float:
 
 def outcomes(study: SharedFits, found: Fit) -> tuple[float, float]:
     """The shares of simulated galaxies that p_young gets right and wrong; it declines the rest."""
-    p_young = classify(found, study.library)["p_young"]
+    p_young = classify(found.sample, study.library, continuum_order=found.continuum_order)[
+        "p_young"
+    ]
     right = (p_young > 0.5) == found.sample.properties["true_young"]
     return share(right & np.isfinite(p_young)), share(~right & np.isfinite(p_young))

@@ -6,9 +6,10 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.experiments.reproduction.claims import Claim, Section
-from starmix.experiments.reproduction.shared_fits import OBSERVED, SharedFits
+from starmix.experiments.reproduction.shared_fits import OPTICAL, SharedFits
 from starmix.exports import html
 from starmix.inference.models import MODELS
+from starmix.libraries.installed import JIMENEZ
 from starmix.version import __version__
 
 TITLE = "Nolan et al. (2006), tried again with Starmix"
@@ -18,20 +19,27 @@ _OUTCOMES = {True: "pass", False: "fail", None: ""}
 def blocks(study: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html]:
     yield from _introduction(study)
     claims = [claim for section in sections for claim in section.claims]
-    yield html.heading("Verdicts")
+    yield html.heading("Outcomes")
     yield html.paragraph(
         "Each claim has checks, listed with their criteria in its section. It holds if all pass, "
         "holds partly if some do, and does not hold if none does. The criteria are the paper's "
         "where it gives a number, and otherwise Starmix's. Figures without a criterion help to "
-        "explain a verdict, and do not count towards it."
+        "explain an outcome, and do not count towards it."
     )
-    rows = [(claim.statement, claim.source, claim.verdict, _tally(claim)) for claim in claims]
-    yield html.table(Table(rows=rows, names=("claim", "in the paper", "verdict", "checks passed")))
+    columns = {
+        "claim": [claim.statement for claim in claims],
+        "in the paper": [claim.source for claim in claims],
+        "outcome": [claim.outcome for claim in claims],
+        "checks passed": [_tally(claim) for claim in claims],
+    }
+    if study.has_sbck:
+        columns["without the Brown atlas"] = [claim.without(OPTICAL).outcome for claim in claims]
+    yield html.table(Table(columns))
     for section in sections:
         yield html.heading(section.title)
         yield from section.blocks
         for claim in section.claims:
-            yield html.heading(f"{claim.verdict.capitalize()}: {claim.statement}", 3)
+            yield html.heading(f"{claim.outcome.capitalize()}: {claim.statement}", 3)
             ordered = sorted(claim.measurements, key=lambda one: not one.is_check)
             cells = [
                 (one.quantity, one.sample, one.shown, one.criterion, _OUTCOMES[one.passed])
@@ -42,10 +50,13 @@ def blocks(study: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html
 
 
 def measurements(study: SharedFits, sections: Sequence[Section]) -> Table:
-    """A row per figure. `least` and `most` are its criterion, NaN where there is none."""
+    """A row per figure. `least` and `most` are its criterion, NaN where there is none.
+
+    The claim's outcome is in `verdict`, the column that programs already read.
+    """
     rows = [
         (
-            claim.key, claim.verdict, one.quantity, one.sample, float(one.value),
+            claim.key, claim.outcome, one.quantity, one.sample, float(one.value),
             *(np.nan if limit is None else float(limit) for limit in (one.least, one.most)),
             _OUTCOMES[one.passed],
         )
@@ -56,21 +67,36 @@ def measurements(study: SharedFits, sections: Sequence[Section]) -> Table:
     return Table(
         rows=rows,
         names=("claim", "verdict", "quantity", "sample", "value", "least", "most", "check"),
-        meta={"library": study.library.name, "seed": study.seed, "quick": study.quick},
+        meta={
+            "library": study.library.name,
+            "seed": study.seed,
+            "quick": study.quick,
+            "samples": list(study.samples),
+        },
     )
 
 
 def _tally(claim: Claim) -> str:
-    return f"{sum(claim.outcomes)} of {sum(one.is_check for one in claim.measurements)}"
+    return f"{sum(claim.results)} of {sum(one.is_check for one in claim.measurements)}"
 
 
 def _introduction(study: SharedFits) -> Iterator[html.Html]:
     library = study.library
+    galaxies = (
+        "Seven of their 21 galaxies are in the SBCK sample below, three of them with other optical "
+        "data. Galaxies of the Brown et al. (2014) atlas are a second sample."
+        if study.has_sbck
+        else "Their 21 spectra are not bundled: galaxies of the Brown et al. (2014) atlas stand in "
+        "for them. After `starmix fetch sbck`, seven of their galaxies are used too."
+    )
+    models = (
+        ""
+        if library.name == JIMENEZ
+        else f" {library.name} stands in for their SSPs, which `starmix fetch jimenez` gets."
+    )
     yield html.paragraph(
         "This report repeats the experiments of Nolan, Harva, Kabán & Raychaudhury (2006, MNRAS "
-        "366, 321) on other data. Their 21 spectra and the Jimenez et al. (2004) SSPs are not "
-        "bundled with Starmix: galaxies of the Brown et al. (2014) atlas and the SSPs named below "
-        "stand in for them. A claim that fails here may still be true of the paper's data."
+        f"366, 321). {galaxies}{models} A claim that fails here may still be true of their data."
     )
     if study.quick:
         yield html.paragraph(
@@ -82,15 +108,15 @@ def _introduction(study: SharedFits) -> Iterator[html.Html]:
         for (name, model, k), found in study.fits.items()
         if not found.converged
     ]
-    emitters = (study.samples[OBSERVED[0]].lines["halpha_ew"] > 3).sum()
+    emitters = (study.samples[OPTICAL].lines["halpha_ew"] > 3).sum()
     yield html.facts(
         {name: sample.description for name, sample in study.samples.items()}
         | {
-            "Star formation": f"{emitters} of the E and S0 galaxies have over 3 Å of Hα emission.",
-            "SSPs": library.summary(),
+            "Star formation": f"{emitters} of {OPTICAL} have over 3 Å of Hα emission.",
+            "SSPs": " ".join([f"{library.summary()}.", *library.notes]),
             "Convergence": f"Not converged: {'; '.join(unconverged)}."
             if unconverged
-            else f"All {len(study.fits)} fits of these three samples converged.",
+            else f"All {len(study.fits)} fits of these samples converged.",
             "Made by": f"Starmix {__version__}, seed {study.seed}",
         }
     )

@@ -6,7 +6,7 @@ from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
-from starmix.experiments.reproduction.shared_fits import OPTICAL, SYNTHETIC, WITH_UV, SharedFits
+from starmix.experiments.reproduction.shared_fits import SYNTHETIC, WITH_UV, SharedFits
 from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.scoring import METHODS
 from starmix.exports import html
@@ -17,15 +17,12 @@ K_COLOURS = {2: drawing.GREEN, 3: drawing.PURPLE}
 
 
 def imputation_section(study: SharedFits) -> Section:
-    own_gaps = f"{OPTICAL}, own gaps"
-    cases = {
-        label: compare_imputations(study.fit(name), study.library, hide_ends=hide)
-        for label, name, hide in (
-            (own_gaps, OPTICAL, False),
-            (f"{OPTICAL}, ends hidden", OPTICAL, True),
-            (f"{WITH_UV}, ends hidden", WITH_UV, True),
+    own_gaps = f"{study.real}, own gaps"
+    cases = {own_gaps: compare_imputations(study.fit(study.real), study.library, hide_ends=False)}
+    for name in study.observed[:2]:
+        cases[f"{name}, ends hidden"] = compare_imputations(
+            study.fit(name), study.library, hide_ends=True
         )
-    }
     measured = []
     for label, case in cases.items():
         found = case.agreement("plain")
@@ -39,7 +36,7 @@ def imputation_section(study: SharedFits) -> Section:
                 for who, error in zip(("VB-RFA", "two SSPs"), errors, strict=True)
             ]
 
-    own, sample = cases[own_gaps], study.samples[OPTICAL]
+    own, sample = cases[own_gaps], study.samples[study.real]
     covering = np.isfinite(sample.flux).mean(axis=0)[sample.wavelength.searchsorted(own.wavelength)]
     for words, chosen in (("under", covering < THIN), ("at least", covering >= THIN)):
         found = agreement(own.predictions["plain"].mean[chosen], own.physical.mean[chosen])
@@ -49,10 +46,12 @@ def imputation_section(study: SharedFits) -> Section:
     blocks = [
         html.paragraph(
             "The paper does not define its SNR. Here it is the rms of the SSPs' values over the "
-            "rms of the difference, with each spectrum at unit level. The atlas's own gaps are "
-            f"short, so gaps like the paper's are also made: {END:.0%} of the pixels go from the "
+            "rms of the difference, with each spectrum at unit level. To score both against "
+            f"a known truth, gaps are also made: {END:.0%} of the pixels go from the "
             "blue end of a third of the spectra, and from the red end of another third, before "
-            f"both fits. The ends of {WITH_UV} are model fill-in, which favours agreement."
+            "both fits."
+            + f" The ends of {WITH_UV} are model fill-in, which favours agreement."
+            * (not study.has_sbck)
         ),
         html.figure(
             [_imputation_plot(label, case) for label, case in cases.items()],
@@ -73,14 +72,14 @@ def curve_section(study: SharedFits) -> Section:
         name: prediction_curves(
             study.samples[name], seed=study.seed, repeats=repeats, percentages=percentages
         )
-        for name in (SYNTHETIC, OPTICAL)
+        for name in (SYNTHETIC, study.real)
     }
     blocks = [
         html.paragraph(
             "For unseen spectra, VB-RFA learns its components from half of the spectra and "
             "predicts hidden pixels of the others. For unseen bins, it learns its weights from "
             "half of the bins, infers the components in the others from the pixels left there, "
-            f"and predicts the rest. Pixels go in stretches of {curves[OPTICAL].stretch:.0f} Å. "
+            f"and predicts the rest. Pixels go in stretches of {curves[study.real].stretch:.0f} Å. "
             "The baseline is the median spectrum, scaled to each one's visible flux. The paper's "
             "figures are not available, so its words set the criteria: the error stays near its "
             "value at 10% missing, and well under the baseline. The checks use the plain method."
@@ -97,8 +96,8 @@ def curve_section(study: SharedFits) -> Section:
             size=(4.8, 3.2),
         ),
         html.figure(
-            [_coverage_plot(curves[OPTICAL], scenario) for scenario in SCENARIOS],
-            f"The share of hidden pixels inside the 95% band, on {OPTICAL}. The mixtures cannot "
+            [_coverage_plot(curves[study.real], scenario) for scenario in SCENARIOS],
+            f"The share of hidden pixels inside the 95% band, on {study.real}. The mixtures cannot "
             "test a band: they state errors but have no noise.",
             **drawing.TWO_ACROSS,
         ),
@@ -109,19 +108,21 @@ def curve_section(study: SharedFits) -> Section:
             "unseen-spectra",
             "Unseen spectra are predicted well, even with most of their pixels missing.",
             "§4.3.1",
-            [*_curve_measurements(curves, "spectra", 80), *_scattered_gaps(study, repeats)],
+            [*_curve_measurements(study, curves, "spectra", 80), *_scattered_gaps(study, repeats)],
         ),
         Claim(
             "unseen-bins",
             "Unseen wavelength bins are predicted well with up to 60% missing.",
             "§4.3.2",
-            _curve_measurements(curves, "bins", 60),
+            _curve_measurements(study, curves, "bins", 60),
         ),
     ]
     return Section("Predicting hidden pixels", blocks, claims)
 
 
-def _curve_measurements(curves: dict[str, Curves], scenario: str, limit: int) -> list[Measurement]:
+def _curve_measurements(
+    study: SharedFits, curves: dict[str, Curves], scenario: str, limit: int
+) -> list[Measurement]:
     found = []
     for name, each in curves.items():
         for k in each.ks:
@@ -140,9 +141,9 @@ def _curve_measurements(curves: dict[str, Curves], scenario: str, limit: int) ->
     found += [
         Measurement(
             f"K = {k}, all percentages: inside the {method} 95% band",
-            OPTICAL, curves[OPTICAL].score(scenario, k, method).coverage, ".1%",
+            study.real, curves[study.real].score(scenario, k, method).coverage, ".1%",
         )
-        for k in curves[OPTICAL].ks
+        for k in curves[study.real].ks
         for method in METHODS
     ]  # fmt: skip
     return found
@@ -151,7 +152,7 @@ def _curve_measurements(curves: dict[str, Curves], scenario: str, limit: int) ->
 def _scattered_gaps(study: SharedFits, repeats: int) -> list[Measurement]:
     """The same share missing pixel by pixel, which leaves the whole range in view."""
     found = []
-    for name in (SYNTHETIC, OPTICAL):
+    for name in (SYNTHETIC, study.real):
         curves = prediction_curves(
             study.samples[name], ks=[3], seed=study.seed, repeats=repeats, percentages=(10, 80),
             stretch=0,

@@ -7,8 +7,6 @@ import numpy as np
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import (
-    OBSERVED,
-    OPTICAL,
     SharedFits,
     misfits,
     residuals,
@@ -23,7 +21,7 @@ CLOSE = 0.05  # rms, as a fraction of a spectrum's level
 
 def section(study: SharedFits) -> Section:
     measured = []
-    for name in OBSERVED:
+    for name in study.observed:
         missed = misfits(study.fit(name))
         physical = np.nanmedian(residuals(study.samples[name], study.populations[name].model))
         measured += [
@@ -31,7 +29,7 @@ def section(study: SharedFits) -> Section:
             Measurement("Largest rms residual", name, missed.max(), ".1%"),
             Measurement("Median rms residual of the best two SSPs", name, physical, ".1%"),
         ]
-    found = study.fit(OPTICAL)
+    found = study.fit(study.real)
     order, worst = np.argsort(found.fractions[:, 0]), int(misfits(found).argmax())
     order = order[order != worst]
     rows = [*order[[0, len(order) * 3 // 4, -1]], worst]
@@ -39,11 +37,11 @@ def section(study: SharedFits) -> Section:
     start = time.perf_counter()
     fit(found.sample, seed=study.seed)
     seconds = (time.perf_counter() - start) / len(found.sample)
-    speed = Measurement("Seconds a galaxy, on this machine", OPTICAL, seconds, ".2g", most=3)
+    speed = Measurement("Seconds a galaxy, on this machine", study.real, seconds, ".2g", most=3)
     figure = html.figure(
         [galaxy_plot(found, row) for row in rows],
-        f"Four galaxies of {OPTICAL} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest a1, the "
-        "upper quartile, the highest, and last the one that is reconstructed worst.",
+        f"Four galaxies of {study.real} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest "
+        "a1, the upper quartile, the highest, and last the one that is reconstructed worst.",
         **drawing.TWO_ACROSS,
     )
     claims = [

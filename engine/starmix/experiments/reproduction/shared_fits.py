@@ -17,10 +17,9 @@ from starmix.results.fitting import fit
 from starmix.spectra.sample import Sample
 
 OPTICAL, WITH_UV, SYNTHETIC = "early-types", "early-types-uv", "synthetic"
-OBSERVED = (OPTICAL, WITH_UV)
-SAMPLES = (*OBSERVED, SYNTHETIC)
+SBCK = "sbck-early-types"
 RESTARTS = 24  # more than usual: from K = 3, local optima lie tens of nats apart
-TITLES = {OPTICAL: OPTICAL, WITH_UV: f"{WITH_UV} (UV is fill-in)", SYNTHETIC: SYNTHETIC}
+TITLES = {OPTICAL: OPTICAL, WITH_UV: f"{WITH_UV} (UV is fill-in)", SYNTHETIC: SYNTHETIC, SBCK: SBCK}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +27,28 @@ class SharedFits:
     library: Library
     seed: int
     quick: bool
+    has_sbck: bool
     fits: dict[tuple[str, str, int], Fit] = field(default_factory=dict)  # all made so far
+
+    @property
+    def observed(self) -> tuple[str, ...]:
+        """The samples of real galaxies, the one that is most like the paper's first."""
+        return (SBCK, OPTICAL, WITH_UV) if self.has_sbck else (OPTICAL, WITH_UV)
+
+    @property
+    def real(self) -> str:
+        """The sample for experiments that need one, all of whose flux was observed."""
+        return self.observed[0]
+
+    @property
+    def with_uv(self) -> str:
+        """The sample for experiments that need the paper's whole range."""
+        return SBCK if self.has_sbck else WITH_UV
 
     @cached_property
     def samples(self) -> dict[str, Sample]:
         synthetic = prepare_example(SYNTHETIC, library=self.library)
-        return {name: example(name) for name in OBSERVED} | {SYNTHETIC: synthetic}
+        return {name: example(name) for name in self.observed} | {SYNTHETIC: synthetic}
 
     def fit(self, name: str, model: str = "rfa", k: int = 2) -> Fit:
         if (name, model, k) not in self.fits:
@@ -46,11 +61,11 @@ class SharedFits:
     @cached_property
     def populations(self) -> dict[str, PopulationFits]:
         """Without dust, as in the paper."""
-        return {name: fit_populations(self.samples[name], self.library) for name in OBSERVED}
+        return {name: fit_populations(self.samples[name], self.library) for name in self.observed}
 
     def parameters(self, name: str) -> dict[str, Array]:
         """Each spectrum's two populations: the true ones if known, else the fitted ones."""
-        if name in OBSERVED:
+        if name in self.observed:
             return self.populations[name].columns()
         truth = self.samples[name].properties
         return {key: truth[f"true_{key}"] for key in POPULATION_QUANTITIES if key != "av"}
@@ -58,7 +73,7 @@ class SharedFits:
     @cached_property
     def simulated(self) -> Sample:
         """Old galaxies at S/N 30, of which half have a burst, over the paper's range."""
-        grid = self.samples[WITH_UV]
+        grid = self.samples[self.with_uv]
         return simulate_galaxies(
             100 if self.quick else 1000,
             self.library,

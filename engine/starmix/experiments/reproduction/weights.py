@@ -8,11 +8,8 @@ import numpy as np
 from starmix.experiments.reproduction import drawing
 from starmix.experiments.reproduction.claims import Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import (
-    OBSERVED,
-    SAMPLES,
     SYNTHETIC,
     TITLES,
-    WITH_UV,
     SharedFits,
 )
 from starmix.exports import html
@@ -46,20 +43,24 @@ def section(study: SharedFits) -> Section:
             f"|R| ≥ {STRONG} is the paper's mark of a strong correlation."
         ),
         html.figure(
-            [_scatter(study, name, key) for key in ("age_young", "mass_minor") for name in SAMPLES],
+            [
+                _scatter(study, name, key)
+                for key in ("age_young", "mass_minor")
+                for name in study.samples
+            ],
             "a1 at K = 2 against the younger age and the smaller mass fraction (the paper's Figs 5 "
             "and 8). Open symbols have a population under 1 Gyr.",
-            **drawing.THREE_ACROSS,
+            **drawing.by_sample(len(study.samples)),
         ),
         html.figure(
-            [_bars(correlate, name, 2, 0) for name in SAMPLES],
+            [_bars(correlate, name, 2, 0) for name in study.samples],
             "R of a1 at K = 2, with 95% bootstrap intervals (the paper's Figs 6 and 9).",
-            **drawing.THREE_ACROSS,
+            **drawing.by_sample(len(study.samples)),
         ),
         html.figure(
-            [_bars(correlate, name, 3, index) for index in range(3) for name in SAMPLES],
+            [_bars(correlate, name, 3, index) for index in range(3) for name in study.samples],
             "R of each weight at K = 3 (the paper's Fig. 11).",
-            **drawing.THREE_ACROSS,
+            **drawing.by_sample(len(study.samples)),
         ),
     ]
     claims = [*_parameter_claims(study, correlate), *_model_claims(study, correlate)]
@@ -77,9 +78,9 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
             "R of VB-RFA's a1 with the younger age",
             name, correlate(name, "age_young").r, most=-STRONG,
         )
-        for name in SAMPLES
+        for name in study.samples
     ]  # fmt: skip
-    older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in SAMPLES]
+    older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in study.samples]
     truth = study.parameters(SYNTHETIC)
     weights = study.fit(SYNTHETIC).fractions[:, 0]
     for age_young in np.unique(truth["age_young"])[:2]:
@@ -87,12 +88,12 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
         r = spearman(weights[alike], truth["age_old"][alike]).r
         quantity = f"R among the mixtures whose younger age is {age_young:.2g} Gyr"
         older.append(Measurement(quantity, SYNTHETIC, r))
-    mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in SAMPLES]
+    mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in study.samples]
     metals = [
-        strength(name, key, strong=False) for name in OBSERVED for key in ("z_young", "z_old")
+        strength(name, key, strong=False) for name in study.observed for key in ("z_young", "z_old")
     ]
     metals += _metallicity_controls(study)
-    for name in OBSERVED:
+    for name in study.observed:
         fitted = study.parameters(name)
         needed = fitted["second_needed"].sum()
         width = np.nanmedian(fitted["mass_young_hi"] - fitted["mass_young_lo"])
@@ -121,7 +122,10 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
 def _metallicity_controls(study: SharedFits) -> list[Measurement]:
     """Simulated galaxies, whose Z has nothing to do with whether they have a burst."""
     sample = study.simulated
-    a1, z = study.fit(WITH_UV).project(sample).fractions[:, 0], sample.properties["true_z_old"]
+    a1, z = (
+        study.fit(study.with_uv).project(sample).fractions[:, 0],
+        sample.properties["true_z_old"],
+    )
     burst = sample.properties["true_young"]
     return [
         Measurement(f"R with the true older Z, {which}", "simulated", spearman(a1[at], z[at]).r)
@@ -131,7 +135,7 @@ def _metallicity_controls(study: SharedFits) -> list[Measurement]:
 
 def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
     alike, best, three = [], [], []
-    for name in OBSERVED:
+    for name in study.observed:
         r = spearman(*(study.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
         alike.append(Measurement("R between their a1", name, r, ".3f", least=0.95))
         sizes = {model: abs(correlate(name, "age_young", model).r) for model in MODELS}
@@ -142,7 +146,7 @@ def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
             Measurement(quantity, name, lead, ".3f", least=0.01),
             Measurement("Width of that R's 95% interval", name, interval.high - interval.low),
         ]
-    for name in SAMPLES:
+    for name in study.samples:
         strengths = [
             [abs(correlate(name, "age_young", model, 3, index).r) for index in range(3)]
             for model in MODELS
