@@ -3,10 +3,14 @@
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    TWO_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.optical import BLUE_LIMIT
-from starmix.experiments.reproduction.reconstructions import galaxy_plot
+from starmix.experiments.reproduction.reconstructions import titled_galaxy
 from starmix.experiments.reproduction.shared_fits import (
     SYNTHETIC,
     SharedFits,
@@ -16,7 +20,9 @@ from starmix.experiments.reproduction.shared_fits import (
 from starmix.exports import html
 from starmix.libraries.library import SOLAR_Z, YOUNG_AGE
 from starmix.measuring.classify import PAPER_A1_CUT, classify
+from starmix.plots import colours
 from starmix.plots.description import Axis, Mark, Plot, Points, Rule
+from starmix.plots.spectra import FLUX, line_markers, spectrum, wavelength_axis
 from starmix.preparing.examples import example
 from starmix.results.fit import Fit
 from starmix.spectra.sample import Sample
@@ -35,18 +41,18 @@ def section(study: SharedFits) -> Section:
     name = real.sample.names[0]
 
     stack = [
-        drawing.spectrum(grid, flux, color=colour, label=label)
+        spectrum(grid, flux, color=colour, label=label)
         for flux, colour, label in (
-            (young / 2, drawing.BLUE, f"{A_STARS:g} Gyr"),
-            (old / 2, drawing.VERMILION, f"{OLD_STARS:g} Gyr"),
-            (mixed.flux[0], drawing.BLACK, "E+A composite"),
+            (young / 2, colours.BLUE, f"{A_STARS:g} Gyr"),
+            (old / 2, colours.VERMILION, f"{OLD_STARS:g} Gyr"),
+            (mixed.flux[0], colours.DATA, "E+A composite"),
         )
     ]
     title = f"Equal light from two {study.library.name} SSPs"
     plots = [
-        Plot([*drawing.line_markers(grid), *stack], drawing.WAVELENGTH, drawing.FLUX, title),
-        galaxy_plot(composite, 0),
-        galaxy_plot(real, 0),
+        Plot([*line_markers(grid), *stack], wavelength_axis(grid), Axis(FLUX), title),
+        titled_galaxy(composite, 0),
+        titled_galaxy(real, 0),
         _cut_plot(simulated),
     ]
     blocks = [
@@ -62,7 +68,7 @@ def section(study: SharedFits) -> Section:
             plots,
             "The E+A composite (the paper's Fig. 15). It and the simulated galaxies are projected "
             f"on the components of {study.with_uv}, and {name} on those of {study.real}.",
-            **drawing.TWO_ACROSS,
+            **TWO_ACROSS,
         ),
     ]
     claims = [_cut_means_young(study, simulated), _cut_finds(study, composite, real, simulated)]
@@ -163,8 +169,8 @@ def _cut_plot(simulated: Fit) -> Plot:
     light = np.where(truth["true_young"], truth["true_light_young"], 0)
     marks: list[Mark] = [Rule(PAPER_A1_CUT, vertical=False, label="The paper's cut")]
     for chosen, colour, label in (
-        (truth["true_young"], drawing.BLUE, "With a burst"),
-        (~truth["true_young"], drawing.VERMILION, "Old only"),
+        (truth["true_young"], colours.BLUE, "With a burst"),
+        (~truth["true_young"], colours.VERMILION, "Old only"),
     ):
         marks.append(
             Points(light[chosen], a1[chosen], size=2, color=colour, alpha=0.5, label=label)

@@ -3,8 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 from starmix.exports.html import Html
+
+TWO_ACROSS: dict[str, Any] = {"columns": 2, "size": (4.8, 2.9)}
+THREE_ACROSS: dict[str, Any] = {"columns": 3, "size": (3.2, 2.8)}
+
+
+def by_sample(count: int) -> dict[str, Any]:
+    """The layout of a figure with a column for each sample."""
+    return THREE_ACROSS | {"columns": count}
 
 
 @dataclass(frozen=True)

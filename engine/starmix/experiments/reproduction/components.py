@@ -3,8 +3,13 @@
 import numpy as np
 from astropy.table import Table
 
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    THREE_ACROSS,
+    TWO_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.shared_fits import (
     SYNTHETIC,
     TITLES,
@@ -14,7 +19,9 @@ from starmix.experiments.scoring import rms
 from starmix.exports import html
 from starmix.inference.models import MODELS
 from starmix.libraries.library import SOLAR_Z
-from starmix.plots.description import Mark, Plot
+from starmix.plots import colours
+from starmix.plots.description import Axis, Mark, Plot
+from starmix.plots.spectra import FLUX, line_markers, spectrum, wavelength_axis
 from starmix.results.fit import Fit
 from starmix.results.matching import GOOD_MATCH, NAMES, ComponentMatch, match_components
 
@@ -47,11 +54,9 @@ def section(study: SharedFits) -> Section:
             [_ssp_plot(study, age) for age in (0.7, 10.0)] + _component_plots(study, 2),
             f"K = 2 (the paper's Fig. 4). Top: {library} SSPs. Below: each sample's two components "
             "from the four models. Dotted lines are strong in young stars, dashed ones in old.",
-            **drawing.TWO_ACROSS,
+            **TWO_ACROSS,
         ),
-        html.figure(
-            _component_plots(study, 3), "K = 3 (the paper's Fig. 10).", **drawing.THREE_ACROSS
-        ),
+        html.figure(_component_plots(study, 3), "K = 3 (the paper's Fig. 10).", **THREE_ACROSS),
         html.table(table, caption="The closest SSP to each component, and its rms miss."),
     ]
     return Section("The components", blocks, _claims(study, matches))
@@ -145,12 +150,12 @@ def _ssp_plot(study: SharedFits, age: float) -> Plot:
     sample, library = study.samples[SYNTHETIC], study.library
     age = float(np.clip(age, *library.age_range()))
     wanted = np.clip(np.array([0.2, 1, 2.5]) * SOLAR_Z, *library.metallicities[[0, -1]])
-    marks: list[Mark] = [*drawing.line_markers(sample)]
-    colours = (drawing.BLUE, drawing.BLACK, drawing.VERMILION)
-    for z, colour in zip(np.unique(wanted), colours, strict=False):
+    marks: list[Mark] = [*line_markers(sample)]
+    hues = (colours.BLUE, colours.DATA, colours.VERMILION)
+    for z, colour in zip(np.unique(wanted), hues, strict=False):
         flux = library.binned(age, z, sample.wavelength, sample.widths, window=sample.window)
-        marks.append(drawing.spectrum(sample, flux, color=colour, label=f"{z / SOLAR_Z:.2g} Z☉"))
-    return Plot(marks, drawing.WAVELENGTH, drawing.FLUX, f"{library.name} SSPs of {age:g} Gyr")
+        marks.append(spectrum(sample, flux, color=colour, label=f"{z / SOLAR_Z:.2g} Z☉"))
+    return Plot(marks, wavelength_axis(sample), Axis(FLUX), f"{library.name} SSPs of {age:g} Gyr")
 
 
 def _component_plots(study: SharedFits, k: int) -> list[Plot]:
@@ -158,15 +163,15 @@ def _component_plots(study: SharedFits, k: int) -> list[Plot]:
     for name in study.samples:
         sample = study.samples[name]
         for index in range(k):
-            marks: list[Mark] = [*drawing.line_markers(sample)]
+            marks: list[Mark] = [*line_markers(sample)]
             # Each line is thinner than the one beneath, which it often covers.
-            for (model, colour), width in zip(
-                drawing.MODEL_COLOURS.items(), (2.8, 1.6, 1.1, 0.7), strict=True
-            ):
+            for model, width in zip(MODELS, np.geomspace(2.8, 0.7, len(MODELS)), strict=True):
                 found = study.fit(name, model, k)
                 flux = np.where(found.covered, found.components[index], np.nan)
                 label = "" if plots else MODELS[model].label
-                marks.append(drawing.spectrum(sample, flux, color=colour, width=width, label=label))
+                marks.append(
+                    spectrum(sample, flux, color=colours.model(model), width=width, label=label)
+                )
             title = f"{TITLES[name]}: {index + 1} of {k}"
-            plots.append(Plot(marks, drawing.WAVELENGTH, drawing.FLUX, title))
+            plots.append(Plot(marks, wavelength_axis(sample), Axis(FLUX), title))
     return plots

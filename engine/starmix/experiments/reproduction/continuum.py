@@ -5,8 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    THREE_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.optical import (
     AREA,
     BLUE_LIMIT,
@@ -19,6 +23,7 @@ from starmix.experiments.reproduction.optical import (
 from starmix.experiments.reproduction.shared_fits import SharedFits
 from starmix.experiments.scoring import rms
 from starmix.exports import html
+from starmix.plots import colours
 from starmix.plots.description import Axis, Line, Mark, Plot, Points
 from starmix.spectra.sample import Sample
 
@@ -78,7 +83,7 @@ def section(study: SharedFits) -> Section:
                 _plot(costs, "right", "Share that p_young gets right", "Simulated galaxies"),
             ],
             "The cost of continuum errors.",
-            **drawing.THREE_ACROSS,
+            **THREE_ACROSS,
         ),
     ]
     statement = "The weights withstand errors in the continuum."
@@ -118,7 +123,7 @@ def _costs(
 
 def _plot(costs: dict[str, dict[float, _Cost]], field: str, label: str, title: str) -> Plot:
     marks: list[Mark] = []
-    for (way, series), colour in zip(costs.items(), (drawing.BLACK, drawing.ORANGE), strict=True):
+    for (way, series), colour in zip(costs.items(), (colours.DATA, colours.ORANGE), strict=True):
         x, y = 100 * np.array(list(series)), [getattr(cost, field) for cost in series.values()]
         marks.append(Line(x, y, color=colour))
         marks.append(Points(x, y, size=4, color=colour, label=way.capitalize()))

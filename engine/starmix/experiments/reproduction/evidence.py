@@ -7,8 +7,12 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    Claim,
+    Measurement,
+    Section,
+    by_sample,
+)
 from starmix.experiments.reproduction.shared_fits import (
     SYNTHETIC,
     TITLES,
@@ -17,6 +21,7 @@ from starmix.experiments.reproduction.shared_fits import (
 )
 from starmix.exports import html
 from starmix.inference.models import MODELS
+from starmix.plots import colours
 from starmix.plots.description import Axis, Line, Mark, Plot, Points, Rule
 from starmix.results.fit import Fit
 from starmix.results.validation import prediction_error
@@ -50,7 +55,7 @@ def section(study: SharedFits) -> Section:
             [_bound_plot(name, bounds[name]) for name in study.samples],
             "The evidence bound against K (the paper's Fig. 3, which plots its negative). "
             "Higher is better. Bounds compare only within a panel.",
-            **drawing.by_sample(len(study.samples)),
+            **by_sample(len(study.samples)),
         ),
         html.table(table, caption="The bounds, in nats."),
         html.figure(
@@ -162,8 +167,8 @@ def _drawn_from(study: SharedFits, clean: Fit) -> Sample:
 def _bound_plot(name: str, bounds: Mapping[str, Array]) -> Plot:
     marks: list[Mark] = []
     for model, values in bounds.items():
-        ks, colour = np.arange(len(values)) + 1, drawing.MODEL_COLOURS[model]
-        marker, label = drawing.MODEL_MARKERS[model], MODELS[model].label
+        ks, colour = np.arange(len(values)) + 1, colours.model(model)
+        marker, label = colours.model_marker(model), MODELS[model].label
         marks.append(Line(ks, values, color=colour))
         marks.append(Points(ks, values, color=colour, marker=marker, size=4, label=label))
     # K = 1 may lie so far below that it would flatten the rest.
@@ -174,7 +179,7 @@ def _bound_plot(name: str, bounds: Mapping[str, Array]) -> Plot:
 
 
 def _gain_plot(gains: Mapping[int, float]) -> Plot:
-    x, y, colour = list(gains), list(gains.values()), drawing.GREEN
+    x, y, colour = list(gains), list(gains.values()), colours.GREEN
     return Plot(
         [Rule(0, vertical=False), Line(x, y, color=colour), Points(x, y, color=colour)],
         Axis("S/N in a 20 Å bin"),

@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    TWO_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.shared_fits import TITLES, SharedFits, share
 from starmix.exports import html
 from starmix.measuring.classify import classify
+from starmix.plots import colours
 from starmix.plots.description import Axis, Plot, Points, Slope
 from starmix.preparing.examples import example
 from starmix.results.correlations import spearman
@@ -60,7 +65,7 @@ def section(study: SharedFits) -> Section:
             size=2, alpha=0.5, color=colour, label=label,
         )
         for chosen, colour, label in (
-            (burst, drawing.BLUE, "With a burst"), (~burst, drawing.VERMILION, "Old only")
+            (burst, colours.BLUE, "With a burst"), (~burst, colours.VERMILION, "Old only")
         )
     ]  # fmt: skip
     blocks = [
@@ -72,11 +77,11 @@ def section(study: SharedFits) -> Section:
         ),
         html.figure(
             [
-                Plot([Slope(), Points(whole, optical, color=drawing.BLACK)], x, y, study.with_uv),
+                Plot([Slope(), Points(whole, optical, color=colours.DATA)], x, y, study.with_uv),
                 Plot([Slope(), *simulated], x, y, "Simulated galaxies"),
             ],
             "a1 with and without the UV, from the same components.",
-            **drawing.TWO_ACROSS,
+            **TWO_ACROSS,
         ),
     ]
     statement = f"Components learnt with the UV work equally well on {BLUE_LIMIT:.0f}–8000 Å alone."

@@ -4,16 +4,21 @@ import numpy as np
 
 from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_curves
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    TWO_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, WITH_UV, SharedFits
 from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.scoring import METHODS
 from starmix.exports import html
+from starmix.plots import colours
 from starmix.plots.description import Axis, Line, Mark, Plot, Points, Slope
 
 PAPER_R, PAPER_SNR = 0.989, 9.3
-K_COLOURS = {2: drawing.GREEN, 3: drawing.PURPLE}
+K_COLOURS = {2: colours.GREEN, 3: colours.PURPLE}
 
 
 def imputation_section(study: SharedFits) -> Section:
@@ -99,7 +104,7 @@ def curve_section(study: SharedFits) -> Section:
             [_coverage_plot(curves[study.real], scenario) for scenario in SCENARIOS],
             f"The share of hidden pixels inside the 95% band, on {study.real}. The mixtures cannot "
             "test a band: they state errors but have no noise.",
-            **drawing.TWO_ACROSS,
+            **TWO_ACROSS,
         ),
         html.bullets(f"{name}: {note}" for name in curves for note in curves[name].notes),
     ]
@@ -167,7 +172,7 @@ def _imputation_plot(label: str, case: Imputations) -> Plot:
     (x, x_sd), (y, y_sd) = case.physical, case.predictions["plain"]
     found, limits = case.agreement("plain"), (0.0, 1.1 * max(x.max(), y.max()))
     return Plot(
-        [Slope(), Points(x, y, size=2, x_error=x_sd, y_error=y_sd, color=drawing.BLUE, alpha=0.3)],
+        [Slope(), Points(x, y, size=2, x_error=x_sd, y_error=y_sd, color=colours.BLUE, alpha=0.3)],
         Axis(f"Two {case.library} SSPs", limits),
         Axis("VB-RFA", limits),
         f"{label}\nr = {found.r:.3f}, SNR {found.snr:.1f}",
@@ -191,7 +196,7 @@ def _series(curves: Curves, scenario: str, column: str) -> list[Mark]:
 def _curve_plot(name: str, curves: Curves, scenario: str) -> Plot:
     curve = curves.curve(scenario, curves.ks[0])
     baseline = Line(
-        curve.percentage, 100 * curve.baseline, color=drawing.GREY, dash="dashed", label="Baseline"
+        curve.percentage, 100 * curve.baseline, color=colours.DATA, dash="dashed", label="Baseline"
     )
     errors = [curves.curve(scenario, k, method).error for k in curves.ks for method in METHODS]
     limits = (60 * np.min(errors), 130 * np.max([*errors, curve.baseline]))

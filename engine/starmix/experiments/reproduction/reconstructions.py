@@ -1,11 +1,16 @@
 """The paper's Fig. 7: galaxies as sums of the two components, and what that costs."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    TWO_ACROSS,
+    Claim,
+    Measurement,
+    Section,
+)
 from starmix.experiments.reproduction.shared_fits import (
     SharedFits,
     misfits,
@@ -13,6 +18,7 @@ from starmix.experiments.reproduction.shared_fits import (
 )
 from starmix.exports import html
 from starmix.plots.description import Plot
+from starmix.plots.galaxy import galaxy_plot
 from starmix.results.fit import Fit
 from starmix.results.fitting import fit
 
@@ -39,10 +45,10 @@ def section(study: SharedFits) -> Section:
     seconds = (time.perf_counter() - start) / len(found.sample)
     speed = Measurement("Seconds a galaxy, on this machine", study.real, seconds, ".2g", most=3)
     figure = html.figure(
-        [galaxy_plot(found, row) for row in rows],
+        [titled_galaxy(found, row) for row in rows],
         f"Four galaxies of {study.real} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest "
         "a1, the upper quartile, the highest, and last the one that is reconstructed worst.",
-        **drawing.TWO_ACROSS,
+        **TWO_ACROSS,
     )
     claims = [
         Claim("reconstruction", "Two components reproduce the spectra.", "Fig. 7", measured),
@@ -51,15 +57,7 @@ def section(study: SharedFits) -> Section:
     return Section("Reconstructions", [figure], claims)
 
 
-def galaxy_plot(found: Fit, row: int) -> Plot:
-    sample, a1 = found.sample, found.fractions[row, 0]
-    young, old = np.where(found.covered, found.fractions[row, :, None] * found.components, np.nan)
-    flux = sample.flux[row] / found.levels[row]
-    marks = [
-        drawing.spectrum(sample, flux, color=drawing.BLACK, width=1.3, label="Data"),
-        drawing.spectrum(sample, young, color=drawing.BLUE, label="Component 1"),
-        drawing.spectrum(sample, old, color=drawing.VERMILION, label="Component 2"),
-        drawing.spectrum(sample, young + old, color=drawing.GREEN, label="Their sum"),
-    ]
-    title = f"{sample.names[row]}: a1 = {a1:.2f}, residual {misfits(found)[row]:.1%}"
-    return Plot(marks, drawing.WAVELENGTH, drawing.FLUX, title)
+def titled_galaxy(found: Fit, row: int) -> Plot:
+    name, a1 = found.sample.names[row], found.fractions[row, 0]
+    title = f"{name}: a1 = {a1:.2f}, residual {misfits(found)[row]:.1%}"
+    return replace(galaxy_plot(found, row), title=title)

@@ -5,8 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from starmix.experiments.reproduction import drawing
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import (
+    Claim,
+    Measurement,
+    Section,
+    by_sample,
+)
 from starmix.experiments.reproduction.shared_fits import (
     SYNTHETIC,
     TITLES,
@@ -15,6 +19,7 @@ from starmix.experiments.reproduction.shared_fits import (
 from starmix.exports import html
 from starmix.inference.models import MODELS
 from starmix.libraries.library import YOUNG_AGE
+from starmix.plots import colours
 from starmix.plots.description import Axis, Boxes, Mark, Plot, Points, Rule, Segments
 from starmix.results.correlations import STRONG, Correlation, spearman
 
@@ -50,17 +55,17 @@ def section(study: SharedFits) -> Section:
             ],
             "a1 at K = 2 against the younger age and the smaller mass fraction (the paper's Figs 5 "
             "and 8). Open symbols have a population under 1 Gyr.",
-            **drawing.by_sample(len(study.samples)),
+            **by_sample(len(study.samples)),
         ),
         html.figure(
             [_bars(correlate, name, 2, 0) for name in study.samples],
             "R of a1 at K = 2, with 95% bootstrap intervals (the paper's Figs 6 and 9).",
-            **drawing.by_sample(len(study.samples)),
+            **by_sample(len(study.samples)),
         ),
         html.figure(
             [_bars(correlate, name, 3, index) for index in range(3) for name in study.samples],
             "R of each weight at K = 3 (the paper's Fig. 11).",
-            **drawing.by_sample(len(study.samples)),
+            **by_sample(len(study.samples)),
         ),
     ]
     claims = [*_parameter_claims(study, correlate), *_model_claims(study, correlate)]
@@ -171,8 +176,8 @@ def _scatter(study: SharedFits, name: str, key: str) -> Plot:
             study.fit(name, model).fractions[:, 0],
             parameters[key],
             filled=parameters["age_young"] >= YOUNG_AGE,
-            color=drawing.MODEL_COLOURS[model],
-            marker=drawing.MODEL_MARKERS[model],
+            color=colours.model(model),
+            marker=colours.model_marker(model),
             size=4,
             label=MODELS[model].label,
         )
@@ -185,13 +190,25 @@ def _scatter(study: SharedFits, name: str, key: str) -> Plot:
 
 def _bars(correlate: Correlate, name: str, k: int, index: int) -> Plot:
     marks: list[Mark] = [Rule(STRONG, vertical=False), Rule(-STRONG, vertical=False)]
-    places = np.arange(len(PARAMETERS))
-    for order, (model, colour) in enumerate(drawing.MODEL_COLOURS.items()):
+    places, width = np.arange(len(PARAMETERS)), 0.8 / len(MODELS)
+    for order, model in enumerate(MODELS):
         r, low, high, _ = np.transpose(
             [correlate(name, key, model, k, index) for key in PARAMETERS]
         )
-        x, label = places + 0.2 * (order - 1.5), "" if index else MODELS[model].label
-        marks.append(Boxes(x - 0.1, x + 0.1, 0, np.nan_to_num(r), color=colour, label=label))
-        marks.append(Segments(x, low, x, high, color=drawing.BLACK, width=0.5))
+        x, label = (
+            places + width * (order - (len(MODELS) - 1) / 2),
+            "" if index else MODELS[model].label,
+        )
+        marks.append(
+            Boxes(
+                x - width / 2,
+                x + width / 2,
+                0,
+                np.nan_to_num(r),
+                color=colours.model(model),
+                label=label,
+            )
+        )
+        marks.append(Segments(x, low, x, high, color=colours.DATA, width=0.5))
     ticks = {float(at): label.replace(" ", "\n") for at, label in enumerate(PARAMETERS.values())}
     return Plot(marks, Axis(ticks=ticks), Axis(f"R of a{index + 1}", (-1, 1)), TITLES[name])
