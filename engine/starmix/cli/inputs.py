@@ -36,7 +36,10 @@ _READING = (
     ),
     click.option("--no-deredden", is_flag=True, help="Do not deredden by the catalogue's E(B-V)."),
     click.option(
-        "--redshift", "-z", type=float, help="One redshift for every file; 0 for rest frame."
+        "--redshift",
+        "-z",
+        metavar="Z",
+        help="One redshift for every file; 0 for rest frame; 'measure' to set stated ones aside.",
     ),
     click.option(
         "--frame", type=click.Choice(CHOICES["frame"]), help="The frame of the wavelengths."
@@ -54,6 +57,7 @@ _READING = (
     click.option(
         "--decimal", type=click.Choice(CHOICES["decimal"]), help="The decimal mark in text."
     ),
+    click.option("--resolution", type=float, metavar="KM/S", help="The instrument's sigma."),
 )
 _SAMPLE = (
     click.argument("paths", metavar="[PATH]...", nargs=-1),

@@ -90,6 +90,6 @@ def _describe(spectrum: Spectrum, left_out: str, added: list[str]) -> None:
 def _line(term: str, text: str, colour: str | None = None) -> None:
     # Only a terminal gets wrapped lines, so that a pipe can search for whole sentences.
     wrapped = sys.stdout.isatty()
-    width = max(shutil.get_terminal_size().columns - 13, 40) if wrapped else 10**6
+    width = max(shutil.get_terminal_size().columns - 14, 40) if wrapped else 10**6
     lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
-    click.secho(f"  {term:<9}  " + f"\n{'':13}".join(lines), fg=colour)
+    click.secho(f"  {term:<10}  " + f"\n{'':14}".join(lines), fg=colour)

@@ -1,5 +1,6 @@
 """2dFGRS, 6dFGS and GAMA, from the fibre spectrographs of the AAT and the UK Schmidt."""
 
+from starmix.formats.coordinates import coordinates
 from starmix.formats.file_table import fits_table
 from starmix.formats.fits_file import Hdu, Header
 from starmix.formats.hints import Hints
@@ -38,6 +39,8 @@ def read_fibres(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
         raw.part = f"observation {number}" if len(raw_spectra) > 1 and not arms else ""
         raw.flux_unit = raw.flux_unit or "counts"
         raw.aliases += [primary.text("NAME"), primary.text("SEQNUM")]
+        if survey == "2dFGRS":
+            raw.coordinates = coordinates(primary.get("RA"), primary.get("DEC"), "rad", 1950)
         _graded(raw, survey, quality)
     return raw_spectra
 
@@ -51,7 +54,7 @@ def read_gama(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     for raw in raw_spectra:
         calibrated = header.text("ROW3").lower().endswith("nocalib") and not hints.flux_column
         raw.flux_unit = raw.flux_unit or ("1e-17 erg/s/cm2/A" if calibrated else "counts")
-        _graded(raw, "GAMA", header.number("NQ"))
+        raw.format = "GAMA"
     return raw_spectra
 
 

@@ -14,6 +14,7 @@ from starmix.formats import cells
 from starmix.formats.file_table import Column, FileTable, astropy_table
 from starmix.formats.filenames import split_suffix
 from starmix.formats.metadata import LIGHT_KM_S, is_redshift
+from starmix.formats.raw_spectrum import SET_ASIDE
 from starmix.formats.recognise import tables_in
 from starmix.formats.sources import Source, describe
 from starmix.formats.table_spectra import NAME_COLUMNS
@@ -99,7 +100,7 @@ class Catalog:
             f"{MATCHED if self.names[row] else 'It is in the catalogue'}, row {row + 1}.",
         ]
         redshift = self.redshifts[row]
-        if redshift is not None and spectrum.redshift_source != "user":
+        if redshift is not None and spectrum.redshift_source != "user" and SET_ASIDE not in notes:
             if spectrum.redshift is not None and abs(spectrum.redshift - redshift) > 0.002:
                 notes.append(
                     f"{WARNING}The catalogue's redshift replaces a different one in the file."
@@ -148,6 +149,12 @@ def read_catalog(catalog: Any, *, deredden: bool = True) -> Catalog:
             return replace(_catalog(keyed[0], source), deredden=deredden)
     except Exception as error:  # whatever a damaged file makes a parser raise
         raise InputError(f"{source}: {describe(error)}") from None
+
+
+def is_catalog(tables: list[FileTable]) -> bool:
+    """Whether some table lists objects, and none has a wavelength axis."""
+    axes = [c for table in tables for c in table.columns if c.role.kind == "wavelength"]
+    return not axes and any(any(_key_columns(table)) for table in tables)
 
 
 def name_key(name: str) -> Key:

@@ -113,13 +113,16 @@ class Hdu:
 
     def image(self) -> Array:
         limits.check_pixels(self.shape[-1], math.prod(self.shape[:-1]))
+        return self.image_part(())
+
+    def image_part(self, index: tuple[slice, ...]) -> Array:
         if self.kind == "COMPRESSED":
             from astropy.io import fits
 
             with fits.open(io.BytesIO(self.file)) as hdus:
-                return np.array(hdus[self.index].data)
+                return np.array(hdus[self.index].section[index or ...])
         kind = _PIXELS[self.header.get("BITPIX")]
-        values = np.ndarray(self.shape, kind, self.file, self.start)
+        values = np.ndarray(self.shape, kind, self.file, self.start)[index]
         return self._scaled(values, "BSCALE", "BZERO", "BLANK")
 
     def column(self, name: str) -> Array:

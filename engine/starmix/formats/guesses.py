@@ -6,6 +6,8 @@ from starmix.arrays import Array
 from starmix.formats.gaps import sentinels
 from starmix.spectra.indices import pixel_scatter
 
+_NOISELESS = 1e-3  # a flux with less relative scatter is a model
+
 
 def is_monotonic(values: Array) -> bool:
     steps = np.diff(values[np.isfinite(values) & (values > 0)].astype(float))
@@ -58,17 +60,60 @@ def could_be_error(values: Array, flux: Array) -> bool:
 
 
 def likeliest_error_kind(values: Array, flux: Array) -> str:
-    """Sigma, unless the flux's scatter fits only another reading. Empty if it fits none."""
-    size, scatter = np.median(np.abs(_usable(values))), pixel_scatter(_usable(flux))
-    signal = np.median(np.abs(_usable(flux)))
-    if not scatter > 1e-3 * signal:  # a model has no scatter to compare with
+    """Sigma, unless the flux's scatter fits another reading much better. Empty if it fits none.
+
+    The scatter is compared in its level, and in how it follows the values from pixel to pixel.
+    """
+    real = np.isfinite(values + flux) & (values > 0) & (flux != 0)
+    values, flux = values[real], flux[real]
+    signal = np.median(np.abs(flux)) if len(flux) else np.nan
+    if not pixel_scatter(flux) > _NOISELESS * signal:
         return "sigma"
-    readings = {"sigma": size, "variance": np.sqrt(size), "ivar": 1 / np.sqrt(size)}
-    misfit = {kind: abs(np.log10(sigma / scatter)) for kind, sigma in readings.items()}
-    if misfit["sigma"] < 0.9:
-        return "sigma"
-    best = min(misfit, key=misfit.__getitem__)
-    return best if misfit[best] < 0.5 else "sigma" if size < 0.5 * signal else ""
+    noise, values = _noise(flux, 2), values[2:-2]
+    groups = np.array_split(np.argsort(values), int(np.clip(len(values) // 100, 1, 8)))
+    size, scatter = np.log10([[np.median(v[group]) for group in groups] for v in (values, noise)])
+    misfits = {"sigma": size - scatter, "variance": size / 2 - scatter, "ivar": -size / 2 - scatter}
+    level = {kind: abs(misfit.mean()) for kind, misfit in misfits.items()}  # dex
+    spread = {kind: misfit.std() for kind, misfit in misfits.items()}
+    best = min(misfits, key=lambda kind: np.hypot(level[kind], spread[kind]))
+    by_level = level["sigma"] > 0.35 and level[best] < (0.2 if level["sigma"] < 0.9 else 0.5)
+    by_course = spread["sigma"] > max(0.08, 2 * spread[best]) and level[best] < 0.3
+    if by_level or by_course:
+        return best
+    return "sigma" if level["sigma"] < 0.9 or np.median(values) < 0.5 * signal else ""
+
+
+def error_to_scatter(wavelength: Array, flux: Array, error: Array) -> float:
+    """The errors over the scatter between pixels; 1 where the scatter cannot show them wrong.
+
+    Resampling lowers the scatter of near pixels, and a galaxy's own lines raise that of far
+    ones. So errors are too large only by the far, and too small only by the near.
+    """
+    good = np.isfinite(flux) & (error > 0) & (error < np.inf)
+    flux, error, wavelength = flux[good], error[good], wavelength[good]
+    if len(flux) < 50:
+        return 1.0
+    ratio = 1 / _middle(_noise(flux, 2) / error[2:-2])
+    if 0.5 < ratio < 2:
+        return ratio
+    signal = _middle(np.abs(flux))
+    if ratio > 1:
+        noiseless = not pixel_scatter(flux) > _NOISELESS * signal
+        return 1.0 if noiseless else min(ratio, 1 / _middle(_noise(flux, 5) / error[5:-5]))
+    coarse = _middle(np.abs(np.diff(np.log(wavelength)))) > 5e-4
+    lines = signal * (0.02 if coarse else 0.005)
+    return min(1 / _middle(_noise(flux, 1) / np.maximum(error[1:-1], lines)), 1.0)
+
+
+def _noise(flux: Array, lag: int) -> Array:
+    """Second differences, scaled so that their median is the sigma of white noise."""
+    return np.abs(2 * flux[lag:-lag] - flux[: -2 * lag] - flux[2 * lag :]) * (1.4826 / np.sqrt(6))
+
+
+def _middle(values: Array) -> np.floating:
+    """The median of a few hundred of the values, which is enough and much quicker."""
+    some = np.sort(values[:: len(values) // 400 + 1])
+    return some[len(some) // 2]
 
 
 def _usable(values: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from starmix.errors import InputError
 from starmix.formats.units import parse_axis_unit, parse_flux_unit
-from starmix.spectra.spectrum import checked_redshift
+from starmix.spectra.spectrum import checked_redshift, checked_resolution
 
 CHOICES = {
     "error_kind": ("sigma", "variance", "ivar"),
@@ -15,13 +15,14 @@ CHOICES = {
     "decimal": (".", ","),
 }
 NO_COLUMN = "none"
+MEASURE = "measure"  # in place of a redshift: set the stated one aside, so that one is measured
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
     """None leaves a choice to the reader. A column is a name, a number from 1, or "none"."""
 
-    redshift: float | None = None
+    redshift: float | str | None = None
     name: str | None = None  # files that are given one name are spliced
     wavelength_column: str | None = None
     flux_column: str | None = None
@@ -33,11 +34,15 @@ class Hints:
     medium: str | None = None
     frame: str | None = None
     decimal: str | None = None
+    resolution: float | None = None  # the instrument's sigma, in km/s
 
     def __post_init__(self) -> None:
         for key, value in list(vars(self).items()):
             if key == "redshift":
-                vars(self)[key] = checked_redshift(value)
+                measured = isinstance(value, str) and value.strip().lower() == MEASURE
+                vars(self)[key] = MEASURE if measured else checked_redshift(value)
+            elif key == "resolution":
+                vars(self)[key] = checked_resolution(value)
             elif value is not None:
                 vars(self)[key] = str(value).strip() or None
         for key, choices in CHOICES.items():

@@ -21,8 +21,9 @@ from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.roles import ERRORS, MASKS, Role, role_of
-from starmix.formats.table_spectra import SDSS_BAD_BITS, share_range
+from starmix.formats.table_spectra import SDSS_BAD_BITS
 from starmix.spectra.notes import WARNING
+from starmix.spectra.splice import share_range
 
 _UNCERTAINTIES = {"StdDev": "sigma", "Variance": "variance", "InverseVariance": "ivar"}
 _MOST_PLANES = 6  # more unlabelled rows than this are spectra, not the parts of one

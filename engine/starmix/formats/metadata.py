@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from starmix.formats.coordinates import Coordinates, coordinates
 from starmix.formats.fits_file import Header
 from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.spectra.spectrum import REDSHIFTS
@@ -18,6 +19,13 @@ _NAME_KEYS = (
     "OBJECT", "TARGNAME", "TARGET", "OBJNAME", "NAME", "TARGETID", "SRCNAME", "SPECNAME",
     "CATAID", "DESIG", "OBSID", "TARGETNAME",
 )  # fmt: skip
+# The object's own position comes before the telescope's.
+_POSITION_KEYS = (
+    "PLUG_RA", "SRCRA", "OBJRA", "RAOBJ", "RA_OBJ", "CAT-RA", "RA_TARG", "TARG_RA", "LTARGRA",
+    "RA", "RA_DEG", "RAJ2000", "OBJCTRA", "OBSRA", "TCSRA",
+)  # fmt: skip
+_RESOLVING_POWER_KEYS = ("SPEC_RES", "SPECRES", "SPEC_RP", "RESPOWER", "RESOLVING_POWER")
+_DOUBTED_BELOW = 3  # NQ and QOP, on the scale of the AAT's surveys
 _IN_VACUUM = re.compile(r"HST|JWST|IUE|FUSE|GALEX|SDSS|LAMOST|MANGA|DESI\b|EUCLID|SPITZER")
 _SMALLEST_SHIFT = 4e-4  # a smaller Doppler correction is for the Earth's motion
 
@@ -50,6 +58,10 @@ class Keywords:
         except (TypeError, ValueError):
             return None
 
+    def comment(self, key: str) -> str:
+        cards = (header for header in self._headers if isinstance(header, Header))
+        return next(filter(None, (header.comment(key) for header in cards)), "")
+
     def truth(self, *keys: str) -> bool | None:
         truths = {"t": True, "true": True, "yes": True, "1": True}
         truths |= {"f": False, "false": False, "no": False, "0": False}
@@ -61,11 +73,19 @@ def is_redshift(value: float | None) -> bool:
     return value is not None and REDSHIFTS[0] <= value <= REDSHIFTS[1] and not 9.98 < value < 10
 
 
+def resolution_of(power: float | None) -> float | None:
+    """The instrument's sigma in km/s, from a resolving power λ/FWHM."""
+    return LIGHT_KM_S / 2.3548 / power if power and 20 <= power < 1e6 else None
+
+
 def annotate(raw: RawSpectrum, keywords: Keywords) -> RawSpectrum:
     """Fill in from the keywords whatever the reader has not set."""
     if raw.redshift is None:
         _find_redshift(raw, keywords)
     _find_frame(raw, keywords)
+    raw.coordinates = raw.coordinates or _position(keywords)
+    for key in _RESOLVING_POWER_KEYS:
+        raw.resolution = raw.resolution or resolution_of(keywords.number(key))
     raw.medium = raw.medium or _medium(keywords)
     if not raw.medium and _IN_VACUUM.search(keywords.text("TELESCOP", "INSTRUME").upper()):
         raw.medium = "vacuum"
@@ -88,9 +108,23 @@ def _find_redshift(raw: RawSpectrum, keywords: Keywords) -> None:
             continue  # a model's metallicity
         if is_redshift(value):
             raw.redshift, raw.redshift_source = value, f"header {key}"
+            quality = keywords.number("NQ") or keywords.number("QOP")
+            if quality and quality < _DOUBTED_BELOW:
+                raw.warn(f"The survey rates its redshift as unreliable (quality {quality:.0f}).")
             return
         if value is not None:
             raw.notes.append(f"The header's {key} = {value:g} is not a redshift.")
+
+
+def _position(keywords: Keywords) -> Coordinates | None:
+    equinox = re.search(r"\d{4}", keywords.text("EQUINOX"))
+    for key in _POSITION_KEYS:
+        if (ra := keywords.get(key)) is not None:
+            dec = keywords.get(key.replace("RA", "DEC"))
+            year = int(equinox[0]) if equinox else 2000
+            if found := coordinates(ra, dec, keywords.comment(key), year):
+                return found
+    return None
 
 
 def _find_frame(raw: RawSpectrum, keywords: Keywords) -> None:

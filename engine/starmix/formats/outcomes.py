@@ -72,6 +72,11 @@ def facts(spectrum: Spectrum) -> dict[str, str]:
     else:
         redshift = "not needed" if spectrum.rest_frame else "UNKNOWN"
     snr = f"{spectrum.snr:.1f} a pixel" if np.isfinite(spectrum.snr) else "not measurable"
+    stated = {}
+    if spectrum.resolution:
+        stated["Resolution"] = f"σ = {spectrum.resolution:.0f} km/s"
+    if spectrum.coordinates:
+        stated["Position"] = "RA {:.5f}°, Dec {:+.5f}°".format(*spectrum.coordinates)
     return {
         "Name": spectrum.name,
         "Format": spectrum.format or "not from a file",
@@ -79,6 +84,7 @@ def facts(spectrum: Spectrum) -> dict[str, str]:
         f"{spectrum.medium}, {len(spectrum.flux):,} pixels",
         "S/N": f"{snr}, from the {'scatter (no errors)' if spectrum.error is None else 'errors'}",
         "Redshift": redshift + ("; already in the rest frame" if spectrum.rest_frame else ""),
+        **stated,
     }
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
-from starmix.formats import limits
-from starmix.formats.gaps import padding, sentinels
-from starmix.formats.hints import NO_COLUMN, Hints
+from starmix.formats import guesses, limits
+from starmix.formats.gaps import filling, padding, sentinels, weak_pixels
+from starmix.formats.hints import MEASURE, NO_COLUMN, Hints
 from starmix.formats.units import (
     ANGSTROM,
     AxisUnit,
@@ -21,10 +21,11 @@ from starmix.formats.units import (
 from starmix.spectra.frames import Pixels
 from starmix.spectra.notes import IN_COUNTS, WARNING
 from starmix.spectra.spectrum import Spectrum
-from starmix.spectra.splice import merge
+from starmix.spectra.splice import arms_in, interleaved, merge, share_range
 from starmix.spectra.values import sealed
 
 NAMED_BY_USER = "Its name was given by the user."
+SET_ASIDE = "Any stated redshift is set aside, so that one is measured."
 _CONVERSIONS = {
     "fnu": "f_ν",
     "nufnu": "νf_ν",
@@ -32,6 +33,11 @@ _CONVERSIONS = {
     "abmag": "AB magnitudes",
 }
 _MOST_REPEATS = 30
+_SEVERAL = 3  # times by which errors and scatter may differ without a warning
+_REPEATS = (
+    f"{WARNING}Most wavelengths repeat, and were averaged. If the table holds several "
+    "galaxies, head the column of their names 'name'."
+)
 _WAVELENGTHS = (1e-2, 1e11)  # Å; from γ rays to radio waves
 
 
@@ -63,11 +69,22 @@ class RawSpectrum:
     rest_frame: bool = False
     galaxy: str = ""  # its name, in a file of many galaxies
     part: str = ""  # tells apart the observations of one galaxy
+    rows_are_pixels: bool = False  # so that arms may follow one another
+    resolution: float | None = None
+    coordinates: tuple[float, float] | None = None
+    survey_class: str = ""
     aliases: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         self.notes.append(WARNING + message)
+
+    def classed_as(self, kind: str) -> None:
+        """Record the class that a survey's pipeline gave it."""
+        kind = kind.strip().upper()
+        self.survey_class = kind if kind in ("GALAXY", "QSO", "STAR") else ""
+        if kind in ("QSO", "STAR"):
+            self.warn(f"The survey classes it as {kind}, not as a galaxy.")
 
 
 def finish(raw: RawSpectrum, hints: Hints, stem: str, source: str) -> Spectrum:
@@ -79,14 +96,19 @@ def finish(raw: RawSpectrum, hints: Hints, stem: str, source: str) -> Spectrum:
     axis_unit = _axis_unit(raw, hints, notes)
     flux_unit = _flux_unit(raw, hints, axis_unit, notes)
     parts = [_converted(part, raw, hints, axis_unit, flux_unit) for part in raw.segments]
-    pixels = parts[0] if len(parts) == 1 else _merged(parts, notes)
+    pixels, origin = _one_spectrum(parts, raw, notes)
 
     medium = hints.medium or raw.medium or ("vacuum" if axis_unit.kind == "frequency" else "")
     if not medium:
         notes.append("The file does not say air or vacuum; air is assumed.")
     rest_frame = raw.rest_frame if hints.frame is None else hints.frame == "rest"
-    given = hints.redshift is not None
-    if rest_frame and hints.redshift and hints.frame is None:
+    redshift, redshift_source = raw.redshift, raw.redshift_source
+    if isinstance(hints.redshift, float):
+        redshift, redshift_source = hints.redshift, "user"
+    elif hints.redshift == MEASURE:
+        redshift = None
+        notes.append(SET_ASIDE)
+    if rest_frame and redshift and redshift_source == "user" and hints.frame is None:
         notes.append(
             f"{WARNING}The redshift given does not shift it, since the file is already in the "
             "rest frame. If it is not, set the frame to 'observed'."
@@ -100,15 +122,19 @@ def finish(raw: RawSpectrum, hints: Hints, stem: str, source: str) -> Spectrum:
     spectrum = Spectrum(
         f"{name} {raw.part}" if raw.part else name,
         *pixels,
-        hints.redshift if given else raw.redshift,
+        redshift,
         medium=medium or "air",
         rest_frame=rest_frame,
-        redshift_source="user" if given else raw.redshift_source,
+        redshift_source=redshift_source,
         unit=flux_unit.label if flux_unit else "",
         source=source,
         format=raw.format,
         aliases=[alias for alias in (raw.galaxy or stem, *raw.aliases) if alias],
-        notes=notes + _pixel_notes(pixels),
+        notes=notes + _pixel_notes(pixels) + _noise_notes(pixels),
+        origin=origin,
+        resolution=hints.resolution or raw.resolution,
+        coordinates=raw.coordinates,
+        survey_class=raw.survey_class,
     )
     if not _WAVELENGTHS[0] < spectrum.wavelength[0] < spectrum.wavelength[-1] < _WAVELENGTHS[1]:
         raise InputError(
@@ -192,7 +218,48 @@ def _converted(
     return Pixels(sealed(wavelength), sealed(flux), None if error is None else sealed(error))
 
 
+def _one_spectrum(parts: list[Pixels], raw: RawSpectrum, notes: list[str]) -> tuple[Pixels, str]:
+    """The parts mended and merged. If that changed them, also the identity that they had before.
+
+    Verdicts hang on the identity, so it must not follow our judgement of which pixels are real.
+    """
+    arms = parts
+    notes += _order_notes(parts[0].wavelength) if len(parts) == 1 else []
+    if raw.rows_are_pixels and len(parts) == 1:
+        arms = [_without_pairs(arm, notes) for arm in arms_in(parts[0])]
+        if len(arms) > 1 and share_range(arms[0].wavelength, arms[1].wavelength):
+            notes.append(_REPEATS)
+    mended = [_without_false_pixels(arm, notes) for arm in arms]
+    notes[:] = dict.fromkeys(notes)
+    changed = list(map(id, mended)) != list(map(id, parts))
+    return _merged(mended, notes), Spectrum("", *_merged(parts, [])).identity if changed else ""
+
+
+def _without_pairs(pixels: Pixels, notes: list[str]) -> Pixels:
+    first = interleaved(pixels)
+    if not len(first):
+        return pixels
+    notes.append("Pixels of two arms lie between each other, and were averaged in pairs.")
+    wavelength = pixels.wavelength.copy()
+    error = np.ones(len(wavelength)) if pixels.error is None else pixels.error
+    better = np.where(error[first + 1] < error[first], first + 1, first)
+    wavelength[first] = wavelength[first + 1] = pixels.wavelength[better]
+    return pixels._replace(wavelength=wavelength)  # a Spectrum averages those at one wavelength
+
+
+def _without_false_pixels(pixels: Pixels, notes: list[str]) -> Pixels:
+    false = filling(pixels.flux)
+    if false.any():
+        notes.append("Runs of one constant, or of exactly linear values, are taken as gaps.")
+    if pixels.error is not None and (weak := weak_pixels(pixels.flux, pixels.error)).any():
+        notes.append("Pixels whose errors are many times those nearby are taken as gaps.")
+        false |= weak
+    return pixels._replace(flux=np.where(false, np.nan, pixels.flux)) if false.any() else pixels
+
+
 def _merged(parts: list[Pixels], notes: list[str]) -> Pixels:
+    if len(parts) == 1:
+        return parts[0]
     placed = [part for part in parts if len(np.unique(part.wavelength[part.wavelength > 0])) > 1]
     cleaned = [Spectrum("a segment", *part) for part in placed or parts]
     cleaned.sort(key=lambda part: part.wavelength[0])
@@ -211,19 +278,31 @@ def _pixel_notes(pixels: Pixels) -> list[str]:
         notes.append(
             f"Gaps (flagged, padding or no value): {gaps.sum():,} of {len(gaps):,} pixels."
         )
-    steps = pixels.wavelength[1:] - pixels.wavelength[:-1]
-    if (steps == 0).any() or ((steps < 0).any() and (steps > 0).any()):
-        notes.append("The pixels were sorted, and those at one wavelength averaged.")
-        placed = pixels.wavelength[pixels.wavelength > 0]
-        repeats = len(placed) / max(len(np.unique(placed)), 1)
-        if repeats > _MOST_REPEATS:
-            raise InputError(
-                f"Each wavelength comes {repeats:.0f} times. Check the wavelength column; if the "
-                "table holds many galaxies, head the column of their names 'name'."
-            )
-        if repeats > 1.9:
-            notes.append(
-                f"{WARNING}Most wavelengths repeat, and were averaged. If the table holds several "
-                "galaxies, head the column of their names 'name'."
-            )
     return notes
+
+
+def _order_notes(wavelength: Array) -> list[str]:
+    steps = wavelength[1:] - wavelength[:-1]
+    if not ((steps == 0).any() or ((steps < 0).any() and (steps > 0).any())):
+        return []
+    placed = wavelength[wavelength > 0]
+    repeats = len(placed) / max(len(np.unique(placed)), 1)
+    if repeats > _MOST_REPEATS:
+        raise InputError(
+            f"Each wavelength comes {repeats:.0f} times. Check the wavelength column; if the "
+            "table holds many galaxies, head the column of their names 'name'."
+        )
+    sorting = "The pixels were sorted, and those at one wavelength averaged."
+    return [sorting, _REPEATS] if repeats > 1.9 else [sorting]
+
+
+def _noise_notes(pixels: Pixels) -> list[str]:
+    ratio = 1.0 if pixels.error is None else guesses.error_to_scatter(*pixels)
+    if 1 / _SEVERAL < ratio < _SEVERAL:
+        return []
+    return [
+        f"{WARNING}The errors are several times {'larger' if ratio > 1 else 'smaller'} than the "
+        "scatter between pixels, so weights and intervals may be wrong. Check the error column "
+        "and its kind.",
+        f"The errors are {ratio:.2g} times the scatter between pixels.",
+    ]

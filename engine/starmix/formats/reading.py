@@ -11,11 +11,11 @@ import numpy as np
 from starmix.errors import InputError, InputWarning
 from starmix.formats.catalog import MATCHED, Catalog, read_catalog
 from starmix.formats.filenames import split_suffix
-from starmix.formats.hints import NO_HINTS, Hints
+from starmix.formats.hints import MEASURE, NO_HINTS, Hints
 from starmix.formats.metadata import Keywords
 from starmix.formats.objects import is_object, object_spectra
 from starmix.formats.outcomes import FileReport, Reading
-from starmix.formats.raw_spectrum import NAMED_BY_USER, RawSpectrum, finish
+from starmix.formats.raw_spectrum import NAMED_BY_USER, SET_ASIDE, RawSpectrum, finish
 from starmix.formats.recognise import Companion, source_spectra
 from starmix.formats.sources import Source, describe, find_sources
 from starmix.spectra.notes import some_of
@@ -27,7 +27,7 @@ Corrections = Mapping[str, Hints]
 def read(
     paths: Any,
     catalog: Any = None,
-    redshift: float | Mapping[str, float] | None = None,
+    redshift: float | str | Mapping[str, float | str] | None = None,
     *,
     deredden: bool = True,
     corrections: Mapping[str, Mapping[str, Any] | Hints] | None = None,
@@ -36,11 +36,12 @@ def read(
     """The spectra in files, folders and archives, or in specutils objects and astropy tables.
 
     A `catalog` brings redshifts, E(B−V) to deredden by, and other columns. `redshift` overrides
-    it and the files: one number for all, or one for each file or spectrum named.
+    it and the files: one number for all, or one for each file or spectrum named. "measure" in
+    place of a number sets the stated redshift aside, so that one is measured.
 
     `hints` override what every file says: name, wavelength_column, flux_column, error_column,
-    mask_column, error_kind, wavelength_unit, flux_unit, medium, frame and decimal. `corrections`
-    gives such hints for single files or spectra, by name.
+    mask_column, error_kind, wavelength_unit, flux_unit, medium, frame, decimal and resolution.
+    `corrections` gives such hints for single files or spectra, by name.
 
     A file that cannot be read gives an `InputWarning` with the reason, and the others load. If
     none can be read, that is an `InputError`.
@@ -140,9 +141,13 @@ def _reports(
 
 def _object_report(item: Any, number: int, hints: Hints, corrections: Corrections) -> FileReport:
     if isinstance(item, Spectrum):
-        redshift = (hints | corrections.get(item.name, NO_HINTS)).redshift
-        if redshift is not None:
-            item = replace(item, redshift=redshift, redshift_source="user")
+        hints = hints | corrections.get(item.name, NO_HINTS)
+        if isinstance(hints.redshift, float):
+            item = replace(item, redshift=hints.redshift, redshift_source="user")
+        elif hints.redshift == MEASURE:
+            item = replace(item, redshift=None, notes=[*item.notes, SET_ASIDE])
+        if hints.resolution:
+            item = replace(item, resolution=hints.resolution)
         return FileReport(item.source or item.name, (item,))
     name = Keywords(item.meta or {}).text("NAME") or f"spectrum {number}"
     hints = hints | corrections.get(name, NO_HINTS)

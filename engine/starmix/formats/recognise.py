@@ -35,6 +35,7 @@ class Companion(Exception):
 def source_spectra(source: Source, hints: Hints) -> list[RawSpectrum]:
     """The spectra of a file, with errors and redshifts from the files beside it."""
     raw_spectra = _spectra(source.read(), hints)
+    _drop_pointing(raw_spectra)
     if raw_spectra[0].format == "DESI coadd":
         _add_redrock(raw_spectra, source)
     elif raw_spectra[0].segments[0].error is None and not hints.error_column:
@@ -89,6 +90,15 @@ def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     raise refusals[0]
+
+
+def _drop_pointing(raw_spectra: list[RawSpectrum]) -> None:
+    """A position that all the objects of a file share is the telescope's."""
+    objects = [raw for raw in raw_spectra if not raw.part.startswith("observation")]
+    several = len({(raw.galaxy, raw.part) for raw in objects}) > 1
+    if several and len({raw.coordinates for raw in objects}) == 1:
+        for raw in objects:
+            raw.coordinates = None
 
 
 def _add_redrock(raw_spectra: list[RawSpectrum], source: Source) -> None:

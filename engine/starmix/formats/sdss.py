@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from starmix.formats.coordinates import coordinates
 from starmix.formats.file_table import fits_table
 from starmix.formats.fits_file import Hdu
 from starmix.formats.hints import Hints
 from starmix.formats.images import labelled_stack, stack_spectra
 from starmix.formats.metadata import is_redshift
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
-from starmix.formats.table_spectra import SDSS_BAD_BITS, table_spectra
+from starmix.formats.table_spectra import SDSS_BAD_BITS, sdss_resolution, table_spectra
 
 _UNIT = "1e-17 erg/s/cm2/A"
+_SPSPEC_CLASSES = {1: "STAR", 2: "GALAXY", 3: "QSO", 4: "QSO", 6: "STAR"}
 _HARMLESS_WARNINGS = 16  # MANY_OUTLIERS, which a high S/N alone can set
 
 
@@ -29,6 +31,8 @@ def read_spec(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
         raw = _coadd(coadd)
     raw.format, raw.medium = "SDSS spec", "vacuum"
     raw.flux_unit = coadd.fields["FLUX"].unit or _UNIT
+    raw.resolution = sdss_resolution(coadd.column("WDISP")) if "WDISP" in coadd.fields else None
+    raw.coordinates = coordinates(*map(hdus[0].header.get, ("PLUG_RA", "PLUG_DEC")))
     summary = next((h for h in hdus[2:5] if h.shape[:1] == (1,) and "Z" in h.fields), None)
     if summary:
         _describe(raw, summary)
@@ -46,6 +50,7 @@ def read_spspec(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     labels = ["flux", "continuum-subtracted", "error", "mask"]
     (raw,) = stack_spectra(labelled_stack(hdus[0], labels, "SDSS spSpec"), header, hints)
     raw.flux_unit, raw.medium = _UNIT, "vacuum"
+    raw.classed_as(_SPSPEC_CLASSES.get(header.number("SPEC_CLN"), ""))
     status = header.number("Z_STATUS")
     if status in (0, 1):  # not measured, or failed
         _drop_redshift(raw, f"Z_STATUS is {status:.0f}")
@@ -72,7 +77,7 @@ def read_lamost(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     for raw in raw_spectra[:1]:
         raw.format, raw.medium = "LAMOST", "vacuum"
         raw.notes.append("LAMOST's flux calibration is only relative.")
-        _check_class(raw, header.text("CLASS"))
+        raw.classed_as(header.text("CLASS"))
     return raw_spectra[:1]
 
 
@@ -109,15 +114,11 @@ def _describe(raw: RawSpectrum, summary: Hdu) -> None:
         galaxy = cell("Z_NOQSO", 0)
         if galaxy and abs(galaxy - redshift) > 0.005 and cell("CLASS_NOQSO") == "GALAXY":
             raw.notes.append(f"If it is a galaxy, the survey's redshift is {galaxy:.5f} (Z_NOQSO).")
-    _check_class(raw, cell("CLASS", ""))
+    raw.classed_as(cell("CLASS", ""))
+    raw.coordinates = raw.coordinates or coordinates(cell("PLUG_RA"), cell("PLUG_DEC"))
     if {"PLATE", "MJD", "FIBERID"} <= fields.keys():
         raw.aliases.append(f"{cell('PLATE')}-{cell('MJD')}-{cell('FIBERID')}")
     raw.aliases += [str(cell(k)) for k in ("SPECOBJID", "BESTOBJID", "CATALOGID") if k in fields]
-
-
-def _check_class(raw: RawSpectrum, kind: str) -> None:
-    if kind.upper() in ("STAR", "QSO"):
-        raw.warn(f"The survey classes it as {kind.upper()}, not as a galaxy.")
 
 
 def _drop_redshift(raw: RawSpectrum, reason: str) -> None:

@@ -71,6 +71,11 @@ class Source:
         path = os.path.join(os.path.dirname(self.path), filename)
         return Source(path) if os.path.isfile(path) and not os.path.islink(path) else None
 
+    def head(self, size: int) -> bytes:
+        """The first bytes, decompressed."""
+        with self._open() as file, _decompressed(file) as stream:
+            return stream.read(size)
+
     def read(self, *, binary: bool = False) -> Any:
         """The bytes, decompressed. Unless `binary`, they must be FITS or text."""
         if self.problem:

@@ -10,8 +10,9 @@ from starmix.formats import limits
 from starmix.formats.file_table import Column, FileTable
 from starmix.formats.hints import Hints
 from starmix.formats.layout import NoSpectrumError, Series, find_layout
-from starmix.formats.metadata import annotate, is_redshift
+from starmix.formats.metadata import LIGHT_KM_S, annotate, is_redshift
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
+from starmix.spectra.splice import share_range
 
 NAME_COLUMNS = (
     "name", "galaxy", "object", "objname", "objectname", "galaxyname", "target",
@@ -49,20 +50,17 @@ def table_spectra(table: FileTable, hints: Hints, bad_bits: int | None = None) -
     return raw_spectra
 
 
-def share_range(first: Array, second: Array) -> bool:
-    """Whether two axes are repeats, rather than orders or arms of one spectrum."""
-    ends = np.array([[np.nanmin(a), np.nanmax(a)] for a in (_placed(first), _placed(second))])
-    return bool(ends[:, 1].min() - ends[:, 0].max() > 0.8 * np.ptp(ends))
+def sdss_resolution(wdisp: Array) -> float | None:
+    """The median sigma in km/s, from SDSS's sigma of each pixel in units of 0.0001 dex."""
+    some = wdisp.ravel()[::16]
+    some = np.sort(some[(some > 0) & (some < 10)])
+    return float(some[len(some) // 2] * 1e-4 * np.log(10) * LIGHT_KM_S) if len(some) else None
 
 
 def copied(raw: RawSpectrum, segments: list[Segment], **changes: object) -> RawSpectrum:
     fresh = replace(raw, segments=segments, notes=list(raw.notes), aliases=list(raw.aliases))
     vars(fresh).update(changes)
     return fresh
-
-
-def _placed(axis: Array) -> Array:
-    return axis[axis > 0] if (axis > 0).any() else np.zeros(1)
 
 
 def _described(table: FileTable, axis: Column, series: Series) -> RawSpectrum:
@@ -73,6 +71,7 @@ def _described(table: FileTable, axis: Column, series: Series) -> RawSpectrum:
         flux_unit=series.flux.unit,
         error_kind=series.error_kind,
         galaxy=series.galaxy,
+        rows_are_pixels=axis.values.ndim == 1,
         notes=table.notes + series.notes,
     )
     if series.error and series.error_kind == "sigma":
@@ -86,6 +85,8 @@ def _described(table: FileTable, axis: Column, series: Series) -> RawSpectrum:
     elif table.named("loglam", "bestfit") and table.named("ivar", "skyflux"):
         raw.medium = "vacuum"
         raw.notes.append("The columns are those of SDSS, so vacuum wavelengths are assumed.")
+    if "loglam" in words and (wdisp := table.named("wdisp")) and wdisp.numeric:
+        raw.resolution = sdss_resolution(wdisp.values)
     source = table.named("source")
     if source and source.numeric and "model" in source.name.lower():
         raw.warn(f"Part of it is a model, not an observation: see its column {source.name!r}.")

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -41,6 +42,9 @@ class Spectrum:
     properties: Mapping[str, Any] = field(default_factory=dict)  # its catalogue row
     notes: Sequence[str] = ()  # what was assumed or changed
     origin: str = ""  # identity of the spectrum that this one was corrected from
+    resolution: float | None = None  # the instrument's Gaussian sigma, in km/s
+    coordinates: tuple[float, float] | None = None  # right ascension and declination, J2000 degrees
+    survey_class: str = ""  # "GALAXY", "QSO" or "STAR", if a survey's pipeline says so
 
     def __post_init__(self) -> None:
         try:
@@ -48,6 +52,8 @@ class Spectrum:
                 raise InputError(f"The medium is {self.medium!r}. Give 'air' or 'vacuum'.")
             wavelength, flux, error = _clean_pixels(self.wavelength, self.flux, self.error)
             redshift = checked_redshift(self.redshift)
+            resolution = checked_resolution(self.resolution)
+            coordinates = _checked_coordinates(self.coordinates)
         except InputError as problem:
             raise InputError(f"{self.source or self.name}: {problem}") from None
         vars(self).update(
@@ -57,6 +63,8 @@ class Spectrum:
             error=error,
             redshift=redshift,
             redshift_source="" if redshift is None else self.redshift_source or "given",
+            resolution=resolution,
+            coordinates=coordinates,
             aliases=tuple(self.aliases),
             properties=dict(self.properties),
             notes=tuple(self.notes),
@@ -109,6 +117,25 @@ def checked_redshift(value: Any) -> float | None:
             "If it is a velocity in km/s, divide it by 299792.458."
         )
     return redshift
+
+
+def checked_resolution(value: Any) -> float | None:
+    if value is None:
+        return None
+    with suppress(TypeError, ValueError):
+        if 0 < float(value) < np.inf:
+            return float(value)
+    raise InputError(f"The resolution is {value!r}. Give the instrument's sigma in km/s, as 60.")
+
+
+def _checked_coordinates(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    with suppress(TypeError, ValueError):
+        ra, dec = map(float, value)
+        if 0 <= ra <= 360 and -90 <= dec <= 90:
+            return ra, dec
+    raise InputError(f"The coordinates are {value!r}. Give (ra, dec) in degrees.")
 
 
 def _clean_pixels(wavelength: Any, flux: Any, error: Any) -> tuple[Array, Array, Array | None]:

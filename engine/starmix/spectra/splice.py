@@ -12,6 +12,8 @@ from starmix.spectra.notes import WARNING
 from starmix.spectra.rebin import pixel_edges, rebin
 
 _LEAST_OVERLAP = 5  # pixels
+_LEAST_ARM = 10  # pixels
+_MOST_ARMS = 500
 _END = 100.0  # Å of each facing end that are matched when nothing overlaps
 
 
@@ -32,6 +34,37 @@ def merge(segments: Sequence[Pixels]) -> Pixels:
     for segment in segments[1:]:
         merged = _merge_two(merged, segment)
     return merged
+
+
+def arms_in(pixels: Pixels) -> list[Pixels]:
+    """The arms or orders of a table that lists them one after another, where they overlap."""
+    placed = np.flatnonzero(np.isfinite(pixels.wavelength))
+    steps = np.diff(pixels.wavelength[placed])
+    starts = placed[1:][steps * np.sign(np.sign(steps).sum()) < 0]
+    sizes = np.diff([0, *starts, len(pixels.flux)])
+    if not 0 < len(starts) < _MOST_ARMS or sizes.min() < _LEAST_ARM:
+        return [pixels]
+    columns = [[None] * len(sizes) if part is None else np.split(part, starts) for part in pixels]
+    return [Pixels(*arm) for arm in zip(*columns, strict=True)]
+
+
+def interleaved(pixels: Pixels) -> Array:
+    """The first of each two ascending pixels that are one pixel of two arms, sorted together.
+
+    They lie much closer than their neighbours do, or their errors go up and down in turn.
+    """
+    steps = np.diff(pixels.wavelength)
+    if len(steps) < _LEAST_ARM or not (steps > 0).all():
+        return np.zeros(0, int)
+    close = 1 + np.flatnonzero(steps[1:-1] < 0.3 * np.minimum(steps[:-2], steps[2:]))
+    first = close if len(close) >= _LEAST_OVERLAP else close[:0]
+    if (error := pixels.error) is not None:
+        peaks = 1 + np.flatnonzero(error[1:-1] > 3 * np.maximum(error[:-2], error[2:]))
+        in_turn = np.diff(peaks) <= 3
+        if in_turn.sum() >= _LEAST_ARM:
+            peaks = np.union1d(peaks[1:][in_turn], peaks[:-1][in_turn])
+            first = np.union1d(first, peaks - (steps[peaks - 1] < steps[peaks]))
+    return first[np.diff(first, prepend=-2) > 1]
 
 
 def splice(pieces: Sequence[Piece], window: tuple[float, float]) -> tuple[Pixels, list[str]]:
@@ -56,6 +89,13 @@ def span(pixels: Pixels) -> tuple[float, float]:
     """The first and last wavelength with a flux."""
     observed = pixels.wavelength[np.isfinite(pixels.flux)]
     return float(observed[0]), float(observed[-1])
+
+
+def share_range(first: Array, second: Array) -> bool:
+    """Whether two axes are repeats, rather than orders or arms of one spectrum."""
+    placed = [axis[axis > 0] if (axis > 0).any() else np.zeros(1) for axis in (first, second)]
+    ends = np.array([[axis.min(), axis.max()] for axis in placed])
+    return bool(ends[:, 1].min() - ends[:, 0].max() > 0.8 * np.ptp(ends))
 
 
 def _reach(pixels: Pixels, interval: tuple[float, float]) -> float:

@@ -21,7 +21,11 @@ _TYPED = {
     "mask_column": ("Mask column", f"{_COLUMN}. Type none to use flagged pixels."),
     "wavelength_unit": ("Wavelength unit", "Angstrom, nm, um, m, Hz or log10"),
     "flux_unit": ("Flux unit", "Such as flam, 1e-17 erg/s/cm2/A, fnu, mJy, ABmag or counts"),
-    "redshift": ("Redshift of the file", "For every spectrum in it; 0 if it is in the rest frame"),
+    "redshift": (
+        "Redshift of the file",
+        "For every spectrum in it; 0 if it is in the rest frame. Type measure to have it measured.",
+    ),
+    "resolution": ("Resolution (km/s)", "The instrument's Gaussian sigma: 127,000 divided by R"),
     "name": ("Galaxy name", "Files that cover different wavelengths are spliced if given one name"),
 }
 _CHOSEN = {
@@ -79,7 +83,9 @@ class Correction(pn.viewable.Viewer):
     def _apply(self, everywhere: bool = False) -> None:
         values = {key: field.value.strip() or None for key, field in self._fields.items()}
         try:
-            hints = Hints.from_dict(values | {"redshift": typed_redshift(values["redshift"] or "")})
+            for key in ("redshift", "resolution"):
+                values[key] = _plain_number(values[key] or "")
+            hints = Hints.from_dict(values)
             self._intake.correct([self._file], hints)
             if everywhere:
                 files = [label for label, file in self._intake.files.items() if file.source]
@@ -92,5 +98,8 @@ class Correction(pn.viewable.Viewer):
 
 def typed_redshift(text: str) -> float | None:
     """None for an empty field."""
-    text = text.strip().replace(",", ".").replace("−", "-")
-    return checked_redshift(text or None)
+    return checked_redshift(_plain_number(text))
+
+
+def _plain_number(text: str) -> str | None:
+    return text.strip().replace(",", ".").replace("−", "-") or None
