@@ -32,7 +32,7 @@ VERDICT_STORE = StoredFormat("verdict store", 1)
 VERDICT_EXPORT = StoredFormat("verdict export", 1)
 LIBRARY = StoredFormat("SSP library", 2)
 LIBRARY_CHOICE = StoredFormat("choice of SSP library", 1)
-SCAN_CATALOGUE = StoredFormat("scan catalogue", 1)
+SCAN_CATALOGUE = StoredFormat("scan catalogue", 2)
 SCAN_CHECKPOINT = StoredFormat(
-    "checkpoint", 1, "Upgrade Starmix, or delete the file to scan afresh."
+    "checkpoint", 2, "Upgrade Starmix, or delete the file to scan afresh."
 )
