@@ -79,7 +79,18 @@ QUANTITIES = {
     "dn4000": Quantity("Dn4000"),
     "halpha_ew": Quantity("Hα emission equivalent width", "Angstrom"),
     "oii_ew": Quantity("[OII] emission equivalent width", "Angstrom"),
+    "z_measured": Quantity("Measured redshift", errors=_ERROR),
+    "snr": Quantity("Signal to noise of a pixel"),
+    "ra": Quantity("Right ascension", "deg"),
+    "dec": Quantity("Declination", "deg"),
 }
+
+
+def unit_of(column: str) -> str | None:
+    """The unit of a quantity's column, or of one that gives its uncertainty."""
+    for ending in (*_ERROR, *_INTERVAL):
+        column = column.removesuffix(ending)
+    return (QUANTITIES[column].unit or None) if column in QUANTITIES else None
 
 
 def describe_mixtures(
