@@ -1,15 +1,19 @@
 """The `starmix-explorer` command."""
 
-import errno
+import asyncio
+import os
 import signal
-import sys
+import threading
+import traceback
 import webbrowser
 from pathlib import Path
-from typing import Any
 
 import click
 
-ADDRESS = "127.0.0.1"
+from starmix.errors import InputError
+from starmix.version import __version__
+from starmix_explorer.serving import Server, listen
+
 USUAL_PORT = 5006
 
 
@@ -21,56 +25,49 @@ USUAL_PORT = 5006
     help=f"The port to serve on; 0 for any.  [default: {USUAL_PORT}, or any if that is taken]",
 )
 @click.option("--no-browser", is_flag=True, help="Do not open the page in a browser.")
-@click.version_option(package_name="starmix")
+@click.version_option(__version__)
 def main(paths: tuple[Path, ...], port: int | None, no_browser: bool) -> None:
     """Open the Starmix dashboard, on this computer only.
 
-    PATHS are spectra, folders or archives to start with. They are all that the page may read
-    from the disk; anything else can be uploaded.
+    PATHS are spectra, folders, archives, a catalogue, a fit or saved work to start with. They are
+    all that the page may read from the disk; anything else can be uploaded.
     """
-    click.echo("Starting Starmix…", err=True)
-    from starmix_explorer.preload import warm_up
-
-    server = _bind(paths, port)
-    warm_up()
-    url = f"http://{ADDRESS}:{server.port}/"
-    server.start()
-    click.echo(f"Starmix is at {url} (Ctrl+C stops it)")
-    sys.stdout.flush()
-    if not no_browser:
-        server.io_loop.run_in_executor(None, webbrowser.open, url)
+    try:
+        sockets = listen(USUAL_PORT, 0) if port is None else listen(port)
+    except InputError as error:
+        raise click.ClickException(f"{error} Try --port 0.") from None
+    asyncio.set_event_loop(asyncio.new_event_loop())
+    server = Server(sockets)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        server.io_loop.start()
+        click.echo(f"Starmix is at {server.url} (Ctrl+C stops it)")
+        threading.Thread(target=_load, args=(server, paths), daemon=True).start()
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        server.loop.start()
     except KeyboardInterrupt:
         click.echo("Stopped.", err=True)
+        if server.waiting_for:
+            os._exit(0)  # nothing is open yet, and Python cannot end a thread that is compiling
+    else:
+        raise click.ClickException("The dashboard could not be loaded. Install Starmix again.")
     finally:
-        for session in server.get_sessions():
-            session.destroy()  # which stops the page's jobs and removes its uploads
+        server.stop()
 
 
-def _bind(paths: tuple[Path, ...], port: int | None) -> Any:
-    import panel as pn
-    from bokeh.server.util import bind_sockets
+def _load(server: Server, paths: tuple[Path, ...]) -> None:
+    def say(words: str) -> None:
+        server.waiting_for = words
+        click.echo(f"{words}…", err=True)
 
-    from starmix_explorer.app import serve_page
+    try:
+        from starmix_explorer.app import serve_page
+        from starmix_explorer.preload import warm_up
 
-    # The port must be known beforehand, since only pages from it may connect.
-    for wanted in [USUAL_PORT, 0] if port is None else [port]:
-        try:
-            sockets, free = bind_sockets(ADDRESS, wanted)
-            break
-        except OSError as error:
-            if port is not None:
-                cause = "is in use" if error.errno == errno.EADDRINUSE else "cannot be used"
-                raise click.ClickException(f"Port {port} {cause}. Try --port 0.") from error
-    for socket in sockets:
-        socket.close()
-    return pn.io.server.get_server(
-        {"/": lambda: serve_page(paths)},
-        address=ADDRESS,
-        port=free,
-        websocket_origin=[f"{ADDRESS}:{free}", f"localhost:{free}"],
-        check_unused_sessions_milliseconds=2000,
-        session_token_expiration=3600,
-    )
+        warm_up(say)
+    except Exception:
+        traceback.print_exc()
+        server.loop.add_callback(server.loop.stop)
+    else:
+        server.loop.add_callback(server.open, lambda: serve_page(paths))
+        server.loop.add_callback(click.echo, "Ready.", err=True)

@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from starmix_explorer.intake.files import load_named_paths
 from starmix_explorer.saving.export_menu import ExportMenu
-from starmix_explorer.saving.plot_export import plot_export
-from starmix_explorer.saving.work_menu import WorkMenu, work_or
+from starmix_explorer.saving.work_menu import WorkMenu
 from starmix_explorer.state import State
 from starmix_explorer.views.compare import CompareTab
 from starmix_explorer.views.components import ComponentsTab
@@ -41,11 +39,3 @@ SIDEBAR_FOLDS: list[tuple[str, Factory]] = [
 
 # Buttons in the header, each of which opens a dialog.
 MENUS: list[tuple[str, Factory]] = [("Save and open", WorkMenu), ("Export", ExportMenu)]
-
-# The dialog behind each plot's export tool: (state, figures, name) -> content.
-PLOT_EXPORT: Callable[[State, Any, str], Any] | None = plot_export
-
-# Loads the paths named at launch.
-STARTUP: Callable[[State], None] | None = work_or(load_named_paths)
-
-EXTENSIONS: list[str] = []

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+from collections.abc import Callable
 
 from bokeh.document import Document
 
@@ -9,9 +10,11 @@ from starmix_explorer import layout
 from starmix_explorer.state import State
 
 
-def warm_up() -> None:
+def warm_up(say: Callable[[str], None]) -> None:
     """Load the compiled solver and the example, and build the tabs that a visit starts with."""
+    say("Preparing the example")
     state = State()
+    say("Compiling the solver")
     state.fitting.start()
     state.results.need("table", "prediction", "matches")
     try:

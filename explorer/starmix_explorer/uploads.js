@@ -12,6 +12,7 @@ const STYLE = `
   background: color-mix(in srgb, var(--accent) 8%, transparent);
 }
 .drop input { position: absolute; width: 1px; height: 1px; opacity: 0; }
+.drop.window { background: var(--paper); box-shadow: 0 4px 16px rgb(0 0 0 / 25%); }
 .drop + .words { margin-top: 4px; }`
 
 function base64(blob) {
@@ -63,6 +64,7 @@ export function render({model}) {
     const total = files.reduce((sum, [, file]) => sum + file.size, 0)
     const [name, largest] = files.reduce((a, b) => (b[1].size > a[1].size ? b : a))
     Object.assign(progress, {hidden: false, max: total || 1, value: 0})
+    zone.hidden = false
     words.textContent = `Uploading ${(total / 1e6).toFixed(1)} MB…`
     await ask({name, largest: largest.size, total})
     let [pieces, held] = [[], 0]
@@ -88,9 +90,12 @@ export function render({model}) {
       try {
         await send(await listing)
       } catch (error) {
-        Object.assign(alert, {hidden: false, textContent: `Not uploaded. ${error.message}`})
+        const detail = [`Not uploaded. ${error.message}`, "bad"]
+        if (model.whole_window) document.dispatchEvent(new CustomEvent("starmix-notice", {detail}))
+        else Object.assign(alert, {hidden: false, textContent: detail[0]})
       }
       progress.hidden = true
+      zone.hidden = model.whole_window
       rest()
     })
   }
@@ -99,14 +104,28 @@ export function render({model}) {
     if (input.files.length) enqueue([...input.files].map((file) => [file.name, file]))
     input.value = "" // so that the same file can be chosen again
   }
-  zone.ondragover = (event) => {
-    event.preventDefault()
-    zone.classList.add("over")
+  // Left to itself, a browser would leave the page to show a file that misses its zone.
+  const target = model.whole_window ? document : zone
+  const ours = (event) => !event.defaultPrevented && event.dataTransfer.types.includes("Files")
+  function hover(over) {
+    zone.classList.toggle("over", over && !model.whole_window)
+    zone.hidden = model.whole_window && !over && progress.hidden
   }
-  zone.ondragleave = () => zone.classList.remove("over")
-  zone.ondrop = (event) => {
+  if (model.whole_window) {
+    input.remove()
+    zone.classList.add("window")
+    hover(false)
+  }
+  target.ondragover = (event) => {
+    if (!ours(event)) return hover(false)
     event.preventDefault()
-    zone.classList.remove("over")
+    hover(true)
+  }
+  target.ondragleave = () => hover(false)
+  target.ondrop = (event) => {
+    hover(false)
+    if (!ours(event)) return
+    event.preventDefault()
     const items = [...event.dataTransfer.items].filter((item) => item.kind === "file")
     const listings = items.map((item) => {
       const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()]

@@ -116,6 +116,7 @@ class Uploader(JSComponent):
     words = param.String("")
     multiple = param.Boolean(True)
     accept = param.String("")
+    whole_window = param.Boolean(False, doc="Take what is dropped beside the other zones")
 
     _esm = "uploads.js"
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driving import wait_for_fit
-from tests.browser.serving import Server, launch_chromium
+from tests.browser.serving import Process, Server, launch_chromium
 
 PATIENCE_MS = 90_000  # for a busy machine; no test measures time
 expect.set_options(timeout=PATIENCE_MS)
@@ -29,13 +29,28 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 def start_server(tmp_path_factory):
-    """Servers of the test's own. `prelude` is Python that runs in the server first."""
+    """Servers of the test's own, with the options of `Server`."""
     started = []
 
-    def start(*paths, data_folder=None, port=0, prelude=""):
+    def start(*paths, data_folder=None, **options):
         folder = tmp_path_factory.mktemp("server")
         data = data_folder or folder / "data"
-        started.append(Server(paths, data, folder / "log", port=port, prelude=prelude))
+        started.append(Server(paths, data, folder / "log", **options))
+        return started[-1]
+
+    yield start
+    for own in started:
+        own.kill()
+
+
+@pytest.fixture
+def start_python(tmp_path_factory):
+    """Run Python with these arguments, until it has printed a port in a line like this."""
+    started = []
+
+    def start(*arguments, announcement):
+        folder = tmp_path_factory.mktemp("server")
+        started.append(Process(arguments, folder / "data", folder / "log", announcement))
         return started[-1]
 
     yield start
@@ -47,14 +62,14 @@ def start_server(tmp_path_factory):
 def open_page(browser, request):
     contexts, servers, faults = [], [], []
 
-    def open_(query="", server=None, size=(1280, 720), dark=False, prepare=False):
+    def open_(query="", server=None, size=(1280, 720), dark=False, prepare=False, beside=None):
+        """A page in a new browser, or in the same browser as the page `beside`."""
         server = server or request.getfixturevalue("server")
         servers.append(server)
-        context = browser.new_context(
-            viewport={"width": size[0], "height": size[1]},
-            color_scheme="dark" if dark else "light",
-        )
-        contexts.append(context)
+        if beside is None:
+            viewport, theme = {"width": size[0], "height": size[1]}, "dark" if dark else "light"
+            contexts.append(browser.new_context(viewport=viewport, color_scheme=theme))
+        context = contexts[-1] if beside is None else beside.context
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
 

@@ -1,5 +1,6 @@
 """What a user does to the page, and what they can see in its plots."""
 
+import base64
 import re
 
 from playwright.sync_api import expect
@@ -44,6 +45,45 @@ def choose(page, *, sample=None, model=None, k=None):
         settings.get_by_label("Components K").fill(str(k))
         settings.get_by_label("Components K").blur()
         expect(page).to_have_url(re.compile(rf"[?&]k={k}\b"))
+
+
+def menu(page, name):
+    page.get_by_role("banner").get_by_role("button", name=name, exact=True).click()
+    return page.get_by_role("dialog")
+
+
+def close_dialog(page):
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+def download(page, button, folder):
+    with page.expect_download() as started:
+        button.click()
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
+
+
+def upload(dialog, path):
+    dialog.locator("input[type=file]").first.set_input_files(path)
+
+
+def drop(target, *paths):
+    """Drop files on an element, as from a file manager."""
+    files = [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths]
+    target.evaluate(
+        """(element, files) => {
+            const dataTransfer = new DataTransfer()
+            for (const [name, text] of files) {
+                const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0))
+                dataTransfer.items.add(new File([bytes], name))
+            }
+            for (const type of ["dragover", "drop"]) element.dispatchEvent(new DragEvent(
+                type, {dataTransfer, bubbles: true, cancelable: true, composed: true}))
+        }""",
+        files,
+    )
 
 
 def source_data(page, name):

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -12,28 +13,33 @@ LAUNCH = "from starmix_explorer.launch import main; main()"
 START_SECONDS = 300  # the first start compiles the solver
 
 
-class Server:
-    """`starmix-explorer` on a free loopback port, with a data folder and a log of its own."""
+class Process:
+    """Python in a process of its own that serves the dashboard, with a data folder and a log."""
 
-    def __init__(self, paths, data_folder, log, *, port=0, prelude=""):
+    def __init__(self, arguments, data_folder, log, announcement):
+        """`announcement` matches the line that gives the port."""
         self.data_folder = Path(data_folder)
         self._log = Path(log)
         self._read = 0
-        arguments = ["--no-browser", "--port", str(port), *map(str, paths)]
         with self._log.open("wb") as output:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", f"{prelude}\n{LAUNCH}", *arguments],
+                [sys.executable, "-u", *map(str, arguments)],
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 env=os.environ | {"STARMIX_DATA_DIR": str(data_folder)},
             )
+        self.port = int(self.wait_for(announcement)[1])
+        self.url = f"http://127.0.0.1:{self.port}/"
+
+    def wait_for(self, pattern):
+        """The first match in the log."""
         deadline = time.monotonic() + START_SECONDS
-        while not (found := re.search(r"Starmix is at (http://127\.0\.0\.1:(\d+)/)", self.log)):
+        while not (found := re.search(pattern, self.log)):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.kill()
-                raise RuntimeError(f"The server did not start:\n{self.log}")
-            time.sleep(0.1)
-        self.url, self.port = found[1], int(found[2])
+                raise RuntimeError(f"The server never said {pattern!r}:\n{self.log}")
+            time.sleep(0.02)
+        return found
 
     @property
     def log(self):
@@ -50,6 +56,21 @@ class Server:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class Server(Process):
+    """`starmix-explorer` on a free loopback port. `prelude` is Python that runs in it first."""
+
+    def __init__(self, paths, data_folder, log, *, port=0, prelude="", wait=True):
+        arguments = ["-c", f"{prelude}\n{LAUNCH}", "--no-browser", "--port", port, *paths]
+        super().__init__(arguments, data_folder, log, r"Starmix is at http://127\.0\.0\.1:(\d+)/")
+        if wait:
+            self.wait_for("Ready")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def launch_chromium(playwright):

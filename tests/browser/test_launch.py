@@ -2,18 +2,32 @@
 
 import signal
 import socket
-import subprocess
-import sys
-import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import psutil
-import pytest
 from click.testing import CliRunner
+from playwright.sync_api import expect
 
 from starmix_explorer.launch import main
-from tests.browser.driving import wait_for_fit
+from tests.browser.driving import sidebar, wait_for_fit
+from tests.browser.serving import free_port
+
+# The server imports Panel, and makes its first fit, only once a file of the test's says so.
+HOLD_BACK = """
+import click, os, sys, time
+
+def wait(suffix):
+    while not os.path.exists({gate!r} + suffix):
+        time.sleep(0.05)
+
+def echo(words, **options):
+    print(words, flush=True)
+    if "Compiling" in words:
+        wait(".fit")
+
+sys.addaudithook(lambda event, about: event == "import" and about[0] == "panel" and wait(".panel"))
+click.echo = echo
+"""
 
 
 def test_it_listens_on_loopback_only_and_stops_cleanly(start_server, open_page):
@@ -33,27 +47,35 @@ def test_a_taken_port_and_a_missing_path_are_refused_in_words():
     assert (result.exit_code, "does not exist" in result.output) == (2, True)
 
 
-@pytest.fixture
-def panel_serve(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    log = tmp_path / "log"
-    command = [sys.executable, "-m", "panel", "serve", "explorer", "--port", str(port)]
-    command += ["--address", "127.0.0.1", "--allow-websocket-origin", f"127.0.0.1:{port}"]
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            command, cwd=Path(__file__).parents[2], stdout=output, stderr=subprocess.STDOUT
-        )
-    while "running at" not in log.read_text() and process.poll() is None:
-        time.sleep(0.2)
-    yield SimpleNamespace(
-        url=f"http://127.0.0.1:{port}/",
-        process=process,
-        new_tracebacks=lambda: log.read_text() if "Traceback" in log.read_text() else "",
-    )
-    process.kill()
-    process.wait()
+def test_the_page_answers_before_anything_is_loaded_and_says_why(start_server, browser, tmp_path):
+    gate = tmp_path / "gate"
+    server = start_server(prelude=HOLD_BACK.format(gate=str(gate)), wait=False)
+    page = browser.new_page()
+    page.goto(f"{server.url}?model=pfa")
+    expect(page.get_by_role("status")).to_have_text("Loading the dashboard's libraries…")
+    gate.with_suffix(".panel").touch()
+    expect(page.get_by_role("status")).to_contain_text("Compiling the solver")
+    gate.with_suffix(".fit").touch()
+    wait_for_fit(page)
+    expect(sidebar(page)).to_contain_text("VB-PFA, K = 2")
+    page.close()
 
 
-def test_panel_serve_shows_a_fit(panel_serve, open_page):
-    wait_for_fit(open_page(server=panel_serve))
+def test_ctrl_c_ends_a_start_that_is_under_way(start_server, tmp_path):
+    server = start_server(prelude=HOLD_BACK.format(gate=str(tmp_path / "gate")), wait=False)
+    server.process.send_signal(signal.SIGINT)
+    assert server.process.wait(60) == 0
+    assert not server.new_tracebacks()
+
+
+def test_a_broken_installation_ends_the_command_in_words(start_server):
+    server = start_server(prelude="import sys; sys.modules['panel'] = None", wait=False)
+    assert server.process.wait(120) == 1
+    assert "could not be loaded" in server.log
+
+
+def test_panel_serve_shows_a_fit(start_python, open_page):
+    port, folder = free_port(), Path(__file__).parents[2] / "explorer"
+    command = ["-m", "panel", "serve", folder, "--port", port, "--address", "127.0.0.1"]
+    command += ["--allow-websocket-origin", f"127.0.0.1:{port}"]
+    wait_for_fit(open_page(server=start_python(*command, announcement=r"running at.*:(\d+)/")))

@@ -18,10 +18,14 @@ from starmix.vetting.work import Work, open_work, save_work
 from tests.browser.driving import (
     axis_range,
     choose,
+    close_dialog,
+    download,
     drag,
+    menu,
     run_fit,
     screen_points,
     source_data,
+    upload,
     visit,
     wait_for_fit,
 )
@@ -45,28 +49,6 @@ def vetting(page, tab="Galaxies"):
     bar = visit(page, tab).get_by_role("group", name="Verdict")
     expect(bar.get_by_role("button", name="Accept")).to_be_enabled()
     return bar
-
-
-def menu(page, name):
-    page.get_by_role("banner").get_by_role("button", name=name, exact=True).click()
-    return page.get_by_role("dialog")
-
-
-def close_dialog(page):
-    page.keyboard.press("Escape")
-    expect(page.get_by_role("dialog")).to_be_hidden()
-
-
-def download(page, button, folder):
-    with page.expect_download() as started:
-        button.click()
-    path = folder / started.value.suggested_filename
-    started.value.save_as(path)
-    return path
-
-
-def upload(dialog, path):
-    dialog.locator("input[type=file]").first.set_input_files(path)
 
 
 def sign_in(page, bar, name):

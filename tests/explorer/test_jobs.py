@@ -3,12 +3,8 @@ import threading
 
 import pytest
 from bokeh.document import Document
-from bokeh.models import Div
-from panel.io import document as panel_document
 
 from starmix.errors import InputError
-from starmix_explorer.shell.tuning import tune_libraries
-from starmix_explorer.state.batching import batched
 from starmix_explorer.state.jobs import Job, Loop
 
 
@@ -23,6 +19,13 @@ async def until(condition):
     async with asyncio.timeout(60):
         while not condition():
             await asyncio.sleep(0.002)
+
+
+async def settled():
+    """Every job's thread has ended, and the loop has run all that they handed to it."""
+    await until(lambda: not any(t.name == "starmix: Working" for t in threading.enumerate()))
+    for _ in range(3):  # to the loop, to the document, and the callback itself
+        await asyncio.sleep(0)
 
 
 def served(test):
@@ -61,13 +64,13 @@ def test_every_report_arrives_in_order_on_the_loop_before_the_result():
 
 def test_results_wait_until_the_browser_has_the_page():
     async def main():
-        loop, results, ended = Loop(TickingDocument(), pytest.fail), [], threading.Event()
-        Job("Working", loop).start(lambda task: ended.set() or "early", results.append)
-        await until(ended.is_set)
-        await asyncio.sleep(0.1)
+        loop, results = Loop(TickingDocument(), pytest.fail), []
+        Job("Working", loop).start(lambda task: "early", results.append)
+        await settled()
         assert results == []
         loop.open()
-        await until(lambda: results == ["early"])
+        await settled()
+        assert results == ["early"]
 
     asyncio.run(main())
 
@@ -81,6 +84,18 @@ def wait_for_stop(ended, result):
         return result
 
     return work
+
+
+def test_a_result_has_arrived_once_the_job_has_settled():
+    """Else the tests that settle and then find nothing would prove nothing."""
+
+    async def test(job, loop):
+        heard = []
+        job.start(lambda task: "result", heard.append)
+        await settled()
+        assert heard == ["result"]
+
+    served(test)
 
 
 def test_a_stopped_job_hands_over_what_it_has():
@@ -99,8 +114,7 @@ def test_a_second_start_ends_the_first_and_silences_it():
         heard, ended = [], threading.Event()
         job.start(wait_for_stop(ended, "first"), heard.append, heard.extend)
         job.start(lambda task: ended.wait() and "second", heard.append)
-        await until(lambda: not job.running)
-        await asyncio.sleep(0.05)
+        await settled()
         assert heard == ["second"]
 
     served(test)
@@ -112,10 +126,9 @@ def test_nothing_is_delivered_or_started_once_the_page_has_closed():
         job.start(wait_for_stop(ended, "late"), heard.append)
         loop.close()
         job.stop()
-        await until(ended.is_set)
         job.start(heard.append)
-        await asyncio.sleep(0.05)
-        assert heard == []
+        await settled()
+        assert (ended.is_set(), heard) == (True, [])
 
     served(test)
 
@@ -140,35 +153,3 @@ def test_a_failure_becomes_words(error, shown, logged, caplog):
     assert (results, job.running, bool(caplog.records)) == ([], False, logged)
     job.start(lambda task: 1, results.append)
     assert (results, job.error) == ([1], "")
-
-
-def test_a_batch_attaches_its_new_models_even_if_it_fails():
-    document, root, child = Document(), Div(), Div()
-    document.add_root(root)
-
-    def change():
-        with batched(document), batched(document):
-            root.elements = [child]
-            assert child.document is None
-            raise KeyError
-
-    with pytest.raises(KeyError):
-        change()
-    assert child.document is document
-    root.elements = []
-    assert child.document is None
-
-
-def test_a_message_queued_behind_a_finished_write_is_sent(monkeypatch):
-    tune_libraries()
-    sent, document = [], Document()
-
-    class Connection:
-        _socket = object()
-
-    monkeypatch.setitem(
-        panel_document.extra_socket_handlers, object, lambda conn, msg: sent.append(msg) or []
-    )
-    panel_document._WRITE_MSGS[document] = {Connection(): ["the last update"]}
-    asyncio.run(panel_document._dispatch_msgs(document))
-    assert sent == ["the last update"]

@@ -44,6 +44,11 @@ class Kept:
     summary: str
     declined: bool = False  # it is listed, but no longer offered when a page opens
 
+    @property
+    def in_use(self) -> bool:
+        """Whether its page is still open."""
+        return _in_use(self.folder)
+
     def decline(self) -> None:
         with suppress(OSError):
             (self.folder / "declined").touch()
@@ -51,7 +56,7 @@ class Kept:
     def discard(self) -> None:
         """Delete it. If its page is open, that keeps the uploads until it closes."""
         (self.folder / "about.json").unlink(missing_ok=True)
-        if not _in_use(self.folder):
+        if not self.in_use:
             shutil.rmtree(self.folder, ignore_errors=True)
 
 
@@ -90,7 +95,7 @@ class Sitting:
         if not members or not _make_room(self.folder, _digest(key)):
             self.forget()
             raise InputError(
-                f"It needs more than the {space() / MB:,.0f} MB that are set aside for that."
+                f"It does not fit in the {space() / MB:,.0f} MB that STARMIX_AUTOSAVE_MB allows."
             )
         about = {
             "version": versions.AUTOSAVE.version,
@@ -193,7 +198,7 @@ def _abandoned(folder: Path) -> bool:
 
 
 def _folders() -> list[Path]:
-    return list((data_folder() / "autosave").glob("*/"))
+    return list((data_folder().absolute() / "autosave").glob("*/"))
 
 
 def _new_folder() -> Path:

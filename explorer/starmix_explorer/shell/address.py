@@ -8,13 +8,11 @@ import param
 from starmix.inference.models import MODELS
 from starmix.preparing.examples import EXAMPLES
 from starmix.results.fitting import MAX_K
-from starmix_explorer.state import DEFAULT_EXAMPLE, State
+from starmix_explorer.state import State
 
 
 class Address(param.Parameterized):
     query = param.Dict({})
-
-    default_example = DEFAULT_EXAMPLE
 
     def __init__(self, state: State, tabs: Sequence[str]) -> None:
         super().__init__()

@@ -4,7 +4,7 @@ const one = (selector) => document.querySelector(selector)
 export function render({model}) {
   const say = (kind, value = null) => model.send_msg({kind, value})
   const follow = (names, draw) => { model.on(names, draw); draw() }
-  connectTabs(model, follow)
+  const showTab = connectTabs(say)
   connectDialog(model, follow, say)
   connectKeys(model, say)
   connectTips()
@@ -16,7 +16,15 @@ export function render({model}) {
     document.body.dataset.fit = model.fit_state
     one("#banner span").textContent = model.banner
   })
-  model.on("msg:custom", ([words, kind]) => notify(words, kind))
+  follow(["saved", "offer"], () => {
+    document.body.dataset.saved = model.saved
+    one("#offer").hidden = !model.offer
+    one("#offer span").textContent = model.offer
+  })
+  one("#restore").onclick = () => say("offer", true)
+  one("#decline").onclick = () => say("offer", false)
+  model.on("msg:custom", ({tab, notice}) => (tab ? showTab(tab) : notify(...notice)))
+  document.addEventListener("starmix-notice", (event) => notify(...event.detail))
   for (const button of all("[data-fit-button]")) button.onclick = () => say("fit")
   document.addEventListener("starmix-export", (event) => say("export", event.detail))
   window.addEventListener("pagehide", () => say("leaving"))
@@ -26,31 +34,55 @@ export function render({model}) {
   page.on_event("connection_lost", () => { one("#lost").hidden = false })
   function ready() {
     document.body.classList.remove("loading")
-    say("ready")
-    if (localStorage.getItem("starmix-prepare-tabs") !== "no") prepareTabs(model)
+    say("ready", browserKey())
+    if (stored("starmix-prepare-tabs") !== "no") prepareTabs(model, say)
   }
   if (page.is_idle) ready()
   else page.idle.connect(ready)
 }
 
-function connectTabs(model, follow) {
+// The secret by which the server knows this browser's saved work. A cookie holds for every port,
+// which a restarted server may change; local storage also works inside a notebook's frame.
+function browserKey() {
+  const key = document.cookie.match(/\bstarmix-key=(\w{32})/)?.[1] ?? stored("starmix-key")
+    ?? [...crypto.getRandomValues(new Uint8Array(16))]
+      .map((byte) => byte.toString(16).padStart(2, "0")).join("")
+  document.cookie = `starmix-key=${key}; path=/; max-age=${400 * 86400}; samesite=strict`
+  stored("starmix-key", key)
+  return key
+}
+
+function connectTabs(say) {
   const buttons = all("[role=tab]")
-  follow("tab", () => {
+  function show(title) {
     for (const button of buttons) {
-      const chosen = button.dataset.tab === model.tab
+      const chosen = button.dataset.tab === title
       button.ariaSelected = String(chosen)
+      button.tabIndex = chosen ? 0 : -1
       document.getElementById(button.getAttribute("aria-controls")).inert = !chosen
     }
-    document.body.dataset.tab = model.tab
-  })
-  for (const button of buttons) {
-    button.onclick = () => { model.tab = button.dataset.tab }
-    if (button.matches(":focus")) button.click() // it was clicked while the page loaded
+    document.body.dataset.tab = title
   }
+  buttons.forEach((button, place) => {
+    button.onclick = () => {
+      show(button.dataset.tab)
+      say("tab", button.dataset.tab)
+    }
+    button.onkeydown = (event) => {
+      const moves = {ArrowLeft: place - 1, ArrowRight: place + 1, Home: 0, End: -1}
+      if (!(event.key in moves) || event.altKey || event.ctrlKey || event.metaKey) return
+      event.preventDefault()
+      const next = buttons.at(moves[event.key] % buttons.length)
+      next.focus()
+      next.click()
+    }
+    if (button.matches(":focus")) button.click() // it was clicked while the page loaded
+  })
+  return show
 }
 
 // Building a tab takes up to a second, so it is done while the user is reading another.
-async function prepareTabs(model) {
+async function prepareTabs(model, say) {
   const pause = (ms) => new Promise((wake) => setTimeout(() => whenIdle(wake), ms))
   const whenIdle = window.requestIdleCallback ?? setTimeout
   let lastInput = performance.now()
@@ -65,10 +97,10 @@ async function prepareTabs(model) {
     while (!calm()) await pause(300)
     if (built()) continue
     panel.classList.add("preparing")
-    model.preparing = panel.ariaLabel
+    say("preparing", panel.ariaLabel)
     for (let waits = 0; waits < 20 && !built(); waits++) await pause(100)
     await pause(500) // for the results that the tab has asked for
-    model.preparing = ""
+    say("preparing", "")
     panel.classList.remove("preparing")
   }
   document.body.classList.add("prepared")
@@ -90,7 +122,7 @@ function connectDialog(model, follow, say) {
 function connectKeys(model, say) {
   document.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return
-    if (one("dialog").open) return
+    if (event.defaultPrevented || one("dialog").open) return
     const path = event.composedPath()
     if (path[0].matches?.("input:not([type=checkbox]), textarea, select, [role=slider]")) {
       const shortcut = path.some((node) => /\bkey-/.test(node.className))
@@ -101,7 +133,7 @@ function connectKeys(model, say) {
     }
     const field = fieldFor(event.key)
     if (field) field.focus()
-    else if (model.keys.includes(event.key)) say("key", event.key)
+    else if (model.keys[document.body.dataset.tab]?.includes(event.key)) say("key", event.key)
     else return
     event.preventDefault()
   })
@@ -141,7 +173,7 @@ function connectTheme() {
   one("#theme").onclick = () => {
     const root = document.documentElement
     root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark"
-    localStorage.setItem("starmix-theme", root.dataset.theme)
+    stored("starmix-theme", root.dataset.theme)
     for (const view of Bokeh.index.all_views()) view.request_repaint?.()
   }
 }

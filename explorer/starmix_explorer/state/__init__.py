@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from bokeh.document import Document
@@ -26,6 +26,8 @@ from starmix_explorer.state.selection import Selection
 
 DEFAULT_EXAMPLE = "early-types"
 
+Part = TypeVar("Part")
+
 
 class State:
     """Without a document there is no event loop, and jobs finish before `start` returns."""
@@ -37,6 +39,7 @@ class State:
         paths: Iterable[str | Path] = (),
         example: str | None = DEFAULT_EXAMPLE,
     ) -> None:
+        self._shared: dict[Any, Any] = {}
         self.page = Page()
         self.loop = Loop(document, self.page.show_error)
         self.page.on_close(self.loop.close)
@@ -61,6 +64,12 @@ class State:
         job = Job(title, self.loop)
         self.page.on_close(job.stop)
         return job
+
+    def shared(self, kind: Callable[[State], Part]) -> Part:
+        """The page's one object of this kind, which is made when it is first asked for."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(self)
+        return self._shared[kind]
 
     def leave_out_and_refit(self, names: Iterable[str]) -> None:
         source, before = self.source, self.source.left_out

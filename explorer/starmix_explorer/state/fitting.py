@@ -26,6 +26,7 @@ class Snapshot:
     sweep: int
     bound: float
     components: Array | None
+    starts: tuple[Array, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class Course:
     sweeps: tuple[int, ...] = ()
     bounds: tuple[float, ...] = ()
     snapshots: tuple[Snapshot, ...] = ()
+    starts: tuple[Array, ...] = ()  # each start's bounds so far
 
     def extended(self, new: list[Snapshot]) -> Course:
-        snapshots = (*self.snapshots, *(shot for shot in new if shot.components is not None))
+        drawn = [shot for shot in new if shot.components is not None]
+        snapshots = (*self.snapshots, *(replace(shot, starts=None) for shot in drawn))
         if len(snapshots) > MAX_SNAPSHOTS:
             # Most happens early, so keep sweeps evenly in their logarithm.
             sweeps = np.array([snapshot.sweep for snapshot in snapshots])
@@ -52,6 +55,7 @@ class Course:
             (*self.sweeps, *(snapshot.sweep for snapshot in new)),
             (*self.bounds, *(snapshot.bound for snapshot in new)),
             snapshots,
+            next((shot.starts for shot in reversed(new) if shot.starts is not None), self.starts),
         )
 
     @classmethod
@@ -114,6 +118,11 @@ class Fitting(param.Parameterized):
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SETTINGS}
 
+    @property
+    def busy(self) -> bool:
+        """Whether a fit is under way, or is waiting for its sample."""
+        return self.job.running or self._waiting
+
     def start(self) -> None:
         """Fit what the fields show. A sample that is being prepared is fitted once it is ready."""
         if self.unapplied is not None:
@@ -130,7 +139,7 @@ class Fitting(param.Parameterized):
         if sample is None:
             raise InputError("There is no sample yet. Choose an example, or load your files.")
 
-        def work(task: Task) -> tuple[starmix.Fit, bool]:
+        def work(task: Task) -> tuple[starmix.Fit, bool, tuple[Array, ...]]:
             due_sweep, due_time = 0.0, 0.0
             for progress in starmix.iter_fit(sample, **settings):
                 # Ordering and scaling the components costs more than a small sweep does.
@@ -138,21 +147,22 @@ class Fitting(param.Parameterized):
                 if due:
                     due_sweep = progress.sweep * SNAPSHOT_SPACING
                     due_time = time.monotonic() + 2 * REPORT_INTERVAL
-                components = progress.components if due else None
-                task.report(Snapshot(progress.sweep, progress.bound, components))
+                drawn = (progress.components, progress.start_traces) if due else (None, None)
+                task.report(Snapshot(progress.sweep, progress.bound, *drawn))
                 if task.stopped:
                     break
-            return ready_to_show(progress.fit()), task.stopped and not progress.converged
+            stopped = task.stopped and not progress.converged
+            return ready_to_show(progress.fit()), stopped, progress.start_traces
 
         def step(snapshots: list[Snapshot]) -> None:
             self.course = self.course.extended(snapshots)
 
-        def done(result: tuple[starmix.Fit, bool]) -> None:
-            fit, stopped = result
+        def done(result: tuple[starmix.Fit, bool, tuple[Array, ...]]) -> None:
+            fit, stopped, starts = result
             earlier = [shot for shot in self.course.snapshots if shot.sweep < fit.sweeps]
             course = Course.of(fit)
             course = self._finished_course = replace(
-                course, snapshots=(*earlier, *course.snapshots)
+                course, snapshots=(*earlier, *course.snapshots), starts=starts
             )
             self.param.update(fit=fit, stopped=stopped, course=course)
 

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import panel as pn
 import param
 from bokeh.document import Document
 from tornado.ioloop import IOLoop
 
 from starmix.errors import InputError
-from starmix_explorer.state.batching import batched
 
 REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
 
@@ -83,7 +83,7 @@ class Loop:
             self._turn.append(callback)
             return
         turn = self._turn = deque([callback])
-        with batched(self._document):
+        with pn.io.hold(self._document):
             try:
                 while turn and not self.closed:
                     self._call(turn.popleft())

@@ -3,6 +3,7 @@
 import secrets
 import tempfile
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,15 @@ from typing import Any
 import param
 
 from starmix.errors import InputError
-from starmix.vetting.autosave import Sitting
+from starmix.vetting.autosave import Kept, Sitting
+
+# One thread for all pages, so that a reloaded page finds what the page before it saved last.
+_DISK = ThreadPoolExecutor(1, "starmix: saving")
+
+
+def on_disk(work: Callable[[], Any]) -> Future[Any]:
+    """Do something to the saved work, after all that was asked for earlier."""
+    return _DISK.submit(work)
 
 
 class Keeping(param.Parameterized):
@@ -34,6 +43,9 @@ class Keeping(param.Parameterized):
     @cached_property
     def _temporary(self) -> tempfile.TemporaryDirectory[str]:
         return tempfile.TemporaryDirectory(prefix="starmix-", ignore_cleanup_errors=True)
+
+    def owns(self, kept: Kept) -> bool:
+        return "sitting" in vars(self) and kept.folder == self.sitting.folder
 
     def folder(self, name: str) -> Path:
         """A folder whose files are saved with the work, and deleted with it."""
@@ -85,6 +97,6 @@ class Keeping(param.Parameterized):
 
     def close(self) -> None:
         if "sitting" in vars(self):
-            self.sitting.close()
+            on_disk(self.sitting.close)
         if "_temporary" in vars(self):
             self._temporary.cleanup()

@@ -1,6 +1,5 @@
 """What views may ask of the page around them."""
 
-from collections import deque
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ class Page(param.Parameterized):
 
     def __init__(self) -> None:
         super().__init__()
-        self._on_close: deque[Callable[[], None]] = deque()
+        self._on_close: list[Callable[[], None]] = []
 
     def notify(self, words: str, kind: str = "info") -> None:
         self.notice = None  # the same words twice are two notices
@@ -51,5 +50,6 @@ class Page(param.Parameterized):
         self._on_close.append(callback)
 
     def close(self) -> None:
+        """The latest callback goes first, so that each still has what it was built on."""
         while self._on_close:
-            self._on_close.popleft()()
+            self._on_close.pop()()

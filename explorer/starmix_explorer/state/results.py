@@ -9,11 +9,11 @@ import param
 
 import starmix
 from starmix.arrays import Array
+from starmix.inference.models import MODELS
 from starmix.libraries.library import SOLAR_Z, Library
 from starmix.measuring.classify import PAPER_A1_CUT
 from starmix.measuring.two_population import PopulationFits, iter_populations
 from starmix.results.matching import match_components
-from starmix_explorer.plots.colours import MODEL
 from starmix_explorer.state.fitting import Fitting
 from starmix_explorer.state.jobs import Job, Task
 
@@ -123,11 +123,11 @@ def _fit_populations(
 
 def _fit_models(fit: "starmix.Fit", task: Task) -> "dict[str, starmix.Fit] | None":
     fits = {}
-    for model in MODEL:
+    for model in MODELS:
         if model == fit.model:
             fits[model] = fit
             continue
-        task.report(progress=len(fits) / len(MODEL))
+        task.report(progress=len(fits) / len(MODELS))
         for progress in starmix.iter_fit(fit.sample, model, fit.k, fit.seed, robust=fit.robust):
             if task.stopped:
                 return None
