@@ -44,7 +44,8 @@ def test_an_unknown_redshift_is_never_silent():
 
 def test_masks_and_uncovered_bins_leave_the_grid():
     spectra = [galaxy("a", z=0.1), galaxy("b", z=0.2)]
-    sample = prepare(spectra, masks=[(4400, 4500)], mask_sky=True, observed_masks=[(3600, 3720)])
+    masks = {"masks": [(4400, 4500)], "observed_masks": [(3600, 3720)]}
+    sample = prepare(spectra, mask_emission=True, mask_sky=True, **masks)
     assert {2990, 3730, 4410, 4490, 5010, 6570, 7010}.isdisjoint(sample.wavelength)
     assert {4390, 4510, 4110, 4350} <= set(sample.wavelength)
     gaps = [set(sample.wavelength[np.isnan(row)]) for row in sample.flux]
@@ -55,7 +56,7 @@ def test_masks_and_uncovered_bins_leave_the_grid():
 
 def test_emission_masks_take_the_same_bins_whatever_the_pixels():
     axes = [np.arange(3600.0 + step, 7000.0, step) for step in (0.7, 1.3, 2.1, 2.9, 3.4)]
-    sample = prepare([Spectrum("a", axis, axis, None, 0) for axis in axes])
+    sample = prepare([Spectrum("a", axis, axis, None, 0) for axis in axes], mask_emission=True)
     assert np.isfinite(sample.flux).all()
 
 

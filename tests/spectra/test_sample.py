@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,14 @@ def test_a_spectrum_sorts_its_pixels_and_averages_repeats():
 
 
 def rich_sample():
+    columns = {"z_status": ["offset", ""], "stellar_age": [NAN, 2.5], "wolf_rayet": [True, False]}
+    settings = Preparation(masks=[(5000, 5100)], check_redshift=False)
+    return replace(
+        released_sample(), measurements=columns | {"snr": [3.0, 4]}, preparation=settings
+    )
+
+
+def released_sample():
     return Sample(
         WAVE,
         np.where(FLUX == 3, NAN, FLUX),
@@ -103,7 +112,9 @@ def rich_sample():
         lines={"dn4000": [1.5, NAN]},
         notes=[["Warning: é"], []],
         skipped=[("c", "why")],
-        preparation=Preparation(masks=[(5000, 5100)]),
+        preparation=Preparation(
+            masks=[(5000, 5100)], mask_emission=True, measure=False, check_redshift=False
+        ),
     )
 
 
@@ -118,9 +129,27 @@ def test_the_stored_sample_is_the_same():
     assert_same(from_hdus(fits.HDUList.fromstring(stream.getvalue())), rich_sample())
 
 
-def test_the_first_stored_format_still_opens():
-    with fits.open(Path(__file__).parents[1] / "frozen/sample-v1.fits") as hdus:
-        assert_same(from_hdus(hdus), rich_sample())
+@pytest.mark.parametrize(("version", "made"), [(1, released_sample), (2, rich_sample)])
+def test_each_stored_format_still_opens(version, made):
+    with fits.open(Path(__file__).parents[1] / f"frozen/sample-v{version}.fits") as hdus:
+        assert_same(from_hdus(hdus), made())
+
+
+def test_hiding_flux_forgets_what_was_measured_in_it():
+    native = Spectrum("a", [4000, 5000], [1, 2])
+    hidden = replace(rich_sample(), spectra=[native, native]).hide([[True], [False]])
+    assert hidden.spectra == (None, native)
+    assert hidden.measurements["wolf_rayet"].tolist() == [False, False]
+    assert hidden.measurements["z_status"].tolist() == ["offset", ""]
+    np.testing.assert_array_equal(hidden.measurements["snr"], [NAN, 4])
+    assert hidden.select([1]).measurements["stellar_age"].tolist() == [2.5]
+
+
+def test_a_notebook_shows_names_as_text():
+    page = replace(rich_sample(), names=["<script>", "b"])._repr_html_()
+    assert "&lt;script&gt;" in page
+    assert "offset" in page
+    assert "Subtracted" in page
 
 
 def test_a_newer_or_incomplete_sample_is_refused():

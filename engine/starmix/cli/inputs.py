@@ -9,25 +9,19 @@ from typing import Any
 
 import click
 
+from starmix.cli.preparation import PREPARATION_OPTIONS, Command, measuring_bar, redshift_summary
 from starmix.errors import InputError
 from starmix.formats import Catalog, Hints, Reading, read_catalog, read_files
 from starmix.formats.hints import CHOICES
 from starmix.preparing.prepare import prepare
 from starmix.spectra.sample import Sample
 from starmix.spectra.settings import Preparation
-
-Command = Callable[..., Any]
+from starmix.spectra.spectrum import Spectrum
 
 _HINTS = [hint.name for hint in fields(Hints)]
 _SETTINGS = [setting.name for setting in fields(Preparation)]
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _COLUMN = "by name, or by number from 1"
-
-
-def _interval(*names: str, help: str, multiple: bool = False) -> Callable[[Command], Command]:
-    return click.option(
-        *names, type=(float, float), metavar="LOW HIGH", multiple=multiple, help=help
-    )
 
 
 _READING = (
@@ -64,7 +58,8 @@ _SAMPLE = (
     click.option(
         "--example",
         metavar="NAME",
-        help="A bundled sample: early-types, early-types-uv, atlas or synthetic.",
+        help="A bundled sample: early-types, early-types-uv, atlas or synthetic. "
+        "After `starmix fetch sbck`, also sbck or sbck-early-types.",
     ),
     click.option(
         "--correct",
@@ -77,32 +72,7 @@ _SAMPLE = (
     click.option(
         "--leave-out", metavar="NAME", multiple=True, help="A spectrum to leave out. Repeatable."
     ),
-    _interval("--range", help="Rest-frame range in Å.  [default: 2500 8000]"),
-    click.option("--bin-width", type=float, metavar="Å", help="[default: 20]"),
-    _interval("--window", help="Normalisation window in Å.  [default: 4000 6000]"),
-    click.option(
-        "--mask-emission/--no-mask-emission",
-        default=None,
-        help="Mask the strong emission lines.  [default: on]",
-    ),
-    click.option(
-        "--mask-sky/--no-mask-sky",
-        default=None,
-        help="Mask sky lines and telluric bands.  [default: off]",
-    ),
-    _interval("--mask", "masks", multiple=True, help="A rest-frame mask in Å. Repeatable."),
-    _interval(
-        "--observed-mask",
-        "observed_masks",
-        multiple=True,
-        help="An observed-frame mask in Å. Repeatable.",
-    ),
-    click.option(
-        "--require-redshift",
-        is_flag=True,
-        default=None,
-        help="Leave out spectra of unknown redshift.",
-    ),
+    *PREPARATION_OPTIONS,
 )
 
 
@@ -121,19 +91,27 @@ class Inputs:
             self.paths, catalog=self.catalog, hints=self.hints, corrections=self.corrections
         )
 
+    def spectra(self) -> list[Spectrum]:
+        """Those of the files. What could not be read goes to standard error."""
+        reading = self.reading()
+        reading.require_spectra()
+        say("Not read", reading.problems)
+        say("Warning", reading.mismatches)
+        return list(reading.spectra)
+
     def sample(self) -> Sample:
         """The prepared sample. Warnings, and all that was left out, go to standard error."""
-        if self.example:
-            from starmix.preparing.examples import prepare_example
+        options: dict[str, Any] = {"warn": False, **self.settings}
+        if self.leave_out:
+            options["leave_out"] = self.leave_out
+        with measuring_bar() as progress:
+            if self.example:
+                from starmix.preparing.examples import prepare_example
 
-            leaving: dict[str, Any] = {"leave_out": self.leave_out} if self.leave_out else {}
-            sample = prepare_example(self.example, **self.settings, **leaving)
-        else:
-            reading = self.reading()
-            reading.require_spectra()
-            say("Not read", reading.problems)
-            say("Warning", reading.mismatches)
-            sample = prepare(reading.spectra, leave_out=self.leave_out, warn=False, **self.settings)
+                sample = prepare_example(self.example, progress=progress, **options)
+            else:
+                sample = prepare(self.spectra(), progress=progress, **options)
+        say("Redshifts", redshift_summary(sample.measurements.get("z_status", ())))
         say("Left out", (f"{name}: {reason}" for name, reason in sample.skipped))
         say("Warning", sample.warnings)
         return sample

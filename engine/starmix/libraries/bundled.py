@@ -8,8 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starmix.arrays import Array
 from starmix.libraries.library import Library
 from starmix.spectra.spectrum import Spectrum
+
+MIUSCAT = "MIUSCAT"
+# The telluric B band starts at 6860 Å in the observer's frame, and the atlas gives no redshifts.
+# Its spectra that reach the band have z < 0.008, apart from two in the Coma cluster.
+B_BAND_START = 6800.0
 
 _NOTES = (
     "MIUSCAT (Vazdekis et al. 2012) has a Salpeter IMF and starts at 0.063 Gyr. Younger ages, "
@@ -39,7 +45,7 @@ def miuscat() -> Library:
         flux = np.full((len(metallicities), len(ages), len(wavelength)), np.nan, np.float32)
         flux[row, column] = hdus["FLUX"].data * models["STEP"][:, None]
         return Library(
-            "MIUSCAT", ages, metallicities, wavelength, flux, notes=_NOTES, resolution=2.51
+            MIUSCAT, ages, metallicities, wavelength, flux, notes=_NOTES, resolution=2.51
         )
 
 
@@ -50,30 +56,42 @@ def atlas() -> dict[str, AtlasGalaxy]:
 
     packed = resources.files("starmix_data").joinpath("brown2014.fits.gz").read_bytes()
     hdus = fits.HDUList.fromstring(gzip.decompress(packed))
-    index = hdus["GALAXIES"].data
+    index = np.array(hdus["GALAXIES"].data)
     starts = np.cumsum(index["PIXELS"])[:-1]
     pixels = (np.split(hdus[key].data, starts) for key in ("WAVELENGTH", "FLUX", "KIND"))
-    galaxies = {}
-    for (name, morphology, _), wavelength, flux, kind in zip(index, *pixels, strict=True):
-        flux = np.where((kind == _TELLURIC) | (flux == 0), np.nan, flux)  # 0 is a lost pixel
-        seen = kind == _OBSERVED
-        observed = Spectrum(
-            name,
-            wavelength[seen],
-            flux[seen],
-            rest_frame=True,
-            unit="erg / (Angstrom s cm2)",
-            format="Brown et al. 2014 atlas",
-            properties={"morphology": str(morphology)},
-            notes=["The atlas gives no errors."],
+    return {
+        name.decode(): _galaxy(name.decode(), morphology.decode(), velocity, *arrays)
+        for (name, morphology, _, velocity), *arrays in zip(index.tolist(), *pixels, strict=True)
+    }
+
+
+def _galaxy(
+    name: str, morphology: str, velocity: float, wavelength: Array, flux: Array, kind: Array
+) -> AtlasGalaxy:
+    flux = np.where((kind == _TELLURIC) | (flux == 0), np.nan, flux)  # 0 is a lost pixel
+    seen, notes = kind == _OBSERVED, ["The atlas gives no errors."]
+    if velocity:
+        notes.append(
+            f"In the atlas its lines lie {velocity:+,.0f} km/s from rest. It was put at rest."
         )
-        start, end = observed.wavelength[[0, -1]]
-        filled_in = replace(
-            observed,
-            wavelength=wavelength,
-            flux=flux,
-            notes=[*observed.notes, f"Outside {start:.0f}–{end:.0f} Å it is model fill-in."],
-            origin=observed.identity,
+    observed = Spectrum(
+        name,
+        wavelength[seen],
+        flux[seen],
+        rest_frame=True,
+        unit="erg / (Angstrom s cm2)",
+        format="Brown et al. 2014 atlas",
+        properties={"morphology": morphology},
+        notes=notes,
+    )
+    if (telluric := seen & (wavelength > B_BAND_START)).any():  # moved there by being put at rest
+        flux, seen = np.where(telluric, np.nan, flux), seen & ~telluric
+        observed = replace(
+            observed, wavelength=wavelength[seen], flux=flux[seen], origin=observed.identity
         )
-        galaxies[name] = AtlasGalaxy(observed, filled_in)
-    return galaxies
+    start, end = observed.wavelength[[0, -1]]
+    notes.append(f"Outside {start:.0f}–{end:.0f} Å it is model fill-in.")
+    filled_in = replace(
+        observed, wavelength=wavelength, flux=flux, notes=notes, origin=observed.identity
+    )
+    return AtlasGalaxy(observed, filled_in)

@@ -1,19 +1,20 @@
 """The bundled samples. They stand in for the paper's spectra, which are not public."""
 
 import re
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from starmix.errors import InputError
 from starmix.libraries.bundled import atlas
 from starmix.libraries.library import Library
+from starmix.measuring.findings import recent
 from starmix.preparing.prepare import prepare
 from starmix.preparing.synthetic import synthetic_sample
-from starmix.spectra.indices import INDEX_COLUMNS, measure
+from starmix.spectra.frames import with_redshift
 from starmix.spectra.sample import Sample
 from starmix.spectra.spectrum import Spectrum
 
@@ -30,6 +31,7 @@ EXAMPLES = MappingProxyType(
 )
 
 _EARLY_TYPE = re.compile(r"E|.*S[AB]?(\(\w+\))?0(?!/)")  # E4, S0, SB(rs)0; not S0/a
+_ANY_BINS: dict[str, Any] = {"range": (2500, 8000), "bin_width": 20, "masks": ()}
 
 
 def example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
@@ -47,22 +49,40 @@ def _as_bundled(name: str) -> Sample:
     return prepare_example(name)
 
 
-def prepare_example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
-    """As `example`, but made afresh."""
+def prepare_example(
+    name: str,
+    *,
+    library: Library | None = None,
+    corrected: Iterable[Spectrum] = (),
+    **settings: Any,
+) -> Sample:
+    """As `example`, but made afresh. `corrected` spectra replace the example's of their names."""
+    own = {spectrum.name: spectrum for spectrum in corrected}
     if name == "synthetic":
         sample = synthetic_sample(library)
-        if not settings:
+        if not own and not settings.keys() - {"progress", "warn"}:
             return sample
-        settings.setdefault("mask_emission", False)  # there is none to mask
-        again = prepare(_as_spectra(sample), **settings)
+        settings = {"mask_emission": False, "check_redshift": False} | settings  # it needs neither
+        again = prepare([own.get(each.name, each) for each in _as_spectra(sample)], **settings)
         return replace(again, title=name, description=sample.description, lines={})
-    sample = prepare(example_spectra(name), **settings)
-    lines = sample.lines
-    if name == "early-types-uv":  # indices of the fill-in would pass for measurements
-        observed = [atlas()[galaxy].observed for galaxy in sample.names]
-        measured = [measure(each.wavelength, each.flux) for each in observed]
-        lines = {key: np.array([row[key] for row in measured]) for key in INDEX_COLUMNS}
-    return replace(sample, title=name, description=EXAMPLES[name], lines=lines)
+    spectra = [own.get(each.name, each) for each in example_spectra(name)]
+    with nullcontext() if own else recent.on_disk(name):
+        sample = prepare(spectra, **settings)
+        if name == "early-types-uv":  # the fill-in would pass for measurements
+            seen = [_observed_part(each) for each in sample.spectra if each is not None]
+            real = prepare(seen, warn=False, preparation=sample.preparation, **_ANY_BINS)
+            sample = replace(sample, lines=real.lines, measurements=real.measurements, spectra=seen)
+    return replace(sample, title=name, description=EXAMPLES[name])
+
+
+def needed_dataset(name: str) -> str | None:
+    """What `starmix fetch` must get before this example opens."""
+    return "sbck" if name.startswith("sbck") else None
+
+
+def _observed_part(filled_in: Spectrum) -> Spectrum:
+    observed = atlas()[filled_in.name].observed
+    return observed if filled_in.rest_frame else with_redshift(observed, filled_in.redshift or 0.0)
 
 
 def example_spectra(name: str) -> list[Spectrum]:

@@ -1,44 +1,29 @@
-"""Spectra to a sample: rest frame, splice, line indices, masks, rebin and normalise."""
+"""Spectra to a sample: each galaxy measured and binned, then all normalised."""
 
-import hashlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError, InputWarning
-from starmix.spectra.frames import Pixels, to_rest_frame
-from starmix.spectra.indices import INDEX_COLUMNS, measure
-from starmix.spectra.masks import EMISSION_LINES, SKY_LINES, masked_bins, touched
+from starmix.libraries.library import Library
+from starmix.measuring.measure import as_columns
+from starmix.preparing.binning import Binned, Grid, bin_galaxy
+from starmix.spectra.indices import INDEX_COLUMNS
 from starmix.spectra.normalise import levels, misses_window
-from starmix.spectra.notes import NO_REDSHIFT, some_of
-from starmix.spectra.rebin import pixel_edges, rebin
+from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample, checked_grid, positive
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
-from starmix.spectra.splice import Piece, span, splice
 from starmix.spectra.values import sealed, unique_names
 
-Grid = tuple[Array, Array]  # centres and widths
+Progress = Callable[[int, int], object]  # is told how many spectra are done, and of how many
 
 MAX_CELLS = 200_000_000  # spectra × bins
 _REPEAT = 0.8  # spectra that share this much of their joint range are repeats, not pieces
-
-
-class Binned(NamedTuple):
-    """One galaxy on the grid, not yet normalised."""
-
-    name: str
-    flux: Array
-    error: Array | None
-    lines: dict[str, float]
-    source: str
-    identity: str
-    properties: dict[str, Any]
-    notes: tuple[str, ...]
 
 
 def prepare(
@@ -47,14 +32,17 @@ def prepare(
     preparation: Preparation | None = None,
     grid: Grid | None = None,
     leave_out: Iterable[str] = (),
+    library: Library | None = None,
+    progress: Progress | None = None,
     warn: bool = True,
     **settings: Any,
 ) -> Sample:
-    """The spectra in the rest frame, in air, masked, on one grid and normalised.
+    """The spectra measured, at rest, in air, rid of emission, on one grid and normalised.
 
     `settings` are the fields of `Preparation`: range, bin_width, window, mask_emission, mask_sky,
-    masks, observed_masks and require_redshift. They override those of `preparation`. Bins that no
-    spectrum covers are dropped, unless a `grid` of centres and widths is given.
+    masks, observed_masks, require_redshift, measure and check_redshift. They override those of
+    `preparation`. Bins that no spectrum covers are dropped, unless a `grid` of centres and widths
+    is given. Stars are fitted with `library` if it resolves their lines, and else with MIUSCAT.
 
     Spectra of one name that cover different wavelengths are spliced. Those that cannot be used
     are listed in `sample.skipped`. That, and each of `sample.warnings`, is an `InputWarning`.
@@ -64,7 +52,7 @@ def prepare(
         bins = chosen.grid()
     else:
         bins = checked_grid(grid[0]), positive(grid[1], len(grid[0]), "The widths")
-    galaxies = group_pieces(_checked_spectra(spectra))
+    galaxies = group_pieces(checked_spectra(spectra))
     if len(galaxies) * len(bins[0]) > MAX_CELLS:
         raise InputError(
             f"{len(galaxies):,} spectra in {len(bins[0]):,} bins are more than the limit of "
@@ -77,12 +65,14 @@ def prepare(
             f"The names are {some_of(list(galaxies))}."
         )
     rows, unusable = [], []
-    for name, pieces in galaxies.items():
+    for done, (name, pieces) in enumerate(galaxies.items(), 1):
         if name not in unwanted:
             try:
-                rows.append(bin_galaxy(pieces, chosen, bins)._replace(name=name))
+                rows.append(bin_galaxy(pieces, chosen, bins, library=library)._replace(name=name))
             except InputError as reason:
                 unusable.append((name, str(reason)))
+        if progress is not None:
+            progress(done, len(galaxies))
     reasons = [f"{name}: {reason}" for name, reason in unusable]
     if not rows:
         raise InputError(
@@ -94,6 +84,35 @@ def prepare(
         for message in sample.warnings + ([f"Left out: {some_of(reasons)}"] if reasons else []):
             warnings.warn(message, InputWarning, stacklevel=2)
     return sample
+
+
+def prepared_like(sample: Sample, model: Sample) -> Sample:
+    """The sample with its emission lines treated as the model's were, so that a fit can read it.
+
+    Only the default, subtraction, gives way, and only in a sample that is as `prepare` made it.
+    """
+    own, wanted = sample.preparation, model.preparation
+    if own is None or wanted is None or own.mask_emission is not None or None in sample.spectra:
+        return sample
+    if wanted.emission in ("subtracted", own.emission):
+        return sample
+
+    def again(settings: Preparation) -> Sample:
+        grid = sample.wavelength, sample.widths
+        rows = [bin_galaxy([each], settings, grid) for each in sample.spectra if each is not None]
+        return assemble(rows, settings, grid)
+
+    try:
+        same, other = again(own), again(replace(own, mask_emission=wanted.emission == "masked"))
+    except InputError:
+        return sample
+    if not np.allclose(
+        same.flux * same.scale[:, None] / sample.scale[:, None], sample.flux, equal_nan=True
+    ):
+        return sample
+    return replace(
+        sample, flux=other.flux, error=other.error, scale=other.scale, preparation=other.preparation
+    )
 
 
 def group_pieces(spectra: Sequence[Spectrum]) -> dict[str, list[Spectrum]]:
@@ -108,48 +127,6 @@ def group_pieces(spectra: Sequence[Spectrum]) -> dict[str, list[Spectrum]]:
         if spectrum.name in namesakes
     ]
     return dict(zip(unique_names(group[0].name for group in groups), groups, strict=True))
-
-
-def bin_galaxy(pieces: Sequence[Spectrum], settings: Preparation, grid: Grid) -> Binned:
-    """One galaxy on the grid, or an InputError that says why it cannot be used."""
-    usable = [piece for piece in pieces if np.isfinite(piece.flux).any()]
-    if not usable:
-        raise InputError("Every pixel is flagged or missing. Check the flux and error columns.")
-    usable = _with_shared_redshift(usable)
-    notes = [note for piece in usable for note in piece.notes]
-    if any(piece.frame_unknown for piece in usable):
-        if settings.require_redshift:
-            raise InputError("No redshift is known. Give one, or a catalogue that has it.")
-        notes.insert(0, NO_REDSHIFT)
-    parts = [_rest_pixels(piece, settings, notes) for piece in usable]
-    pixels = parts[0]
-    if len(parts) > 1:
-        labelled = [
-            Piece(piece.source or f"piece {i + 1}", part, piece.unit)
-            for i, (piece, part) in enumerate(zip(usable, parts, strict=True))
-        ]
-        pixels, how = splice(labelled, settings.window)
-        notes += how
-
-    edges = pixel_edges(pixels.wavelength)
-    masks = [*settings.masks, *(EMISSION_LINES.values() if settings.mask_emission else ())]
-    masked = np.where(touched(edges, masks), np.nan, pixels.flux)
-    flux, error = rebin(pixels.wavelength, masked, *grid, pixels.error, edges=edges)
-    flux[masked_bins(*grid, masks)] = np.nan
-    _check_cover(pixels, flux, grid)
-
-    identity = usable[0].identity
-    if len(usable) > 1:
-        joined = "".join(sorted(piece.identity for piece in usable))
-        identity = hashlib.sha256(joined.encode()).hexdigest()[:16]
-    properties: dict[str, Any] = {}
-    for piece in reversed(usable):
-        properties |= piece.properties
-        if piece.redshift is not None:
-            properties["redshift"] = piece.redshift
-    source = " + ".join(dict.fromkeys(piece.source for piece in usable if piece.source))
-    once = tuple(dict.fromkeys(notes))
-    return Binned(usable[0].name, flux, error, measure(*pixels), source, identity, properties, once)
 
 
 def assemble(
@@ -185,6 +162,8 @@ def assemble(
         scale=scale,
         properties=_property_columns([row.properties for row in rows]),
         lines={key: np.array([row.lines[key] for row in rows]) for key in INDEX_COLUMNS},
+        measurements=as_columns([row.measurements for row in rows]),
+        spectra=[row.spectrum for row in rows],
         sources=[row.source for row in rows],
         identities=[row.identity for row in rows],
         notes=[row.notes + elsewhere * bool(miss) for row, miss in zip(rows, missing, strict=True)],
@@ -193,14 +172,14 @@ def assemble(
     )
 
 
-def _checked_spectra(spectra: Any) -> list[Spectrum]:
+def checked_spectra(spectra: Any, verb: str = "prepare") -> list[Spectrum]:
     listed = list(spectra) if np.iterable(spectra) else [spectra]
     if not listed:
-        raise InputError("There are no spectra to prepare. Give at least one.")
+        raise InputError(f"There are no spectra to {verb}. Give at least one.")
     for item in listed:
         if not isinstance(item, Spectrum):
             raise InputError(
-                f"prepare() takes spectra, not {type(item).__name__}. "
+                f"{verb}() takes spectra, not {type(item).__name__}. "
                 "Open files and specutils objects with starmix.read() first."
             )
     return listed
@@ -214,48 +193,6 @@ def _are_pieces(group: Sequence[Spectrum]) -> bool:
         return False
     starts, stops = np.array([piece.wavelength[[0, -1]] for piece in group]).T
     return bool(stops.min() - starts.max() < _REPEAT * (stops.max() - starts.min()))
-
-
-def _with_shared_redshift(pieces: list[Spectrum]) -> list[Spectrum]:
-    known = next((piece for piece in pieces if piece.redshift is not None), None)
-    if known is None:
-        return pieces
-    return [replace(p, redshift=known.redshift) if p.frame_unknown else p for p in pieces]
-
-
-def _rest_pixels(spectrum: Spectrum, settings: Preparation, notes: list[str]) -> Pixels:
-    """The rest-frame pixels, less those under a mask of the observed frame."""
-    pixels = to_rest_frame(spectrum)
-    masks = [*settings.observed_masks, *(SKY_LINES.values() if settings.mask_sky else ())]
-    if not masks:
-        return pixels
-    if spectrum.rest_frame and spectrum.redshift is None:
-        notes.append("The sky and observed-frame masks were not applied: the redshift is unknown.")
-        return pixels
-    observed = pixels.wavelength * (1 + (spectrum.redshift or 0.0))
-    flux = np.where(touched(pixel_edges(observed), masks), np.nan, pixels.flux)
-    if np.isnan(flux).all():
-        raise InputError("The observed-frame masks cover all of it. Narrow them.")
-    return pixels._replace(flux=flux)
-
-
-def _check_cover(pixels: Pixels, binned: Array, grid: Grid) -> None:
-    observed = binned[np.isfinite(binned)]
-    if observed.any():
-        return
-    if len(observed):
-        raise InputError("The flux is zero throughout the range. Check the flux column.")
-    low, high = span(pixels)
-    start, stop = grid[0][0] - grid[1][0] / 2, grid[0][-1] + grid[1][-1] / 2
-    if high <= start or low >= stop:
-        raise InputError(
-            f"It covers {low:.0f}–{high:.0f} Å in the rest frame, outside the range "
-            f"{start:.0f}–{stop:.0f} Å. Change the range, or check its redshift and units."
-        )
-    raise InputError(
-        f"Gaps and masks leave no bin half covered in the range {start:.0f}–{stop:.0f} Å. "
-        "Change the range, the bin width or the masks."
-    )
 
 
 def _property_columns(rows: Sequence[dict[str, Any]]) -> dict[str, Array]:

@@ -1,10 +1,14 @@
 """Air and vacuum, and the rest frame."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from starmix.arrays import Array
+from starmix.spectra.masks import Interval, touched
+from starmix.spectra.rebin import pixel_edges
 from starmix.spectra.spectrum import Spectrum
 
 
@@ -24,11 +28,49 @@ def vacuum_to_air(wavelength: Array) -> Array:
     return wavelength / (1 + excess * fade)
 
 
-def to_rest_frame(spectrum: Spectrum) -> Pixels:
-    """Rest-frame air pixels, with the same integrated flux."""
-    stretch = 1 + (0.0 if spectrum.rest_frame else spectrum.redshift or 0.0)
-    wavelength = spectrum.wavelength / stretch
+def in_air(spectrum: Spectrum) -> Array:
+    """Its wavelengths in air, in the file's frame."""
+    vacuum = spectrum.medium == "vacuum"
+    return vacuum_to_air(spectrum.wavelength) if vacuum else spectrum.wavelength
+
+
+def to_rest_frame(spectrum: Spectrum, shift: float | None = None) -> Pixels:
+    """Rest-frame air pixels, with the same integrated flux.
+
+    `shift` is the redshift to take out of the file's wavelengths, if not the one that it states.
+    """
+    if shift is None:
+        shift = 0.0 if spectrum.rest_frame else spectrum.redshift or 0.0
+    wavelength = spectrum.wavelength / (1 + shift)
     if spectrum.medium == "vacuum":
         wavelength = vacuum_to_air(wavelength)
-    error = None if spectrum.error is None else spectrum.error * stretch
-    return Pixels(wavelength, spectrum.flux * stretch, error)
+    error = None if spectrum.error is None else spectrum.error * (1 + shift)
+    return Pixels(wavelength, spectrum.flux * (1 + shift), error)
+
+
+def without_observed(spectrum: Spectrum, masks: Sequence[Interval]) -> Spectrum:
+    """The spectrum with gaps under masks that are in the observer's frame, in air."""
+    if not masks:
+        return spectrum
+    if spectrum.rest_frame and spectrum.redshift is None:
+        note = "The sky and observed-frame masks were not applied: the redshift is unknown."
+        return replace(spectrum, notes=[*spectrum.notes, note])
+    observed = in_air(spectrum) * (1 + (spectrum.redshift or 0.0) * spectrum.rest_frame)
+    flux = np.where(touched(pixel_edges(observed), masks), np.nan, spectrum.flux)
+    return replace(spectrum, flux=flux, origin=spectrum.identity)
+
+
+def with_redshift(spectrum: Spectrum, redshift: float) -> Spectrum:
+    """The spectrum at a redshift that the user gives. One at rest regains its observed frame."""
+    stretch = 1 + (spectrum.redshift or 0.0) * spectrum.rest_frame
+    return replace(
+        spectrum,
+        wavelength=spectrum.wavelength * stretch,
+        flux=spectrum.flux / stretch,
+        error=None if spectrum.error is None else spectrum.error / stretch,
+        redshift=redshift,
+        redshift_source="user",
+        rest_frame=False,
+        notes=[note for note in spectrum.notes if "already in the rest frame" not in note],
+        origin=spectrum.identity,
+    )

@@ -11,9 +11,10 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.spectra.normalise import WINDOW
-from starmix.spectra.notes import grouped_warnings
+from starmix.spectra.notes import brief_warnings, grouped_warnings, some_of
 from starmix.spectra.rebin import bin_widths
 from starmix.spectra.settings import Preparation
+from starmix.spectra.spectrum import Spectrum
 from starmix.spectra.values import (
     angstroms,
     column,
@@ -23,6 +24,10 @@ from starmix.spectra.values import (
     sealed,
     unique_names,
 )
+from starmix.storage.html import summary_html
+
+BLANKS = {"U": "", "b": False}  # by kind of column; a number is NaN
+_SHOWN = ("z_measured", "z_status", "snr", "stellar_age", "ionisation")  # in a notebook
 
 
 class _Identities:
@@ -58,6 +63,8 @@ class Sample:
     scale: Array = None  # type: ignore[assignment]  # (N,) flux * scale is in the files' units
     properties: Mapping[str, Array] = field(default_factory=dict)  # catalogue or true values
     lines: Mapping[str, Array] = field(default_factory=dict)  # indices at native resolution
+    measurements: Mapping[str, Array] = field(default_factory=dict)  # redshift, stars and gas
+    spectra: Sequence[Spectrum | None] = None  # type: ignore[assignment]  # as read, if at hand
     sources: Sequence[str] = None  # type: ignore[assignment]  # each spectrum's file
     identities: _Identities = _Identities()  # digests of the raw spectra
     notes: Sequence[Sequence[str]] = None  # type: ignore[assignment]  # per spectrum
@@ -86,6 +93,8 @@ class Sample:
             scale=positive(1.0 if self.scale is None else self.scale, n, "The scale"),
             properties={str(k): column(v, f"Column {k}") for k, v in self.properties.items()},
             lines={str(k): numbers(v, f"Index {k}") for k, v in self.lines.items()},
+            measurements={str(k): column(v, f"Column {k}") for k, v in self.measurements.items()},
+            spectra=(None,) * n if self.spectra is None else tuple(self.spectra),
             sources=("",) * n if self.sources is None else tuple(map(str, self.sources)),
             notes=((),) * n if self.notes is None else tuple(map(tuple, self.notes)),
             skipped=tuple((str(name), str(reason)) for name, reason in self.skipped),
@@ -93,13 +102,17 @@ class Sample:
         self._check_lengths()
 
     def _check_lengths(self) -> None:
-        for key in ("names", "sources", "identities", "notes"):
+        for key in ("names", "spectra", "sources", "identities", "notes"):
             values = vars(self)[key]
             if values is not None and len(values) != len(self):
                 raise InputError(
                     f"There are {len(values)} {key} for {len(self)} spectra. Give one for each."
                 )
-        for key, values in (*self.properties.items(), *self.lines.items()):
+        for key, values in (
+            *self.properties.items(),
+            *self.lines.items(),
+            *self.measurements.items(),
+        ):
             if values.shape != (len(self),):
                 raise InputError(
                     f"Column {key} has the shape {values.shape}. "
@@ -114,6 +127,24 @@ class Sample:
             f"<Sample of {len(self)} spectra in {len(self.wavelength)} bins, "
             f"{self.wavelength[0]:.0f}–{self.wavelength[-1]:.0f} Å>"
         )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Spectra": f"{len(self):,}, {'without' if self.error is None else 'with'} errors",
+            "Bins": f"{len(self.wavelength):,}, from {self.wavelength[0]:.0f} to "
+            f"{self.wavelength[-1]:.0f} Å in the rest frame",
+            "Gaps": f"{np.isnan(self.flux).mean():.0%} of the values",
+        }
+        if self.preparation is not None:
+            facts["Emission lines"] = self.preparation.emission.capitalize()
+        if self.skipped:
+            facts["Left out"] = some_of([name for name, _ in self.skipped])
+        columns: dict[str, Any] = {"name": self.names}
+        for key in _SHOWN:
+            if (values := self.measurements.get(key)) is not None:
+                columns[key] = values if values.dtype.kind == "U" else np.char.mod("%.3g", values)
+        notes = [*filter(None, [self.description]), *brief_warnings(self.notes)]
+        return summary_html(self.title or "Sample", facts, notes=notes, columns=columns)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -145,6 +176,8 @@ class Sample:
             scale=self.scale[index],
             properties={key: values[index] for key, values in self.properties.items()},
             lines={key: values[index] for key, values in self.lines.items()},
+            measurements={key: values[index] for key, values in self.measurements.items()},
+            spectra=[self.spectra[i] for i in index],
             sources=[self.sources[i] for i in index],
             identities=None if identities is None else [identities[i] for i in index],
             notes=[self.notes[i] for i in index],
@@ -153,8 +186,8 @@ class Sample:
     def hide(self, mask: Array) -> Self:
         """The sample with gaps where the mask, (N, T) or (T,), is true.
 
-        The errors there go too, and so do the line indices of each spectrum that loses a bin,
-        since both tell of the hidden flux.
+        The errors there go too, and so do the pixels, indices, stars and gas of each spectrum that
+        loses a bin, since all of them tell of the hidden flux.
         """
         try:
             mask = np.broadcast_to(np.asarray(mask, bool), self.flux.shape)
@@ -167,6 +200,15 @@ class Sample:
             self,
             flux=sealed(np.where(mask, np.nan, self.flux)),
             lines={key: np.where(touched, np.nan, values) for key, values in self.lines.items()},
+            measurements={
+                key: values
+                if key.startswith("z_") or key in ("ra", "dec")
+                else np.where(touched, BLANKS.get(values.dtype.kind, np.nan), values)
+                for key, values in self.measurements.items()
+            },
+            spectra=[
+                None if hit else each for hit, each in zip(touched, self.spectra, strict=True)
+            ],
             identities=vars(self)["identities"],
         )
 

@@ -1,6 +1,6 @@
 """A sample as FITS extensions, for the files that hold one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.spectra.sample import Sample
 from starmix.spectra.settings import Preparation
+from starmix.spectra.spectrum import Spectrum
 from starmix.storage import versions
 from starmix.storage.fits_table import json_hdu, json_value
 
@@ -23,14 +24,23 @@ _PLAIN_FIELDS = (
     "title",
     "description",
 )
+_UNMEASURED = {"measure": False, "check_redshift": False}  # how every sample of version 1 was made
 
 
 def to_hdus(sample: Sample, *, prefix: str = "SAMPLE") -> list[Any]:
-    """Extensions whose names start with `prefix`. Text goes in JSON, since FITS holds ASCII."""
+    """Extensions whose names start with `prefix`. Text goes in JSON, since FITS holds ASCII.
+
+    The spectra at their own resolution are left out: they are fifty times the size of their bins.
+    """
+    numbers = {key: values for key, values in sample.measurements.items() if values.dtype == float}
     about = {key: getattr(sample, key) for key in _PLAIN_FIELDS} | {
         "preparation": sample.preparation and sample.preparation.to_dict(),
         "properties": _packed(sample.properties),
         "lines": _packed(sample.lines),
+        "measurements": list(sample.measurements),
+        "measured_words": _packed(
+            {key: values for key, values in sample.measurements.items() if key not in numbers}
+        ),
     }
     arrays = {
         "ABOUT": json_hdu("ABOUT", about).data,
@@ -39,6 +49,7 @@ def to_hdus(sample: Sample, *, prefix: str = "SAMPLE") -> list[Any]:
         "SCALE": sample.scale,
         "FLUX": sample.flux,
         "ERROR": sample.error,
+        "MEASUREMENTS": np.array(list(numbers.values())) if numbers else None,
     }
     hdus = [
         fits.ImageHDU(array, name=f"{prefix}_{key}")
@@ -51,22 +62,27 @@ def to_hdus(sample: Sample, *, prefix: str = "SAMPLE") -> list[Any]:
     return hdus
 
 
-def from_hdus(hdus: Any, *, prefix: str = "SAMPLE") -> Sample:
-    """The sample that `to_hdus` stored."""
+def from_hdus(
+    hdus: Any, *, prefix: str = "SAMPLE", spectra: Sequence[Spectrum | None] | None = None
+) -> Sample:
+    """The sample that `to_hdus` stored, with its `spectra` if they were kept elsewhere."""
     try:
         named = {hdu.name.removeprefix(f"{prefix}_"): hdu for hdu in hdus if _has(hdu, prefix)}
         header = named["ABOUT"].header
         versions.SAMPLE.check(header["VERSION"])
         about = json_value(named["ABOUT"])
+        settings = about["preparation"]
         return Sample(
             named["WAVELENGTH"].data,
             named["FLUX"].data,
             named["ERROR"].data if header["HASERROR"] else None,
             widths=named["WIDTHS"].data,
             scale=named["SCALE"].data,
-            preparation=about["preparation"] and Preparation.from_dict(about["preparation"]),
+            preparation=settings and Preparation.from_dict(_UNMEASURED | settings),
             properties=_unpacked(about["properties"]),
             lines=_unpacked(about["lines"]),
+            measurements=_measurements(about, named),
+            spectra=spectra,  # type: ignore[arg-type]
             **{key: about[key] for key in _PLAIN_FIELDS},
         )
     except InputError:
@@ -75,6 +91,14 @@ def from_hdus(hdus: Any, *, prefix: str = "SAMPLE") -> Sample:
         raise InputError(
             f"The stored sample is damaged or incomplete ({error!r}). Use another copy of the file."
         ) from error
+
+
+def _measurements(about: Mapping[str, Any], named: Mapping[str, Any]) -> dict[str, Array]:
+    """Columns of floats are the rows of one image, in order. Version 1 has no measurements."""
+    names, columns = about.get("measurements", ()), _unpacked(about.get("measured_words", {}))
+    if numeric := [name for name in names if name not in columns]:
+        columns |= zip(numeric, named["MEASUREMENTS"].data, strict=True)
+    return {name: columns[name] for name in names}
 
 
 def _has(hdu: Any, prefix: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
-from starmix.spectra.masks import Interval
+from starmix.spectra.masks import SKY_LINES, Interval
 from starmix.spectra.normalise import WINDOW
 from starmix.spectra.values import angstroms, interval
 
@@ -22,11 +22,13 @@ class Preparation:
     range: Interval = (2500.0, 8000.0)
     bin_width: float = 20.0
     window: Interval = WINDOW
-    mask_emission: bool = True
+    mask_emission: bool | None = None  # None subtracts the fitted lines, and False keeps them
     mask_sky: bool = False
     masks: tuple[Interval, ...] = ()
     observed_masks: tuple[Interval, ...] = ()
     require_redshift: bool = False  # leave out spectra without one, rather than warn of them
+    measure: bool = True  # without it, stated redshifts are trusted, and emission is masked
+    check_redshift: bool = True
 
     def __post_init__(self) -> None:
         low, high = interval(self.range, "The range")
@@ -47,10 +49,24 @@ class Preparation:
             window=interval(self.window, "The normalisation window"),
             masks=tuple(interval(mask, "A mask") for mask in self.masks),
             observed_masks=tuple(interval(mask, "A mask") for mask in self.observed_masks),
-            mask_emission=bool(self.mask_emission),
+            mask_emission=None if self.mask_emission is None else bool(self.mask_emission),
             mask_sky=bool(self.mask_sky),
             require_redshift=bool(self.require_redshift),
+            measure=bool(self.measure),
+            check_redshift=bool(self.check_redshift),
         )
+
+    @property
+    def observed_intervals(self) -> tuple[Interval, ...]:
+        """All that is masked in the observer's frame."""
+        return (*self.observed_masks, *(SKY_LINES.values() if self.mask_sky else ()))
+
+    @property
+    def emission(self) -> str:
+        """What becomes of the emission lines: "subtracted", "masked" or "kept"."""
+        if self.mask_emission is None:
+            return "subtracted" if self.measure else "masked"
+        return "masked" if self.mask_emission else "kept"
 
     def grid(self) -> tuple[Array, Array]:
         """The centres and widths of the whole bins that fit in the range."""
