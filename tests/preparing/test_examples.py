@@ -68,9 +68,21 @@ def test_observed_ranges_match_the_published_flags_and_avoid_the_b_band(shared_f
     for spectrum in example_spectra("atlas"):
         row = published[spectrum.name]
         start, end = float(row["rest_min_observed"]), float(row["rest_max_observed"])
-        assert start - 0.1 < spectrum.wavelength[0] < start + 5, spectrum.name
-        assert min(end, 6655) - 5 < spectrum.wavelength[-1] < end + 0.1, spectrum.name
+        moved = re.search(r"([-+][\d,]+) km/s", " ".join(spectrum.notes))
+        stretch = 1 + (float(moved[1].replace(",", "")) if moved else 0) / 299_792.458
+        first, last = spectrum.wavelength[[0, -1]] * stretch
+        assert start - 0.1 < first < start + 5, spectrum.name
+        assert min(end, 6655) - 5 < last < end + 0.1, spectrum.name
         assert spectrum.wavelength[-1] * (1 + float(row["z"])) < 6860, spectrum.name
+
+
+def test_the_atlas_is_at_rest_and_keeps_the_identities_that_verdicts_hang_on():
+    atlas = example("atlas")
+    assert set(atlas.measurements["z_status"]) == {"confirmed"}
+    identities = dict(zip(atlas.names, atlas.identities, strict=True))
+    assert identities["NGC 4473"] == "78f9a419ff9e4e72"  # the furthest from rest
+    assert identities["IC 860"] == "1143f3eab1ecd94f"
+    assert identities["NGC 3379"] == "69863dcae8017d2f"
 
 
 @pytest.mark.parametrize("number", ["0855", "3379", "4621"])

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
 from types import MappingProxyType
 from typing import Any
 
@@ -33,20 +32,19 @@ EXAMPLES = MappingProxyType(
 _EARLY_TYPE = re.compile(r"E|.*S[AB]?(\(\w+\))?0(?!/)")  # E4, S0, SB(rs)0; not S0/a
 _ANY_BINS: dict[str, Any] = {"range": (2500, 8000), "bin_width": 20, "masks": ()}
 
+_as_bundled: dict[str, Sample] = {}
+
 
 def example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
     """A bundled sample: "early-types", "early-types-uv", "atlas" or "synthetic".
 
     `settings` are those of `prepare`. `library` gives the SSPs of the synthetic sample.
     """
-    if settings or library is not None:
+    if settings.keys() - {"progress"} or library is not None:
         return prepare_example(name, library=library, **settings)
-    return _as_bundled(name)
-
-
-@cache
-def _as_bundled(name: str) -> Sample:
-    return prepare_example(name)
+    if name not in _as_bundled:
+        _as_bundled.setdefault(name, prepare_example(name, **settings))
+    return _as_bundled[name]
 
 
 def prepare_example(
