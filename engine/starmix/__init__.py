@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from starmix.libraries.library import Library
     from starmix.measuring.two_population import fit_populations
     from starmix.preparing.examples import example
+    from starmix.preparing.measurement_table import measure
     from starmix.preparing.prepare import prepare
     from starmix.results.comparing import compare, iter_compare
     from starmix.results.fit import Fit, load
@@ -47,6 +48,7 @@ __all__ = [
     "iter_fit",
     "load",
     "load_library",
+    "measure",
     "open_work",
     "prepare",
     "read",
@@ -62,6 +64,7 @@ _MODULES = {
     "libraries.library": ("Library",),
     "measuring.two_population": ("fit_populations",),
     "preparing.examples": ("example",),
+    "preparing.measurement_table": ("measure",),
     "preparing.prepare": ("prepare",),
     "results.comparing": ("compare", "iter_compare"),
     "results.fit": ("Fit", "load"),
