@@ -26,26 +26,26 @@ from starmix.measuring.starlight_pixels import Observed
 
 WIDEST = 650.0  # km/s, the σ of a narrow line in a coarse spectrograph
 _NARROWEST = 15.0
-_SEARCH = np.arange(-480.0, 481.0, 60.0), np.array([60.0, 130.0, 280.0])  # velocities and σ
+_SEARCH = np.arange(-630.0, 631.0, 90.0), np.array([80.0, 220.0])  # velocities and σ
 _DETECTED = 25.0  # Σ (S/N)² of the main lines, at the best place of the search
 _PROFILE_ERROR = 0.02  # of a line's height
 # Å of equivalent width by which the starlight under a line may be wrong.
 _UNDERLYING = np.where(BALMER, 0.25, 0.15) * SPEED_OF_LIGHT / WAVELENGTHS[FIRST_MEMBERS]
 _UNDERLYING[NAMES.index("oii")] *= 4
 _LEAST_COVER = 0.6  # of a line's flux
-_STRONG = 15.0  # S/N at which a line gets a profile of its own
-# Gaussians to which light may move from the core: offset and width in units of its σ, and the
-# prior σ of the share that moves in all lines alike, and in one strong line alone.
+# Gaussians to which light may move from the core: offset and width in units of its σ; the prior
+# σ of the share that moves in all lines alike, and in one line alone; and the S/N at which a line
+# may so differ from the others.
 _DEPARTURES = np.array(
     [
-        (-0.8, 0.7, 0.15, 0.10),
-        (0.8, 0.7, 0.15, 0.10),
-        (0.0, 0.6, 0.10, 0.10),
-        (-1.6, 1.0, 0.06, 0.04),
-        (1.6, 1.0, 0.06, 0.04),
-        (-1.2, 2.2, 0.05, 0.02),
-        (1.2, 2.2, 0.05, 0.02),
-        (0.0, 5.0, 0.02, 0.01),
+        (-0.8, 0.7, 0.15, 0.15, 10),
+        (0.8, 0.7, 0.15, 0.15, 10),
+        (-1.6, 1.0, 0.06, 0.05, 25),
+        (1.6, 1.0, 0.06, 0.05, 25),
+        (-1.2, 2.2, 0.05, 0.02, 50),
+        (1.2, 2.2, 0.05, 0.02, 50),
+        (-2.0, 4.5, 0.03, 0.01, 100),
+        (2.0, 4.5, 0.03, 0.01, 100),
     ]
 )
 _ALONG = (CENTRES - CENTRES[0]) / 1e5  # 0 at Hα, −1.7 at [OII]
@@ -82,11 +82,9 @@ class Gas:
     flux_error: Array
     tied_flux: Array  # (L,) with faint lines leaning on their parents, as in the model
     tied_error: Array
+    covariance: Array  # (L, L) of the tied fluxes
     continuum: Array  # (L,)
     model: Array  # on the pixels; zero if no gas is detected
-    error: Array
-    balmer_errors: Array  # (2, pixels) what Hα, and the rest of its series, may be wrong by
-    untrusted: Array  # whether each member is cut by a gap or left with large residuals
 
 
 class _Windows:
@@ -124,7 +122,7 @@ def find_gas(
     pixels: Observed, residual: Array, starlight: Array, noise: Array, expected: Profile
 ) -> Kinematics:
     """The lines' own velocity and width, or the `expected` ones if no line is seen."""
-    windows = _Windows(pixels, CENTRES[_MAIN] + expected.velocity, 1100.0)
+    windows = _Windows(pixels, CENTRES[_MAIN] + expected.velocity, 1000.0)
     velocity, sigma = (grid.reshape(-1, 1) for grid in np.meshgrid(*_SEARCH))
     shapes = windows.profiles(windows.centres + velocity, sigma) * STRENGTHS[_MAIN, None]
     weighted = shapes * noise[windows.index] ** -2.0
@@ -177,90 +175,106 @@ def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -
 
 
 class LineFit:
-    """The lines at a known velocity and width, whose fluxes and profiles are then linear."""
+    """The lines at a known velocity and width. Fluxes and profiles are then linear in the data."""
 
     def __init__(
         self, pixels: Observed, kinematics: Kinematics, residual: Array, noise: Array
     ) -> None:
-        self._pixels, self._kinematics = pixels, kinematics
+        self._pixels, self._kinematics, self._noise = pixels, kinematics, noise
         centres, sigmas = kinematics.profile.centres, kinematics.profile.sigmas
-        windows = _Windows(pixels, centres, min(12 * sigmas[0], 3.5 * sigmas.max() + 900))
+        reach = min(12 * sigmas[0], 3.5 * sigmas.max() + 900)
+        windows = _Windows(pixels, centres, reach if kinematics.detected else 4 * sigmas.max())
         self._windows, near = windows, windows.pixels
-        self._cores = cores = windows.profiles(centres, sigmas)
+        self._cores = windows.profiles(centres, sigmas)
         widths = (windows.high - windows.low) * pixels.good[windows.index]
-        self._cover = (cores * widths).sum(axis=1)
-        self._lines = lines = windows.design(cores * STRENGTHS[:, None], OWNERS)
-        self._design, self._priors = lines, np.zeros(len(lines))
-        if kinematics.detected:
-            weighted = lines / (noise[near] ** 2 + (_PROFILE_ERROR * residual[near]) ** 2)
-            covariance = _inverse(weighted @ lines.T)
-            flux, error = covariance @ (weighted @ residual[near]), np.sqrt(covariance.diagonal())
-            flux = np.where((flux > 2 * error) & (self._cover[FIRST_MEMBERS] > 0.1), flux, 0)
-            self._add_departures(flux, flux > _STRONG * error)
+        self._cover = np.einsum("mw,mw->m", self._cores, widths)
+        self._lines = windows.design(self._cores * STRENGTHS[:, None], OWNERS)
+        self._root = 1 / np.hypot(noise[near], 0.5 * _PROFILE_ERROR * residual[near])
+        lines, data = self._lines * self._root, residual[near] * self._root
+        self._gram = lines @ lines.T
+        self._covariance = _inverse(self._gram)
+        self._scaled = lines
+        if not kinematics.detected:
+            return
+        flux, error = self._covariance @ (lines @ data), np.sqrt(self._covariance.diagonal())
+        flux = np.where((flux > 2 * error) & (self._cover[FIRST_MEMBERS] > 0.1), flux, 0)
+        self._departures = self._departures_of(flux, flux / error).astype(np.float32)
+        # The departures are integrated out: each line's row becomes what they cannot mimic.
+        scaled = self._departures * self._root.astype(np.float32)
+        gram = (scaled @ scaled.T).astype(float) + np.eye(len(scaled))
+        self._follow = np.linalg.inv(gram).astype(np.float32) @ self._departures
+        overlap = lines.astype(np.float32) @ scaled.T
+        self._unlike = self._lines - overlap @ self._follow
+        self._scaled = self._unlike * self._root
+        gram = self._scaled @ lines.T
+        self._gram = (gram + gram.T) / 2
+        self._covariance = _inverse(self._gram)
 
-    def _add_departures(self, flux: Array, strong: Array) -> None:
-        """Columns of zero area, so that each line's amplitude stays its whole flux."""
-        profile, count = self._kinematics.profile, len(_DEPARTURES)
-        offset, width, shared, alone = _DEPARTURES.T[:, :, None]
+    def _departures_of(self, flux: Array, snr: Array) -> Array:
+        """Rows of zero area and unit prior, so that each line's amplitude stays its whole flux."""
+        profile = self._kinematics.profile
+        offset, width, shared, alone, least_snr = _DEPARTURES.T[:, :, None]
         moved = self._windows.profiles(
             profile.centres + offset * profile.sigmas, width * profile.sigmas
         )
         moved = (moved - self._cores) * (flux[OWNERS] * STRENGTHS).astype(np.float32)[:, None]
-        rows = np.arange(count)[:, None]
-        columns = [self._lines, self._windows.design(moved, rows + 0 * OWNERS) * shared]
-        if strong.any():
-            members = np.flatnonzero(strong[OWNERS])
-            own = rows + count * (np.cumsum(strong) - 1)[OWNERS[members]]
-            columns.append(self._windows.design(moved[:, members] * alone[..., None], own, members))
-        self._design = np.vstack(columns)
-        self._priors = (np.arange(len(self._design)) >= len(LINES)).astype(float)
+        rows, members = np.indices(moved.shape[:2])
+        found = [self._windows.design(moved, rows) * shared]
+        if (strong := snr > least_snr).any():
+            own = strong[:, OWNERS]
+            rows = (np.cumsum(strong) - 1).reshape(strong.shape)[:, OWNERS]
+            values = (moved * alone[..., None])[own]
+            found.append(self._windows.design(values, rows[own], members[own]))
+        return np.vstack(found)
 
-    def solve(self, residual: Array, starlight: Array, noise: Array) -> Gas:
-        near, count = self._windows.pixels, len(LINES)
-        data, design = residual[near], self._design
-        root = 1 / np.hypot(noise[near], 0.5 * _PROFILE_ERROR * data)
-        scaled = design * root
-        gram, pull = scaled @ scaled.T + np.diag(self._priors), scaled @ (data * root)
-        covariance = _inverse(gram)
-        flux = (covariance @ pull)[:count]
+    def solve(self, residual: Array, starlight: Array, *, widening: float = 1.0) -> Gas:
+        """`widening` is how many times larger the noise is than it seemed at first."""
+        near = self._windows.pixels
+        pull = self._scaled @ (residual[near] * self._root)
+        flux = self._covariance @ pull
         continuum = np.interp(self._windows.centres[FIRST_MEMBERS], self._pixels.centre, starlight)
         floor = np.hypot(_UNDERLYING * continuum, _PROFILE_ERROR * flux)
-        error = np.hypot(np.sqrt(covariance.diagonal()[:count]), floor)
+        error = np.hypot(widening * np.sqrt(np.abs(self._covariance.diagonal())), floor)
         covered = self._cover[FIRST_MEMBERS] > _LEAST_COVER
-
-        model, model_error = np.zeros((2, len(residual)))
-        balmer, untrusted = np.zeros((2, len(residual))), np.zeros(len(CENTRES), bool)
-        tied, tied_error = np.zeros((2, count))
+        model, (tied, tied_error) = np.zeros(len(residual)), np.zeros((2, len(LINES)))
+        covariance = self._covariance
         if self._kinematics.detected:
-            gram[:count, :count] += _ties(np.where(covered, flux, 0), error)
-            covariance = _inverse(gram)
-            solution = covariance @ pull
-            tied = solution[:count] = np.maximum(solution[:count], 0)
-            own = np.minimum(floor, 0.5 * tied)
-            tied_error = np.hypot(np.sqrt(covariance.diagonal()[:count]), own)
-            model[near] = fitted = solution @ design
-            variance = np.einsum("cn,cn->n", covariance @ design, design) + own**2 @ self._lines**2
-            model_error[near] = np.sqrt(np.maximum(variance, 0))
-            doubt = 0.3 * tied * BALMER
-            balmer[:, near] = doubt[0] * self._lines[0], doubt[1:] @ self._lines[1:]
-            untrusted = self._untrusted(residual - model, model, starlight, noise, fitted)
+            covariance = _inverse(self._gram + _ties(np.where(covered, flux, 0), error))
+            tied = np.maximum(covariance @ pull, 0)
+            tied_error = np.minimum(floor, 0.5 * tied)
+            left = (residual[near] - tied @ self._lines) * self._root**2
+            profiles = (self._departures @ left.astype(np.float32)) @ self._follow
+            model[near] = tied @ self._lines + profiles
+            covariance = widening**2 * covariance + np.diag(tied_error**2)
+            tied_error = np.sqrt(np.abs(covariance.diagonal()))
         flux, error = np.where(covered, [flux, error], np.nan)
-        return Gas(
-            self._kinematics, flux, error, tied, tied_error, continuum, model, model_error,
-            balmer, untrusted,
-        )  # fmt: skip
+        return Gas(self._kinematics, flux, error, tied, tied_error, covariance, continuum, model)
 
-    def _untrusted(
-        self, left: Array, model: Array, starlight: Array, noise: Array, fitted: Array
-    ) -> Array:
+    def model_error(self, gas: Gas) -> Array:
+        error = np.zeros(len(gas.model))
+        if gas.kinematics.detected:
+            variance = np.einsum("ln,ln->n", gas.covariance @ self._unlike, self._unlike)
+            variance += np.einsum("dn,dn->n", self._follow, self._departures)
+            near = self._windows.pixels
+            error[near] = np.sqrt(np.abs(variance) + (_PROFILE_ERROR / 2 * gas.model[near]) ** 2)
+        return error
+
+    def balmer_doubt(self, gas: Gas) -> Array:
+        """(2, pixels) how far Hα, and the rest of its series, may move when the stars do."""
+        doubt, rows = 0.3 * gas.tied_flux * BALMER, np.zeros((2, len(gas.model)))
+        rows[:, self._windows.pixels] = doubt[0] * self._lines[0], doubt[1:] @ self._lines[1:]
+        return rows
+
+    def untrusted(self, gas: Gas, residual: Array, starlight: Array) -> tuple[Array, Array]:
+        """Which members are bright and cut by a gap; and which leave far more than the noise."""
         index = self._windows.index
-        core = self._cores > 0.02 * self._cores.max(axis=1, keepdims=True)
-        core &= self._pixels.good[index]
-        allowed = noise[index] ** 2 + (0.05 * starlight[index]) ** 2
-        size = core.sum(axis=1) + 1e-9
-        missed = (core * left[index] ** 2 / allowed).sum(axis=1) / size > 9
-        bright = (core * model[index] ** 2 / allowed).sum(axis=1) / size > 1
-        return bright & (missed | (self._cover < _LEAST_COVER))
+        model, seen = gas.model[index], self._pixels.good[index] & self._windows.inside
+        allowed = self._noise[index] ** 2 + (0.1 * starlight[index]) ** 2 + (0.03 * model) ** 2
+        cut = (self._cover < _LEAST_COVER) & (self._cover > 0.02)
+        cut &= (seen * model**2 > allowed).any(axis=1)
+        far = seen & ((residual[index] - model) ** 2 > 25 * allowed)
+        missed = far.sum(axis=1) * self._pixels.width > max(200, 0.9 * self._pixels.width)
+        return cut, missed & (np.arange(len(CENTRES)) < _MAIN.stop)
 
 
 def _ties(flux: Array, error: Array) -> Array:
@@ -282,4 +296,4 @@ _CONTRASTS = np.array(
 
 def _inverse(gram: Array) -> Array:
     """A line that no pixel covers gets a huge variance and zero flux."""
-    return np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + 1e-16))
+    return np.linalg.inv(gram + np.diag(1e-6 * gram.diagonal() + 1e-16))

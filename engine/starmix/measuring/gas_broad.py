@@ -7,14 +7,17 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.measuring.gas import Profile
-from starmix.measuring.gas_lines import CENTRES, OWNERS, STRENGTHS, gaussians
+from starmix.measuring.gas_lines import OWNERS, STRENGTHS, gaussians
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Bins
+from starmix.measuring.starlight_pixels import Bins, median
 from starmix.spectra.masks import Interval
 
-_SIGMAS = np.array([600.0, 850.0, 1200.0, 1700.0, 2400.0, 3400.0])  # km/s
+_SIGMAS = np.array([850.0, 1100.0, 1400.0, 1800.0, 2300.0, 3000.0, 4000.0])  # km/s
+_WIDEST_NARROW = 220.0  # km/s
+_OUTFLOW = 380.0  # km/s, the σ of a wind, which the forbidden lines share
 _REACH = 11_000.0  # km/s
 _LEAST_SNR = 6.0
+_WORST_MISFIT = 25.0
 _LEAST_SHARE = 0.3  # of the narrow line's flux; the wings of a starburst's lines hold less
 # The lines to try, in order, with the equivalent width in Å that misfit starlight cannot reach.
 _TRIED = ((6562.80, 10.0), (4861.33, 8.0))
@@ -34,10 +37,14 @@ class BroadLine(NamedTuple):
         )
 
     @property
+    def bright(self) -> bool:
+        """Whether the nucleus's continuum and fainter lines matter beside the stars."""
+        return self.ew > 3 * dict(_TRIED)[self.wavelength]
+
+    @property
     def intervals(self) -> list[Interval]:
-        """Where it and its fellows lie. Those of a faint nucleus are lost in the starlight."""
         reach = 3 * self.sigma / SPEED_OF_LIGHT
-        lines = _MASKED if self.ew > 3 * dict(_TRIED)[self.wavelength] else dict(_TRIED)
+        lines = _MASKED if self.bright else dict(_TRIED)
         return [(line * (1 - reach), line * (1 + reach)) for line in lines]
 
 
@@ -47,7 +54,9 @@ def find_broad_line(bins: Bins, stars: Array, narrow: Profile) -> BroadLine | No
         centre = float(to_velocity(wavelength)) + narrow.velocity
         ends = centre + np.array([-_REACH, -3000, 3000, _REACH])
         start, left, right, stop = bins.centre.searchsorted(ends)
-        if min(left - start, stop - right) >= 2 and (right - left) * bins.width > 3500:
+        core = np.diff(bins.centre.searchsorted(centre + np.array([-1.1, 1.1]) * bins.width))
+        covered = core[0] >= 2 and (right - left) * bins.width > 3500
+        if covered and min(left - start, stop - right) >= 2:
             found = _fit(bins, slice(start, stop), stars, centre, narrow)
             ew = found[0] * wavelength / SPEED_OF_LIGHT
             if ew < least_ew:
@@ -62,26 +71,48 @@ def _fit(
     """Equivalent width and σ in km/s, and flux; zeros if there is no broad line."""
     low, high, flux = bins.low[near], bins.high[near], bins.flux[near]
     members = np.flatnonzero((narrow.centres > low[0]) & (narrow.centres < high[-1]))
-    centres, sigmas = narrow.centres[members, None], narrow.sigmas[members, None]
+    centres = narrow.centres[members, None]
+    # A broad line may have widened the narrow ones' fit.
+    sigma = min(np.exp(narrow.log_sigma), np.hypot(_WIDEST_NARROW, bins.width))
+    widths = np.reshape([sigma, np.hypot(1.5 * sigma, _OUTFLOW)], (2, 1, 1))
     grouped = (np.unique(OWNERS[members])[:, None] == OWNERS[members]) * STRENGTHS[members]
-    own = int(np.abs(CENTRES[members] + narrow.velocity - centre).argmin())
-    cores, wings = grouped @ gaussians(low, high, centres, np.array([sigmas, 1.8 * sigmas]))
-    along = (bins.centre[near] - centre) / _REACH
+    lines = np.vstack(grouped @ gaussians(low, high, centres, widths))  # cores, then wings
     shape = stars[near] / stars[near].mean()
     root = 1 / np.sqrt(bins.variance[near] + (0.03 * flux) ** 2 + 1e-4)
-    others = np.vstack([cores, wings, shape * along, shape]) * root
-    trials = gaussians(low, high, centre, _SIGMAS[:, None]) * root
-    gram = others @ others.T
-    columns = np.vstack([trials, flux * root])
-    follow = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-16), others @ columns.T)
-    columns -= follow.T @ others
-    norm = np.einsum("sn,sn->s", columns[:-1], columns[:-1]) + 1e-30
-    snr = columns[:-1] @ columns[-1] / np.sqrt(norm) * (2 * sigmas[own, 0] < _SIGMAS)
+    others = np.vstack([lines, shape * (bins.centre[near] - centre) / _REACH, shape]) * root
+    trials, data = gaussians(low, high, centre, _SIGMAS[:, None]) * root, flux * root
+
+    used = np.ones(len(others), bool)
+    while True:  # narrow lines in absorption could carve a broad one into any shape
+        best, broad, snr, rest, misfit = _best_trial(trials, others * used[:, None], data)
+        negative = rest[:-2] < 0
+        if snr < _LEAST_SNR / 2 or not negative.any():
+            break
+        used[:-2] &= ~negative
+    own = grouped[:, np.abs(centres[:, 0] - centre).argmin()].argmax() + np.array([0, len(grouped)])
+    if snr < _LEAST_SNR * max(misfit, 1) ** 0.25 or broad < _LEAST_SHARE * rest[own].sum():
+        return 0.0, 0.0, 0.0
+    # Where a spectrum fades out, its shoulder is no line: a line stands over both of its sides.
+    level, edge = flux / shape, len(flux) // 6
+    sides = max(median(level[: edge + 1]), median(level[-edge - 1 :]))
+    top = median(level[np.abs(bins.centre[near] - centre) < max(1500, bins.width)])
+    if misfit > _WORST_MISFIT or top - sides < 0.15 * broad / _SIGMAS[best]:
+        return 0.0, 0.0, 0.0
+    used[len(grouped) : -2] = False  # the wings were the broad line's own core
+    best, broad, _, rest, _ = _best_trial(trials, others * used[:, None], data)
+    return broad / max(rest[-1], 0.02), _SIGMAS[best], broad
+
+
+def _best_trial(
+    trials: Array, others: Array, data: Array
+) -> tuple[int, float, float, Array, float]:
+    """Which trial best joins the others: its flux and S/N, their amplitudes, and reduced χ²."""
+    gram, rows = others @ others.T, np.vstack([trials, data])
+    follow = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-16), others @ rows.T)
+    rows -= follow.T @ others
+    norm = np.sqrt(np.einsum("sn,sn->s", rows, rows)) + 1e-15
+    snr = rows[:-1] @ rows[-1] / norm[:-1]
     best = int(snr.argmax())
-    broad = snr[best] / np.sqrt(norm[best])
-    rest = follow[:, -1] - broad * follow[:, best]
-    misfit = (columns[-1] @ columns[-1] - snr[best] ** 2) / max(len(flux) - len(others) - 1, 1)
-    row = int(grouped[:, own].argmax())
-    in_narrow = rest[row] + rest[row + len(cores)]
-    seen = snr[best] > _LEAST_SNR * np.sqrt(max(misfit, 1)) and broad > _LEAST_SHARE * in_narrow
-    return (broad / max(rest[-1], 0.02), _SIGMAS[best], broad) if seen else (0.0, 0.0, 0.0)
+    flux = snr[best] / norm[best]
+    misfit = (norm[-1] ** 2 - snr[best] ** 2) / max(len(data) - len(others) - 1, 1)
+    return best, flux, snr[best], follow[:, -1] - flux * follow[:, best], misfit

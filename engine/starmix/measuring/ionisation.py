@@ -44,14 +44,18 @@ def _hyperbola(x: Array | float, end: float, top: float) -> Array:
 def ionisation_of(columns: Mapping[str, Any]) -> str:
     """From the fluxes and equivalent widths of narrow lines, and their errors."""
 
-    def seen(line: str) -> bool:
-        return columns[f"{line}_flux"] > DETECTED * columns[f"{line}_flux_err"]
+    def seen(line: str, sigmas: float = DETECTED) -> bool:
+        return columns[f"{line}_flux"] > sigmas * columns[f"{line}_flux_err"]
 
     def weak(line: str) -> bool:
         return columns[f"{line}_gas_ew"] + 2 * columns[f"{line}_gas_ew_err"] < WHAN_RETIRED
 
     halpha, nii = columns["halpha_flux"], columns["nii_flux"]
+    most_nii = max(nii, 0) + 2 * columns["nii_flux_err"]
     if math.isnan(halpha + nii):
+        # Hα may be lost in a gap, as when it saturates, but dust only raises it over Hβ.
+        if seen("hbeta") and most_nii < 10**WHAN_STAR_FORMATION * 2.86 * columns["hbeta_flux"]:
+            return STAR_FORMATION
         quiet = weak("oii") and not any(map(seen, ("oii", "oiii", "hbeta", "halpha")))
         return NO_GAS if quiet else UNKNOWN
     if not seen("halpha"):
@@ -59,9 +63,8 @@ def ionisation_of(columns: Mapping[str, Any]) -> str:
             return LINER
         return NO_GAS if weak("halpha") else UNKNOWN
     retired = columns["halpha_gas_ew"] < WHAN_RETIRED
-    if not seen("nii"):
-        limit = math.log10((max(nii, 0) + 2 * columns["nii_flux_err"]) / halpha)
-        return STAR_FORMATION if limit < WHAN_STAR_FORMATION else UNKNOWN
+    if not seen("nii", 2):
+        return STAR_FORMATION if most_nii < 10**WHAN_STAR_FORMATION * halpha else UNKNOWN
     x = math.log10(nii / halpha)
     if seen("oiii") and seen("hbeta"):
         y = math.log10(columns["oiii_flux"] / columns["hbeta_flux"])

@@ -19,7 +19,7 @@ from starmix.measuring.gas_lines import CENTRES, FIRST_MEMBERS, NAMES, WAVELENGT
 from starmix.measuring.ionisation import BROAD_LINES, UNKNOWN, ionisation_of
 from starmix.measuring.starlight import Starlight, first_kinematics, refine
 from starmix.measuring.starlight_models import StarlightModels, starlight_models, to_velocity
-from starmix.measuring.starlight_pixels import Bins, Observed, binned, observed, within
+from starmix.measuring.starlight_pixels import Bins, Observed, binned, median, observed, within
 from starmix.measuring.wolf_rayet import blue_bump, is_wolf_rayet
 from starmix.spectra.frames import Pixels
 from starmix.spectra.indices import measure_index
@@ -38,8 +38,8 @@ _FEWEST_BINS = 20
 _WIDEST_PIXEL = 3200.0  # km/s, about 50 Å
 _FIRST_MASK = 330.0  # km/s on each side of a line, until the gas is known
 _MOST_STEPS = 4
-_BRIGHT_NUCLEUS = 40.0  # Å of a broad line, at which its continuum dilutes the stars' lines
-_STRONG_GAS = 20.0  # Å of Hα or a like line, which shows that a featureless continuum is stars
+_MISSED_REACH = 1000.0  # km/s
+_STRONG_GAS = 10.0  # Å of Hα or a like line, which shows that a featureless continuum is stars
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +88,9 @@ class _Parts:
     starlight: Array
     noise: Array  # with what correlation and misfit add
     gas: Gas
+    gas_error: Array
+    cut: Array  # whether each member of a line is bright, and cut by a gap
+    missed: Array  # whether it leaves far more than the noise
     broad: BroadLine | None
 
 
@@ -117,22 +120,26 @@ def _fit(models: StarlightModels, pixels: Observed, raw: Bins) -> _Parts:
 
     bins = raw
     if kinematics.detected:
-        gas = lines.solve(residual - nucleus, starlight, noise)
+        gas = lines.solve(residual - nucleus, starlight)
         emission = raw.mean(gas.model)
         bins = replace(
             raw,
             flux=raw.flux - emission,
             variance=raw.variance + (0.2 * emission) ** 2,
-            gas=raw.mean(gas.balmer_errors),
+            gas=raw.mean(lines.balmer_doubt(gas)),
+            ionised=bool((gas.tied_flux[:4] > 300 * gas.continuum[:4]).any()),
         )
+    first_excess = stars.excess
     for _ in range(_MOST_STEPS):
         last, stars = stars, refine(models, bins, stars)
-        if stars.settled and stars.excess < 1.5 * last.excess:
+        if stars.settled and 0.6 < stars.excess / last.excess < 1.5:
             break
-    starlight = stars.on(models, raw, pixels)
-    noise = _noise(pixels, stars, starlight)
-    gas = lines.solve(pixels.flux - starlight - nucleus, starlight, noise)
-    return _Parts(pixels, bins, stars, starlight, noise, gas, broad)
+    starlight, widening = stars.on(models, raw, pixels), np.sqrt(stars.excess / first_excess)
+    residual = pixels.flux - starlight - nucleus
+    gas = lines.solve(residual, starlight, widening=widening)
+    error, (cut, missed) = lines.model_error(gas), lines.untrusted(gas, residual, starlight)
+    missed &= broad is None
+    return _Parts(pixels, bins, stars, starlight, noise * widening, gas, error, cut, missed, broad)
 
 
 def _without_lines(bins: Bins, velocity: float) -> Bins:
@@ -154,12 +161,15 @@ def _described(
     columns |= properties.goodness(stars, parts.bins, seen.has_errors)
     lines_seen = columns["stellar_lines_snr"] > properties.LINES_SEEN
     found = []
-    if parts.broad and parts.broad.ew > _BRIGHT_NUCLEUS:
+    if parts.broad and parts.broad.bright:
         found.append(({}, ["No stellar properties: a broad-line nucleus outshines the stars."]))
     elif lines_seen:
         found.append(properties.dispersion(stars, models, parts.bins, resolution))
         found.append(properties.populations(stars, models, parts.bins))
-    elif any(columns[f"{line}_gas_ew"] > _STRONG_GAS for line in ("halpha", "hbeta", "oii")):
+    elif any(
+        columns[f"{line}_gas_ew"] - 3 * columns[f"{line}_gas_ew_err"] > _STRONG_GAS
+        for line in ("halpha", "hbeta", "oii")
+    ):
         found.append(({}, ["No stellar dispersion: no absorption line is detected."]))
         found.append(properties.populations(stars, models, parts.bins))
     else:
@@ -178,8 +188,8 @@ def _described(
     return SpectrumFit(
         starlight=placed(parts.starlight * seen.unit),
         gas=placed(gas.model * seen.unit),
-        gas_error=placed(gas.error * seen.unit),
-        calibration=placed(calibration / np.median(stars.calibration)),
+        gas_error=placed(parts.gas_error * seen.unit),
+        calibration=placed(calibration / median(stars.calibration)),
         unfitted=_unfitted(parts),
         velocity=float(stars.kinematics.velocity if lines_seen else gas_velocity),
         columns=MappingProxyType(columns),
@@ -191,8 +201,8 @@ def _gas_columns(parts: _Parts, resolution: float | None) -> dict[str, Any]:
     per_velocity = WAVELENGTHS[FIRST_MEMBERS] / SPEED_OF_LIGHT
     flux, error = gas.flux * per_velocity, gas.flux_error * per_velocity
     # A width over a continuum that may be zero has no meaning.
-    level = np.interp(CENTRES[FIRST_MEMBERS], parts.bins.centre, parts.bins.variance) ** 0.5
-    continuum = np.where(gas.continuum > 0.3 * level, gas.continuum, np.nan)
+    least = 0.2 * median(parts.bins.variance) ** 0.5
+    continuum = np.where(gas.continuum > least, gas.continuum, np.nan)
     columns: dict[str, Any] = {}
     for line in GAS_LINES:
         rows = [NAMES.index(n) for n in (("sii_6716", "sii_6731") if line == "sii" else (line,))]
@@ -227,13 +237,13 @@ def _gas_columns(parts: _Parts, resolution: float | None) -> dict[str, Any]:
     )
     bump = blue_bump(pixels, stars, parts.noise, profile)
     columns["wr_bump_ew"], columns["wr_bump_ew_err"] = bump
-    columns["wolf_rayet"] = is_wolf_rayet(*bump, columns["hbeta_gas_ew"])
+    columns["wolf_rayet"] = is_wolf_rayet(columns)
     return columns
 
 
 def _unfitted(parts: _Parts) -> tuple[Interval, ...]:
-    profile, untrusted = parts.gas.kinematics.profile, parts.gas.untrusted
-    reach = 4 * profile.sigmas + parts.pixels.width / 2
+    profile, untrusted = parts.gas.kinematics.profile, parts.cut | parts.missed
+    reach = 4 * profile.sigmas + parts.pixels.width / 2 + _MISSED_REACH * parts.missed
     ends = np.exp(np.array([profile.centres - reach, profile.centres + reach]) / SPEED_OF_LIGHT)
     intervals = [*ends.T[untrusted], *(parts.broad.intervals if parts.broad else ())]
     return tuple(sorted((float(start), float(stop)) for start, stop in intervals))

@@ -15,20 +15,23 @@ from starmix.measuring.starlight_histories import PROPERTIES, Posterior, posteri
 from starmix.measuring.starlight_models import (
     BROAD_TERMS,
     BROADENINGS,
+    FIRST_NODE,
     SMOOTH_TERMS,
     STEP,
     StarlightModels,
+    to_velocity,
 )
-from starmix.measuring.starlight_pixels import Bins, Observed, block_sums, high_pass
+from starmix.measuring.starlight_pixels import Bins, Observed, block_sums, high_pass, median
 
-_MODEL_ERROR = 0.01  # of the flux in a bin: no library follows a galaxy more closely
+_MODEL_ERROR = 0.02  # of the flux in a bin: no library follows a galaxy more closely
 _FIRST_MODEL_ERROR = 0.05
+# Beyond these lie the gas's own continuum, and TiO bands under the night sky.
+_TRUSTED = to_velocity(np.array([3740.0, 6800.0]))
 _OUTLIER = 3.0  # σ, beyond which a bin loses weight
 _CORRELATED = 800.0  # km/s, over which residuals are summed to see how far they exceed the noise
 _REACH = 3  # steps, of the differences that give the derivatives
-_ROUGH_HISTORIES = 3000
-_SHIFTS = np.arange(-800.0, 801.0, 80.0)  # km/s
-_FIRST_NODE = 4
+_SEARCH = 40  # steps on each side of rest
+_CLEAR = 5.0  # σ, of a match that gives the first velocity
 
 
 class Kinematics(NamedTuple):
@@ -45,7 +48,7 @@ class Starlight:
     kinematics: Kinematics
     variance_error: float
     settled: bool  # another step would hardly move the kinematics
-    shapes: Array  # (n, K)
+    shapes: Array  # (K, n)
     stars: Array  # dust-free, with a mean of 1 in the light window
     calibration: Array  # the smooth factor
     factor: Array  # that, times the features that follow abundance
@@ -58,7 +61,7 @@ class Starlight:
     def on(self, models: StarlightModels, bins: Bins, pixels: Observed) -> Array:
         """The model on the native pixels."""
         node, velocity = self.about
-        integral = models.integrals(node) @ np.append(1, self.amplitudes).astype(np.float32)
+        integral = models.mixture(node, self.amplitudes)
         low, high = _steps(models, pixels.low - velocity, pixels.high - velocity)
         stars, slopes = _with_derivatives(integral, low, high, bins.along(pixels.centre))
         factor = np.interp(pixels.centre, bins.centre, self.factor)
@@ -67,17 +70,16 @@ class Starlight:
 
 def first_kinematics(models: StarlightModels, bins: Bins) -> Kinematics:
     """The velocity at which a typical galaxy's lines best match, if they do so clearly."""
-    integral = models.integrals(_FIRST_NODE) @ np.append(1, models.typical).astype(np.float32)
     low, high = _steps(models, bins.low, bins.high)
     weight = bins.used / (bins.variance + _FIRST_MODEL_ERROR**2)
-    weighted = weight * np.clip(high_pass(bins.flux, weight, bins), -0.5, 0.5)
-    moved = np.rint(_SHIFTS / STEP).astype(int)[:, None]
-    stars = integral.take(high - moved, mode="clip") - integral.take(low - moved, mode="clip")
-    lines = high_pass(stars[len(moved) // 2] / (high - low), weight, bins)
-    # The data have lost their continuum, and a second pass takes it from every template at once.
-    score = stars @ (weight * high_pass(weighted / (weight + 1e-30), weight, bins) / (high - low))
-    clear = score.max() > 4 * np.sqrt(weight @ lines**2)
-    return Kinematics(_SHIFTS[score.argmax()] if clear else 0.0, BROADENINGS[_FIRST_NODE] ** 2)
+    lines = high_pass(bins.flux[None], weight, bins)[0]
+    limit = 0.3 + 2 * np.sqrt(bins.variance)
+    weighted = weight * np.where(np.abs(lines) < limit, lines, 0) / (high - low)
+    size, typical = len(models.typical_lines), models.typical_lines
+    edges = np.bincount(high, weighted, size) - np.bincount(low, weighted, size)
+    score = np.correlate(np.pad(edges, _SEARCH), typical)
+    clear = score.max() > _CLEAR * np.linalg.norm(weighted * (typical[high] - typical[low]))
+    return Kinematics(STEP * (score.argmax() - _SEARCH) * clear, BROADENINGS[FIRST_NODE] ** 2)
 
 
 def refine(
@@ -90,27 +92,26 @@ def refine(
     node = int(np.abs(BROADENINGS**2 - variance).argmin())
     table = models.integrals(node)
     low, high = _steps(models, bins.low - velocity, bins.high - velocity)
-    shapes = (table.take(high, axis=0) - table.take(low, axis=0))[:, 1:]
-    shapes /= (high - low).astype(np.float32)[:, None]
-    integral = table @ np.append(1, amplitudes).astype(np.float32)
+    shapes = table.take(high, axis=0) - table.take(low, axis=0)
+    shapes = np.multiply(shapes.T[1:], 1 / (high - low), dtype=np.float32, order="C")
+    integral = models.mixture(node, amplitudes)
     stars, slopes = _with_derivatives(integral, low, high, bins.along(bins.centre))
     stars = np.maximum(stars, 0.02)
-    terms = models.terms.take((low + high) // 2, axis=0)
+    terms = models.terms.take((low + high) // 2, axis=0).T.copy()
     response = _response(models, bins, stars, terms)
-    weight = _weights(bins, last, response * stars)
+    weight, trust = _weights(bins, last, response * stars)
 
-    # Columns: the shapes, then what is integrated out, then the residual.
-    k, c = shapes.shape[1], terms.shape[1]
-    design = np.empty((k + c + len(slopes) + len(bins.gas) + 1, len(stars)))
-    np.multiply(shapes.T, response, out=design[:k])
-    np.multiply(terms.T, response * stars, out=design[k : k + c])
-    design[k + c : -1] = np.vstack([slopes * response, bins.gas])
-    design[-1] = bins.flux - response * stars
+    # Rows: the shapes, then what is integrated out, then the residual.
+    k, c = len(shapes), len(terms)
+    root = np.sqrt(weight * trust)
+    design = np.empty((k + c + len(slopes) + len(bins.gas) + 1, len(stars)), np.float32)
+    np.multiply(shapes, (response * root).astype(np.float32), out=design[:k])
+    np.multiply(terms, (response * stars * root).astype(np.float32), out=design[k : k + c])
+    design[k + c :] = root * np.vstack([slopes * response, bins.gas, bins.flux - response * stars])
     assumed = max(BROADENINGS[node], 100.0) ** 2
     priors = [models.term_priors, (150, 2 * assumed, 40, 0.4 * assumed), np.ones(len(bins.gas))]
-    root = np.sqrt(weight / (last.excess if last else 1))
-    design *= root
-    gram = design @ design.T
+    gram = (design @ design.T).astype(float)
+    gram.flat[:: len(gram) + 1] *= 1 + 3e-6  # more than single precision's rounding
     others = slice(k, -1)
     covariance = np.linalg.inv(gram[others, others] + np.diag(np.concatenate(priors) ** -2.0))
     response_to = covariance @ gram[others]  # how the others follow each column
@@ -120,16 +121,18 @@ def refine(
         models.histories,
         precision,
         left[:k, -1] + precision @ amplitudes,
-        _ROUGH_HISTORIES if rough else None,
+        rough=rough,
+        may_be_poor=not bins.ionised,
     )
     mean = found.draws[:-PROPERTIES].mean(axis=1)
     step = mean - amplitudes
     fitted = response_to[:, -1] - response_to[:, :k] @ step
 
     line_terms = fitted[c : c + len(slopes)]
-    moved = np.maximum(stars + shapes @ step, 0.02)
-    smooth = terms[:, :SMOOTH_TERMS] @ fitted[:SMOOTH_TERMS]
-    factor = response * (1 + stars / moved * (terms @ fitted[:c]))
+    moved = np.maximum(stars + step.astype(np.float32) @ shapes, 0.02)
+    sizes = fitted[:c].astype(np.float32)
+    smooth = sizes[:SMOOTH_TERMS] @ terms[:SMOOTH_TERMS]
+    factor = response * (1 + stars / moved * (sizes @ terms))
     model = factor * moved + response * (line_terms @ slopes)
     residual = (bins.flux - model - fitted[c + len(slopes) :] @ bins.gas) * np.sqrt(weight)
     spread = np.var(response_to[c + 1, :k] @ found.draws[:k]) + covariance[c + 1, c + 1]
@@ -178,24 +181,29 @@ def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -
     error = (norm + 1e-12) ** -0.5
     ratio = np.maximum(flux * error**2, 0.5 * error)
     root = (norm > 0) / np.hypot(error / ratio, 0.02)
-    broad = terms[:, :BROAD_TERMS]
-    design = broad[size // 2 :: size][: len(root)] * root[:, None]
-    normal = design.T @ design + np.diag(models.term_priors[:BROAD_TERMS] ** -2.0)
-    return np.exp(broad @ np.linalg.solve(normal, design.T @ (root * np.log(ratio))))
+    broad = terms[:BROAD_TERMS]
+    design = broad[:, size // 2 :: size][:, : len(root)] * root
+    normal = design @ design.T + np.diag(models.term_priors[:BROAD_TERMS] ** -2.0)
+    return np.exp(np.linalg.solve(normal, design @ (root * np.log(ratio))) @ broad)
 
 
-def _weights(bins: Bins, last: Starlight | None, guess: Array) -> Array:
-    """Inverse variances, lowered where the last model missed by far, as at a cosmic ray."""
-    model, error = (last.model, _MODEL_ERROR) if last else (guess, _FIRST_MODEL_ERROR)
-    variance = bins.variance + (error * guess) ** 2
-    expected = variance * last.excess if last else variance + (0.1 * guess) ** 2
-    misses = (bins.flux - model) ** 2 / (_OUTLIER**2 * (expected + (bins.gas**2).sum(axis=0)))
-    return bins.used / variance / np.maximum(misses, 1) ** 2
+def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, Array | float]:
+    """Inverse variances, lower at outliers; and by how much a misfit lowers them all."""
+    trusted = (bins.centre > _TRUSTED[0]) & (bins.centre < _TRUSTED[1])
+    variance = bins.variance + (np.where(trusted, _MODEL_ERROR, _FIRST_MODEL_ERROR) * guess) ** 2
+    if last is None:
+        misses = (bins.flux - guess) ** 2 / (variance + (0.1 * guess) ** 2)
+        trust = variance / (variance + (0.5 * _FIRST_MODEL_ERROR * guess) ** 2)
+    else:
+        misses = (bins.flux - last.model) ** 2 / (variance * last.excess + (bins.gas**2).sum(0))
+        trust = 1 / last.excess
+    return bins.used / variance / np.maximum(misses / _OUTLIER**2, 1) ** 2, trust
 
 
 def _excess(residual: Array, bins: Bins) -> float:
     """Sums of neighbours show correlated noise and misfit, which χ² alone would not."""
     size = max(round(_CORRELATED / bins.width), 1)
-    sums = block_sums(residual, size)
+    limit = 4.5 * median(np.abs(residual[bins.used]))
+    sums = block_sums(np.clip(residual, -limit, limit), size)
     free = max(bins.used.sum() - 1.5 * size * np.ptp(bins.centre) / 10_000, bins.used.sum() / 2)
     return max(float(sums @ sums / free), 1.0)

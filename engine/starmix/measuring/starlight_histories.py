@@ -11,24 +11,27 @@ from starmix.libraries.library import GALACTIC_Z, SOLAR_Z
 LOG_AGE, METALLICITY, YOUNG, YOUNG_LOG_AGE = range(-4, 0)
 PROPERTIES = 4
 
-_HISTORIES = 16_000
-_POOR_HISTORIES = 800
+_HISTORIES = 8000
 _POOR_PRIOR = 0.01  # old metal-poor populations are rare outside star clusters
 _SPREADS = (0.04, 0.12, 0.25, 0.45)  # dex: how long an episode lasts
-_NEIGHBOURS = 300
+_NEIGHBOURS = 200
 _NEIGHBOUR_CHI2 = 5.0
-_DRAWS = 600
+_DRAWS = 400
+_SEED = 0
+_METALLICITY_SLACK = 0.08  # dex
 
 
 class Histories(NamedTuple):
-    values: Array  # (K + PROPERTIES, N): the amplitude of each shape, then the properties
-    poor: Array  # (N,) whether a history is old and metal-poor
-    prior: Array  # (N,) weights
+    """Each is a column: the amplitudes of the K shapes, then the properties."""
+
+    ordinary: Array  # (K + PROPERTIES, N)
+    poor: Array | None  # (K + PROPERTIES, D) old and metal-poor, if the library has such models
+    poorest: float  # the least [M/H] of the ordinary ones
 
 
 class Posterior(NamedTuple):
     draws: Array  # (K + PROPERTIES, D), of equal weight
-    metal_poor_odds: float  # ln of the Bayes factor; NaN if the library has no such models
+    metal_poor_odds: float  # ln of the Bayes factor; NaN if it was not weighed
 
 
 def simulate(ssps: Array, log_ages: Array, metallicities: Array) -> Histories:
@@ -36,17 +39,12 @@ def simulate(ssps: Array, log_ages: Array, metallicities: Array) -> Histories:
 
     Shares are of light and not of mass, so the library needs no mass scale.
     """
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(_SEED)
     metals = np.log10(metallicities / SOLAR_Z)
-    poor_rows = (metallicities < GALACTIC_Z) & (metallicities[-1] >= GALACTIC_Z)
-    values = _galaxies(ssps[~poor_rows], log_ages, metals[~poor_rows], random)
-    prior = np.full(_HISTORIES, 1 / _HISTORIES)
-    if poor_rows.any():
-        values = np.vstack([values, _clusters(ssps, log_ages, metals, random)])
-        prior = np.append(prior, np.full(_POOR_HISTORIES, _POOR_PRIOR / _POOR_HISTORIES))
-    order = random.permutation(len(values))  # so that the first few are a fair sample
-    values = np.ascontiguousarray(values[order].T, np.float32)
-    return Histories(values, order >= _HISTORIES, prior[order].astype(np.float32))
+    poor = (metallicities < GALACTIC_Z) & (metallicities[-1] >= GALACTIC_Z)
+    ordinary = _galaxies(ssps[~poor], log_ages, metals[~poor], random)
+    clusters = _clusters(ssps, log_ages, metals, random).T.astype(float) if poor.any() else None
+    return Histories(np.ascontiguousarray(ordinary.T), clusters, metals[~poor][0])
 
 
 def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Generator) -> Array:
@@ -54,7 +52,7 @@ def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Gen
     # An old body, two episodes of any age, and stars that are forming now.
     centres = np.array(
         [
-            oldest + 0.05 - np.abs(random.normal(0, 0.4, n)),
+            oldest + 0.05 - np.abs(random.normal(0, 0.33, n)),
             random.uniform(-1.2, oldest, n),
             random.uniform(youngest, 0.3, n),
             random.uniform(youngest - 0.2, max(youngest, -1.5), n),
@@ -77,7 +75,7 @@ def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Gen
     shares = present * random.gamma([[1.5], [1.0], [0.7], [0.5]], size=(4, n))
     shares /= shares.sum(axis=0)
     own = random.uniform(metals[0] - 0.05, metals[-1] + 0.1, n) + random.normal(0, 0.15, (4, n))
-    spreads = random.integers(len(_SPREADS), size=(4, n))
+    spreads = random.integers([[2], [4], [4], [4]], size=(4, n))  # the old body formed quickly
     episodes = _episodes(ssps, log_ages)
     return sum(
         share[:, None].astype(np.float32) * _look_up(episodes, log_ages, metals, *episode)
@@ -86,13 +84,23 @@ def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Gen
 
 
 def _clusters(ssps: Array, log_ages: Array, metals: Array, random: np.random.Generator) -> Array:
-    """Old, metal-poor stars. Half have a blue horizontal branch, for which A stars stand in."""
-    n, episodes = _POOR_HISTORIES, _episodes(ssps, log_ages)
-    own = random.uniform(metals[0] - 0.2, np.log10(GALACTIC_Z / SOLAR_Z), n)
-    brief = np.zeros(n, int)
-    old = _look_up(episodes, log_ages, metals, brief, random.uniform(0.9, 1.15, n), own)
-    blue = _look_up(episodes, log_ages, metals, brief, random.uniform(-1.2, -0.3, n), own)
-    share = np.maximum(random.uniform(-0.2, 0.2, (n, 1)), 0)
+    """Old stars as poor as the poorest model or poorer, with a blue horizontal branch or none.
+
+    Such models are few and uncertain, so the trends of the richer ones are continued as well.
+    """
+    n, episodes = _DRAWS, _episodes(ssps, log_ages)
+
+    def at(centre: Array, metal: float | Array) -> Array:
+        return _look_up(episodes, log_ages, metals, np.zeros(n, int), centre, metal + 0 * centre)
+
+    age, edge = random.uniform(0.9, 1.15, n), metals[metals >= np.log10(GALACTIC_Z / SOLAR_Z)][0]
+    trends = at(age, metals[0]) - at(age, edge), at(age, edge) - at(age, edge + 0.35)
+    depth, own = random.uniform(0.4, 1.7, (n, 1)), random.uniform(-0.1, 1.1, (n, 1))
+    scale = 0.8 * (edge - metals[0]) / 0.35  # lines weaken more slowly as they fade
+    old = at(age, edge) + depth * (own * trends[0] + (1 - own) * scale * trends[1])
+    # A and B stars stand in for the horizontal branch, but their light counts as old.
+    blue = at(random.uniform(-1.6, -0.2, n), random.uniform(metals[0], edge, n))
+    share = np.maximum(random.uniform(-0.1, 0.25, (n, 1)), 0)
     old[:, :-PROPERTIES] += share * (blue - old)[:, :-PROPERTIES]
     return old
 
@@ -115,41 +123,55 @@ def _look_up(
 
 
 def posterior(
-    histories: Histories, precision: Array, pull: Array, count: int | None = None
+    histories: Histories,
+    precision: Array,
+    pull: Array,
+    *,
+    rough: bool = False,
+    may_be_poor: bool = True,
 ) -> Posterior:
-    """Draws given χ²(s) = sᵀ·precision·s − 2 pull·s, from the first `count` histories.
+    """Draws given χ²(s) = sᵀ·precision·s − 2 pull·s. A `rough` answer weighs fewer histories.
 
     Weighting the simulations by a sharp likelihood would leave one or two. So they are weighted
     by as large a power β of it as leaves some hundreds, and those are then moved by a Kalman
     update for the remaining power 1 − β (Frei & Künsch 2013).
     """
-    values, poor, prior = (part[..., :count] for part in histories)
-    k = len(pull)
+    k, values = len(pull), histories.ordinary[:, : _HISTORIES // 4 if rough else None]
     root = np.linalg.cholesky(precision + 1e-9 * (np.trace(precision) + 1) * np.eye(k))
+    target = np.linalg.solve(root, pull)[:, None]
     misses = root.T.astype(np.float32) @ values[:k]
-    misses -= np.linalg.solve(root, pull).astype(np.float32)[:, None]
+    misses -= target.astype(np.float32)
     chi2 = np.einsum("kn,kn->n", misses, misses)
-    chi2 -= chi2.min()
-    neighbours = max(_NEIGHBOURS * len(chi2) // len(histories.poor), _NEIGHBOURS // 3)
+    least = float(chi2.min())
+    chi2 -= least
+    neighbours = _NEIGHBOURS // 3 if rough else _NEIGHBOURS
     power = _NEIGHBOUR_CHI2 / max(np.partition(chi2, neighbours)[neighbours], _NEIGHBOUR_CHI2)
-    likelihood = np.exp(np.maximum(-0.5 * power * chi2, -60))
-    odds = np.nan
-    if poor.any():
-        odds = float(np.log(likelihood[poor].mean() / likelihood[~poor].mean()))
-    ladder = np.cumsum(likelihood * prior, dtype=float)
-    chosen = ladder.searchsorted((np.arange(_DRAWS) + 0.5) * (ladder[-1] / _DRAWS))
+    near = np.flatnonzero(chi2 < 20 / power)
+    ladder = np.cumsum(np.exp(-0.5 * power * chi2[near]), dtype=float)
+    chosen = near[ladder.searchsorted((np.arange(_DRAWS) + 0.5) * (ladder[-1] / _DRAWS))]
     draws = values.take(chosen, axis=1).astype(float)
-    if power < 0.999:
-        draws = _moved(draws, misses.take(chosen, axis=1).astype(float), 1 / (1 - power))
+    draws, evidence = _moved(draws, np.sqrt(1 - power) * (root.T @ draws[:k] - target))
+    evidence += np.log(ladder[-1] / len(chi2)) - 0.5 * power * least
+    if rough or histories.poor is None:
+        return Posterior(draws, np.nan)
+    # The update may continue a trend to metallicities that no ordinary history has.
+    beyond = max(histories.poorest - draws[METALLICITY].mean(), 0)
+    evidence -= 0.5 * beyond**2 / (draws[METALLICITY].var() + _METALLICITY_SLACK**2)
+    poor, poor_evidence = _moved(histories.poor, root.T @ histories.poor[:k] - target)
+    odds = float(poor_evidence - evidence)
+    share = 0.5 + 0.5 * np.tanh((odds + np.log(_POOR_PRIOR)) / 2)
+    if count := round(share * _DRAWS * may_be_poor):
+        draws[:, :count] = poor[:, :count]
     return Posterior(draws, odds)
 
 
-def _moved(draws: Array, misses: Array, variance: float) -> Array:
-    """The square-root Kalman update of `draws`, given that `misses` are zero within `variance`."""
-    mean = misses.mean(axis=1, keepdims=True)
-    misses = misses - mean
+def _moved(draws: Array, misses: Array) -> tuple[Array, float]:
+    """The square-root Kalman update of `draws` for χ² = |misses|², and the log of its evidence."""
+    mean = misses.sum(axis=1) / _DRAWS
+    misses = misses - mean[:, None]
     spread, axes = np.linalg.eigh(misses @ misses.T / _DRAWS)
-    total = spread + variance
+    total, mean = np.maximum(spread, 0) + 1, mean @ axes
     gain = draws @ misses.T @ axes / _DRAWS
-    shift = (gain / total) @ (axes.T @ mean)
-    return draws - shift - (gain / (total + np.sqrt(variance * total))) @ axes.T @ misses
+    draws = draws - (gain @ (mean / total))[:, None]
+    draws -= (gain / (total + np.sqrt(total))) @ axes.T @ misses
+    return draws, -0.5 * (mean**2 / total + np.log(total)).sum()

@@ -16,27 +16,29 @@ COARSEST_FWHM = 5.0  # Å
 STEP = 20.0  # km/s
 # km/s added to the library's own lines. Between these, a derivative of the model is enough.
 BROADENINGS = np.array([0, 55, 80, 105, 130, 155, 185, 215, 250, 290, 340, 400, 470, 560, 680.0])
+FIRST_NODE = 4
+CONTINUUM = 4000.0  # km/s; what is wider is not a line
 
 _AGES = (0.003, 14.2)  # Gyr
-_SHAPES = 24
+_SHAPES = 20
 _PIXELS_PER_FWHM = 2.8  # as in MILES and BC03
 _LINES_CENTRE = 4500.0  # Å; the lines that fix a dispersion lie around it
 
 BROAD_TERMS = 9  # the first smooth terms, which follow dust and the instrument's response
-SMOOTH_TERMS = 30
+SMOOTH_TERMS = 24
 # Features that follow abundance ratios or interstellar gas, not age: centre and σ in Å, and the
 # prior σ of their depth.
 _FEATURES = (
-    (3860, 22, 0.06),  # CN
-    (3934, 5, 0.05),  # Ca K
-    (4175, 25, 0.03),  # CN
-    (4227, 5, 0.05),  # Ca
-    (4680, 30, 0.02),  # C₂
-    (5130, 70, 0.03),  # MgH
-    (5176, 12, 0.06),  # Mg b
+    (3860, 22, 0.02),  # CN
+    (3934, 5, 0.03),  # Ca K
+    (4175, 25, 0.01),  # CN
+    (4227, 5, 0.03),  # Ca
+    (4680, 30, 0.007),  # C₂
+    (5130, 70, 0.01),  # MgH
+    (5176, 12, 0.02),  # Mg b
     (5893, 5, 0.3),  # Na D
     (5893, 11, 0.1),
-    (6230, 50, 0.02),  # TiO
+    (6230, 50, 0.01),  # TiO
     (7180, 70, 0.03),  # TiO
 )
 
@@ -65,7 +67,7 @@ class StarlightModels:
         mean, shapes, amplitudes = _principal_shapes(ssps)
         nodes = np.concatenate([blends @ amplitudes, properties], axis=2)
         self.histories = simulate(nodes, log_ages, library.metallicities)
-        self.typical = self.histories.values[: len(shapes)].mean(axis=1, dtype=float)
+        self.typical = self.histories.ordinary[: len(shapes)].mean(axis=1, dtype=float)
         self.limits = properties.min(axis=(0, 1)), properties.max(axis=(0, 1))
 
         native, padded = to_velocity(wavelength), 1024 * (len(self.grid) // 1024 + 2)
@@ -75,6 +77,10 @@ class StarlightModels:
         self._transform = np.fft.rfft(np.pad(fine, margins, "reflect"))
         self._tables: dict[int, Array] = {}
         self.terms, self.term_priors = _terms(self.grid)
+        typical = np.diff(self.mixture(FIRST_NODE, self.typical))
+        box = np.ones(round(CONTINUUM / STEP) | 1)
+        smooth = np.convolve(np.pad(typical, len(box) // 2, "reflect"), box / len(box), "valid")
+        self.typical_lines = np.append(0, np.cumsum((typical - smooth) / (1 + smooth)))
 
     def integrals(self, node: int) -> Array:
         """(F + 1, 1 + K) the running sums of the shapes at `BROADENINGS[node]`.
@@ -89,6 +95,11 @@ class StarlightModels:
             table[1:] = np.cumsum(shapes, axis=1).T
             self._tables[node] = table
         return self._tables[node]
+
+    def mixture(self, node: int, amplitudes: Array) -> Array:
+        """(F + 1,) the running sum of one mixture, less 1."""
+        table = self.integrals(node)
+        return table @ np.concatenate([[1], amplitudes], dtype=table.dtype)
 
 
 @lru_cache(maxsize=3)

@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.measuring.starlight_models import to_velocity
+from starmix.measuring.starlight_models import CONTINUUM, to_velocity
 from starmix.spectra.frames import Pixels
 from starmix.spectra.rebin import pixel_edges
 
 _BIN = 138.0  # km/s; finer pixels cost time and tell no more about the stars
 _NOISE_PIXELS = 100  # over which the noise of a spectrum without errors is taken as even
 _LEAST_NOISE = 1e-4  # of the typical flux
-_CONTINUUM = 4000.0  # km/s, the scale of what `high_pass` removes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,7 @@ class Bins:
     members: Array  # the good pixels
     starts: Array  # the first member of each bin
     shares: Array  # of each member in its bin
+    ionised: bool = False  # the gas is too bright for old stars alone
 
     def mean(self, values: Array) -> Array:
         return np.add.reduceat(values.take(self.members, axis=-1) * self.shares, self.starts, -1)
@@ -135,10 +135,13 @@ def block_sums(values: Array, size: int) -> Array:
 
 
 def high_pass(values: Array, weight: Array, bins: Bins) -> Array:
-    """The values less their running weighted mean, which leaves the lines."""
-    box = np.ones(min(2 * max(round(_CONTINUUM / bins.width / 2), 3) + 1, len(values)))
-    total = np.convolve(weight, box, "same") + 1e-30
-    return values - np.convolve(values * weight, box, "same") / total
+    """Each row of `values` less its running weighted mean, which leaves the lines."""
+    half = max(round(CONTINUUM / bins.width / 2), 3)
+    running = np.zeros((len(values) + 1, len(weight) + 2 * half + 1))
+    running[:, half + 1 : -half] = np.vstack([weight, values * weight])
+    running = running.cumsum(axis=1)
+    sums = running[:, 2 * half + 1 :] - running[:, : len(weight)]
+    return values - sums[1:] / (sums[0] + 1e-9 * weight.max())
 
 
 def _local_scatter(residual: Array, good: Array) -> Array:

@@ -21,15 +21,15 @@ Found = tuple[dict[str, float], list[str]]  # columns, and why others are missin
 LINES_SEEN = 5.0  # σ
 
 # What the choice of a library adds to each interval, at any signal to noise.
-_AGE_ERROR = 0.08  # dex
-_METALLICITY_ERROR = 0.08  # dex
-_YOUNG_ERROR = (0.01, 0.12)  # of all the light; and of √(share × (1 − share))
-_BURST_AGE_ERROR = 0.12  # dex
-_DUST_ERROR = 0.08  # mag
+_AGE_ERROR = 0.16  # dex
+_METALLICITY_ERROR = 0.17  # dex
+_YOUNG_ERROR = (0.015, 0.1)  # of all the light; and of √(share × (1 − share))
+_BURST_AGE_ERROR = 0.1  # dex
+_DUST_ERROR = 0.17  # mag
 _DISPERSION_ERROR = 0.03
 
 # Half-widths beyond which an interval is little but the prior.
-_WIDEST_AGE = 0.5  # dex
+_WIDEST_AGE = 0.45  # dex
 _WIDEST_METALLICITY = 0.3  # dex
 _WIDEST_DUST = 0.6  # mag
 _AGE_LINES = (3750.0, 5400.0)  # Å
@@ -42,9 +42,9 @@ _UNLIKE_DUST = 0.1  # rms
 
 def lines_snr(fit: Starlight, bins: Bins) -> float:
     """How many σ the fitted absorption lines are seen at."""
-    seen, expected = (high_pass(values, fit.weight, bins) for values in (bins.flux, fit.model))
-    expected = fit.calibration * high_pass(fit.stars, fit.weight, bins)
-    seen -= high_pass(fit.calibration, fit.weight, bins) * fit.stars
+    seen, expected = high_pass(
+        np.array([bins.flux, fit.calibration * fit.stars]), fit.weight, bins
+    ) - fit.stars * high_pass(fit.calibration[None], fit.weight, bins)
     weighted = fit.weight * expected
     return float(weighted @ seen / np.sqrt(fit.excess * (weighted @ expected) + 1e-30))
 
@@ -130,7 +130,7 @@ def _dust(fit: Starlight, bins: Bins) -> Found:
     covariance = np.linalg.inv(design @ design.T + np.diag(priors**-2))
     solution = covariance @ design @ (root * np.log(factor))
     # Redder stars need less dust.
-    by_shape = (covariance[0] @ design * root / fit.stars[middle]) @ fit.shapes[middle]
+    by_shape = fit.shapes[:, middle] @ (covariance[0] @ design * root / fit.stars[middle])
     of_stars = np.var(by_shape @ fit.posterior.draws[:-PROPERTIES])
     av, error = solution[0], np.sqrt(covariance[0, 0] + of_stars + _DUST_ERROR**2)
     if error > _WIDEST_DUST:
@@ -152,7 +152,8 @@ def _half_width(interval: Array) -> float:
 
 
 def _widened(interval: Array, error: float) -> Array:
-    return interval[1] + np.array([-1, 0, 1]) * np.hypot(interval - interval[1], error)
+    """Not in quadrature, since a wide interval leans on the prior, which no library moves."""
+    return interval[1] + np.array([-1, 0, 1]) * ((interval - interval[1]) ** 4 + error**4) ** 0.25
 
 
 def _named(key: str, interval: Array) -> dict[str, float]:

@@ -1,5 +1,8 @@
 """The blue bump of Wolf-Rayet stars: broad N III and C III near 4645 Å, and He II 4686."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from starmix.arrays import Array
@@ -9,14 +12,14 @@ from starmix.measuring.gas_lines import gaussians
 from starmix.measuring.starlight_models import to_velocity
 from starmix.measuring.starlight_pixels import Observed
 
-_WINDOW = to_velocity(np.array([4500.0, 4610.0, 4720.0, 4810.0]))  # the bump is in the middle part
+_WINDOW = to_velocity(np.array([4490.0, 4610.0, 4720.0, 4820.0]))  # the bump is in the middle part
 _BUMPS = to_velocity(np.array([[4645.0], [4686.0]]))
 _BUMP_SIGMA = 650.0  # km/s
 # The nebula's own [FeIII], He II, [FeIII], [ArIV] with He I, and [ArIV].
 _NEBULAR = to_velocity(np.array([[4658.05], [4685.71], [4701.5], [4712.0], [4740.1]]))
-_CONTINUUM_ERROR = 0.5  # Å
-_DETECTED = 2.5  # σ
-_LEAST_HBETA = 5.0  # Å; stars so young ionise their gas
+_CONTINUUM_ERROR = 0.3  # Å
+_DETECTED = 2.3  # σ
+_LEAST_HBETA = 10.0  # Å
 _WIDEST_NEBULAR = 400.0  # km/s, beyond which the narrow lines and the bump are one
 
 
@@ -49,5 +52,8 @@ def blue_bump(pixels: Observed, stars: Array, noise: Array, narrow: Profile) -> 
     return float(solution[:2].sum() * per_flux), float(error)
 
 
-def is_wolf_rayet(bump: float, error: float, hbeta_ew: float) -> bool:
-    return bool(bump > _DETECTED * error and not hbeta_ew < _LEAST_HBETA)
+def is_wolf_rayet(columns: Mapping[str, Any]) -> bool:
+    """Whether the bump is detected in a galaxy whose gas shows stars of a few million years."""
+    hbeta = columns["hbeta_gas_ew"]
+    young = (columns["halpha_gas_ew"] / 5 if np.isnan(hbeta) else hbeta) > _LEAST_HBETA
+    return bool(young and columns["wr_bump_ew"] > _DETECTED * columns["wr_bump_ew_err"])

@@ -7,7 +7,12 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.library import YOUNG_AGE
-from starmix.libraries.quantities import POPULATION_QUANTITIES, QUANTITIES, Quantity
+from starmix.libraries.quantities import (
+    MEASURED_QUANTITIES,
+    POPULATION_QUANTITIES,
+    QUANTITIES,
+    Quantity,
+)
 from starmix.measuring.population_fit import PopulationFits
 from starmix.spectra.sample import Sample
 
@@ -17,15 +22,31 @@ PAPER_BARS = ("age_old", "age_young", "z_old", "z_young", "mass_minor", "mass_ma
 
 class Variable(NamedTuple):
     quantity: Quantity
-    origin: str  # "fitted", "true", "index" or "catalogue"
+    origin: str  # "measured", "fitted", "true", "index" or "catalogue"
     values: Array
     low: Array  # the 68% interval; NaN where there is none
     high: Array
 
 
-def variables(sample: Sample, populations: PopulationFits | None = None) -> dict[str, Variable]:
-    """By column name: the two-population fit, line indices, and true or catalogue numbers."""
+def variables(
+    sample: Sample,
+    populations: PopulationFits | None = None,
+    measurements: Mapping[str, Array] | None = None,
+) -> dict[str, Variable]:
+    """By column name: measurements, the two-population fit, indices, truths and the catalogue.
+
+    `measurements` are the sample's own unless they are given.
+    """
     found = {}
+    measured = sample.measurements if measurements is None else measurements
+    for key, quantity in MEASURED_QUANTITIES.items():
+        # A flux depends on distance and aperture, so its equivalent width stands for it.
+        if key in measured and not key.endswith("_flux"):
+            found[key] = _with_errors(quantity, "measured", measured, key)
+            if f"{key}_lo" in measured:
+                found[key] = found[key]._replace(
+                    low=measured[f"{key}_lo"], high=measured[f"{key}_hi"]
+                )
     if populations is not None:
         columns = populations.columns()
         for key, quantity in POPULATION_QUANTITIES.items():
