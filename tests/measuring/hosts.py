@@ -9,10 +9,11 @@ from numpy.polynomial.legendre import legval
 
 from starmix.formats import read
 from starmix.libraries.importers import load_library
+from starmix.preparing.prepare import prepare
 from starmix.spectra.dust import transmission
 from starmix.spectra.frames import to_rest_frame
+from starmix.spectra.normalise import WINDOW
 
-WINDOW = (4000.0, 6000.0)
 # Constants are chosen with the first set's hosts and seed, and figures quoted from the second's.
 SETS = {
     "tuning": (slice(0, None, 2), 1),
@@ -84,3 +85,8 @@ def with_bursts(
             replace(host, name=name, flux=flux * factor, error=wanted * factor, properties=truth)
         )
     return spectra
+
+
+def binned(spectra):
+    """Their sample, quickly: p_young needs no fit of stars and gas."""
+    return prepare(spectra, measure=False, warn=False)

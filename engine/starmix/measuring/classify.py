@@ -1,6 +1,8 @@
 """Each galaxy's probability of a young population, its class, and the reason in words."""
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +10,20 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.mixtures import spans_young_and_old
-from starmix.libraries.templates import spanned_bins
-from starmix.measuring.apparent_redshift import apparent_redshift
-from starmix.measuring.calibration import Evidence, calibration
-from starmix.measuring.rules import CLASSES, UNCLASSIFIED, class_of
+from starmix.measuring.diagnosis import QUASAR, STAR, under_telluric_bands
+from starmix.measuring.redshift import CONFLICT, UNKNOWN
+from starmix.measuring.rules import (
+    CLASSES,
+    OLD,
+    STAR_FORMING,
+    UNCLASSIFIED,
+    Lines,
+    class_of,
+    evident_starburst,
+)
+from starmix.measuring.young_odds import Evidence, evidence
+from starmix.measuring.young_reference import OPTICAL, ULTRAVIOLET
+from starmix.measuring.young_settings import SETTINGS
 from starmix.spectra.indices import INDEX_COLUMNS, measure
 from starmix.spectra.notes import NO_REDSHIFT
 from starmix.spectra.sample import Sample
@@ -19,12 +31,13 @@ from starmix.spectra.sample import Sample
 __all__ = ["CLASSES", "PAPER_A1_CUT", "classify"]
 
 PAPER_A1_CUT = 0.5
-_FEWEST_BINS = 15
-_LEAST_SNR, _FAINT_SNR = 2.5, 8.0  # in 20 Å
-_WORST_MISFIT, _WORST_STARLIGHT_MISFIT = 0.15, 0.07
+_FAINT_SNR = 8.0  # in 20 Å
 _FEATURES = 0.015  # rms that a featureless spectrum leaves against the best mix of SSPs
-_LEAST_SEPARATION = 1.0
+_LEAST_SEPARATION = 1.0  # σ, between old galaxies and those with a typical burst
 _HIGHEST_ORDER = 12
+_FLAT, _FLATTENED_RIPPLE = 0.05, 0.04  # rms of the continuum, and of what its lines miss in it
+_F_NU_SLOPE = 1.5  # f_ν has 2
+_METAL_POOR_ODDS = -2.0  # ln Bayes factor
 
 
 def classify(
@@ -34,95 +47,128 @@ def classify(
     continuum_order: int | None = None,
     measurements: Mapping[str, Array] | None = None,
 ) -> dict[str, Array]:
-    """The columns p_young, class and reason, then the line indices with their errors.
+    """The columns p_young, class, reason and burst_limit, then the indices with their errors.
 
     `p_young` is the probability, from even odds, that stars younger than 1 Gyr give over a tenth
-    of the light. It is NaN for noise, and for spectra that the components cannot describe. With
-    `continuum_order` (by default the fit's), each spectrum may be wrong by a polynomial factor.
+    of the light. `burst_limit` is the least share that a burst of 0.3 Gyr needs to be found nine
+    times in ten. Both are NaN for noise, and for what is not a galaxy's starlight. With
+    `continuum_order`, each spectrum may be wrong by any polynomial factor of that order.
+    `measurements` are by default the sample's own; without any, the indices alone set the class.
     """
-    fit, library = sample, library or popstar()
-    sample = getattr(fit, "sample", fit)
-    order = getattr(fit, "continuum_order", None) if continuum_order is None else continuum_order
-    if order is not None and order not in range(_HIGHEST_ORDER + 1):
+    sample, library = getattr(sample, "sample", sample), library or popstar()
+    if continuum_order is not None and continuum_order not in range(_HIGHEST_ORDER + 1):
         raise InputError(
-            f"A continuum order of {order} is not possible. Give 0 to {_HIGHEST_ORDER}."
+            f"A continuum order of {continuum_order} is not possible. Give 0 to {_HIGHEST_ORDER}."
         )
     lines = _lines(sample)
-    ssps = (library.binned(age, 0.02, sample.wavelength, sample.widths) for age in (0.3, 10))
-    if not hasattr(fit, "components") and spans_young_and_old(library):
-        components = np.array(list(ssps))
-    else:
-        components = getattr(fit, "components", np.ones((1, len(sample.wavelength))))
-    usable = getattr(fit, "covered", True) & np.isfinite(components).all(axis=0)
-    columns = np.flatnonzero(usable & spanned_bins(library, sample.wavelength, sample.widths))
-
-    obstacle = ""
-    if not spans_young_and_old(library):
-        obstacle = f"{library.name} lacks either young or old SSPs, so it cannot calibrate a fit."
-    elif len(columns) < _FEWEST_BINS:
-        obstacle = f"The fit has fewer than {_FEWEST_BINS} bins in {library.name}'s range."
-    if obstacle:
-        judged = [(np.nan, UNCLASSIFIED, obstacle)] * len(sample)
-    else:
-        grid = sample.wavelength[columns], sample.widths[columns]
-        calibrated = calibration(library, *grid, components[:, columns], order or None)
-        evidence = calibrated.evidence(sample.flux, sample.error, columns)
-        rows = zip(
-            np.transpose(evidence).tolist(),
-            np.transpose(list(lines.values())).tolist(),
-            strict=True,
-        )
+    known = {**(sample.measurements if measurements is None else measurements)}
+    known |= lines | {"z_used": _redshifts(sample, known)}
+    if spans_young_and_old(library):
+        found = evidence(sample, library, continuum_order, redshifts=known["z_used"])
+        limits = found.burst_limit
+        rows = zip(*(column.tolist() for column in known.values()), strict=True)
         judged = [
-            _judge(Evidence(*row), dict(zip(lines, indices, strict=True))) for row, indices in rows
+            _judge(Evidence(*own), dict(zip(known, row, strict=True)), NO_REDSHIFT in notes)
+            for own, row, notes in zip(
+                np.transpose(found).tolist(), rows, sample.notes, strict=True
+            )
         ]
-        for n, notes in enumerate(sample.notes):
-            if NO_REDSHIFT in notes:
-                judged[n] = _check_frame(sample, n, *judged[n])
-    p_young, classes, reasons = (np.array(column) for column in zip(*judged, strict=True))
-    return {
-        "p_young": p_young,
-        "class": classes,
-        "reason": reasons,
-        "burst_limit": np.full(len(sample), np.nan),
-        **lines,
-    }
-
-
-def _judge(evidence: Evidence, lines: Mapping[str, float]) -> tuple[float, str, str]:
-    p_young, name = np.nan, UNCLASSIFIED
-    if evidence.bins < _FEWEST_BINS:
-        reason = f"Only {evidence.bins:.0f} of its bins overlap the components and the SSPs."
-    elif not evidence.snr >= _LEAST_SNR:
-        reason = f"Mostly noise: S/N is {evidence.snr:.1f} in 20 Å, under {_LEAST_SNR}."
-    elif not evidence.misfit <= _WORST_MISFIT:
-        reason = (
-            f"The components miss it by {evidence.misfit:.0%} rms beyond its noise. "
-            "Check its redshift and flux calibration."
-        )
-    elif not evidence.starlight_misfit <= _WORST_STARLIGHT_MISFIT:
-        reason = (
-            f"Mixes of SSPs miss it by {evidence.starlight_misfit:.0%} rms beyond its noise. "
-            "Check its redshift and flux calibration."
-        )
-    elif evidence.starlight_misfit > max(_FEATURES, 2 * evidence.smooth_misfit):
-        reason = "It has no stellar features: a smooth continuum fits it better than SSPs do."
     else:
-        p_young = float(evidence.p_young)
-        # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.
-        clear = evidence.snr >= _FAINT_SNR or not 0.01 < p_young < 0.99
-        telling = clear and evidence.separation >= _LEAST_SEPARATION
-        name, reason = class_of(p_young if telling else None, lines)
-    return p_young, name, reason
+        obstacle = f"{library.name} lacks either young or old SSPs, so it cannot give p_young."
+        judged, limits = [(np.nan, UNCLASSIFIED, obstacle)] * len(sample), np.nan
+    p_young, classes, reasons = (np.array(column) for column in zip(*judged, strict=True))
+    limits = np.where(np.isnan(p_young), np.nan, limits)
+    return {"p_young": p_young, "class": classes, "reason": reasons, "burst_limit": limits, **lines}
 
 
-def _check_frame(
-    sample: Sample, row: int, p_young: float, name: str, reason: str
-) -> tuple[float, str, str]:
-    """The class of a spectrum that was taken to be at rest for want of a redshift."""
-    if redshift := apparent_redshift(sample.wavelength, sample.widths, sample.flux[row]):
-        reason = f"Its lines are not at rest (z may be about {redshift:.3f}). Give its redshift."
+def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[float, str, str]:
+    if reason := _no_galaxy_at_rest(row):
         return np.nan, UNCLASSIFIED, reason
-    return p_young, name, f"{reason} Its redshift is unknown, and was taken as 0."
+    if row.get("stellar_library"):
+        spoiled = [line for line in row.get("spoiled_lines", "").split(", ") if line]
+    else:  # nothing shows that the bands were corrected
+        spoiled = under_telluric_bands(row["z_used"])
+    lines, p_young = Lines.of(row, spoiled), np.nan
+    flattened = found.unevenness < _FLAT and found.ripple > _FLATTENED_RIPPLE
+
+    if reason := _unreadable(found):
+        name = UNCLASSIFIED
+        if starburst := evident_starburst(lines, row.get("stellar_age", np.nan)):
+            name, reason = STAR_FORMING, starburst
+    elif flattened:
+        name, reason = class_of(None, lines)
+    else:
+        p_young = found.p_young
+        # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.
+        clear = found.snr >= _FAINT_SNR or not 0.01 < p_young < 0.99
+        telling = clear and found.separation >= _LEAST_SEPARATION
+        name, reason = class_of(p_young if telling else None, lines)
+
+    cautions = []
+    if flattened and found.snr >= SETTINGS.least_snr:
+        cautions.append(
+            "It seems flattened (divided by its continuum): its lines call for a shape that it "
+            "lacks. Give the flux-calibrated spectrum."
+        )
+    elif found.slope > _F_NU_SLOPE and found.snr >= _FAINT_SNR and not math.isnan(p_young):
+        cautions.append(
+            f"It is redder than its lines imply, by λ^{found.slope:.1f}: either f_ν was taken for "
+            "f_λ, or it is very dusty or uncalibrated. The class does not depend on that."
+        )
+    if spoiled:
+        cautions.append(
+            f"A telluric band or a sky line lies on {' and '.join(spoiled)}, which did not count."
+        )
+    metal_poor = row.get("metal_poor_odds", np.nan) > _METAL_POOR_ODDS
+    if metal_poor and name not in (OLD, STAR_FORMING, UNCLASSIFIED):
+        cautions.append("Caution: old metal-poor stars, as in a globular cluster, fit as well.")
+    if no_redshift and name != UNCLASSIFIED:
+        cautions.append("Its redshift is unknown, and was taken as 0.")
+    return p_young, name, " ".join([reason, *cautions])
+
+
+def _no_galaxy_at_rest(row: Mapping[str, Any]) -> str:
+    """Why neither its continuum nor its lines can be read as a galaxy's; else empty."""
+    if row.get("object_type") == STAR:
+        return "It is a star: one stellar spectrum fits it better than any population of stars."
+    if row.get("object_type") == QUASAR:
+        return "It is a broad-line quasar, whose light hides the stars."
+    if row.get("z_status") == CONFLICT:
+        return (
+            f"The stated redshift, {row['z_stated']:.4f}, conflicts with its lines, which give "
+            f"{row['z_measured']:.4f}. Correct it, or give --redshift measure."
+        )
+    searched = row.get("z_confidence", np.nan) >= 0
+    if row.get("z_status") == UNKNOWN and searched and not row.get("stellar_library"):
+        return "Its lines are not at rest, and give no secure redshift. Give its redshift."
+    return ""
+
+
+def _unreadable(found: Evidence) -> str:
+    """Why its continuum gives no p_young; else empty."""
+    if found.bins < SETTINGS.least_bins:
+        return (
+            f"It covers only {found.bins:.0f} usable bins of 20 Å in "
+            f"{ULTRAVIOLET[0]:.0f}–{OPTICAL[1]:.0f} Å that the SSPs cover too."
+        )
+    if not found.snr >= SETTINGS.least_snr:
+        return f"Mostly noise: S/N is {found.snr:.1f} in 20 Å, under {SETTINGS.least_snr}."
+    if not found.misfit <= SETTINGS.worst_misfit:
+        return (
+            f"Mixes of SSPs miss it by {found.misfit:.0%} rms beyond its noise. "
+            "Check its redshift and flux calibration."
+        )
+    if found.misfit > max(_FEATURES, 2 * found.smooth_misfit):
+        return "It has no stellar features: a smooth continuum fits it better than SSPs do."
+    return ""
+
+
+def _redshifts(sample: Sample, measured: Mapping[str, Array]) -> Array:
+    """(N,) from the observer's frame to the sample's; NaN where that is not known."""
+    unknown = np.full(len(sample), np.nan)
+    stated = sample.properties.get("redshift", unknown)
+    used = measured.get("z_used", unknown)
+    return np.where(np.isnan(used), stated if stated.dtype.kind == "f" else unknown, used)
 
 
 def _lines(sample: Sample) -> dict[str, Array]:

@@ -1,71 +1,154 @@
 """A galaxy's class, from its probability of a young population and its lines."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from starmix.measuring.ionisation import BROAD_LINES, LINER, SEYFERT
 
 CLASSES = ("old", "young", "post-starburst", "star-forming", "unclassified")
 OLD, YOUNG, POST_STARBURST, STAR_FORMING, UNCLASSIFIED = CLASSES
 
 HDELTA_CUT = 4.0  # Å; with HALPHA_CUT, the usual E+A selection
 HALPHA_CUT = 3.0
-_OII_CUT = 3.0
-# Old stars and weak nuclei can ionise this much gas, so less cannot overrule an old continuum.
-_STRONG = {"halpha_ew": 6.0, "oii_ew": 15.0}
-_OLD_BREAK = 1.7
+_STELLAR_HALPHA = 2.0  # Å of absorption, which a width over the fitted starlight includes
+_OLD_BREAK, _YOUNG_BREAK = 1.7, 1.4
+_STARBURST = 3.0  # times a strong line: more than LINERs have
+_LINER_OII = 6.7  # times the width of Hβ (Yan et al. 2006)
 
 
-def class_of(p_young: float | None, lines: Mapping[str, float]) -> tuple[str, str]:
-    """The class and its reason. `p_young` is None where the weights cannot tell."""
+class Line(NamedTuple):
+    """An equivalent width in Å."""
 
-    def least(key: str, sigmas: float) -> float:
-        return lines[key] - sigmas * lines[f"{key}_err"]
+    label: str
+    value: float
+    error: float
+    weak: float = math.nan  # below this, there is little or no emission
+    strong: float = math.nan  # old stars cannot ionise this much gas
 
-    def quote(key: str, label: str) -> str:
-        return f"{label} {lines[key]:.1f} ± {lines[f'{key}_err']:.1f} Å"
+    @property
+    def measured(self) -> bool:
+        return not math.isnan(self.value)
 
-    # Dust can hide [OII] and a weak nucleus can make it, so it only stands in for Hα.
-    use_oii = math.isnan(lines["halpha_ew"])
-    gas, label, cut = ("oii_ew", "[OII]", _OII_CUT) if use_oii else ("halpha_ew", "Hα", HALPHA_CUT)
-    emission, balmer = quote(gas, label), quote("hdelta_a", "HδA")
-    quiet = least(gas, -1) < cut
-    young = p_young is not None and p_young > 0.5
+    def least(self, sigmas: float) -> float:
+        return self.value - sigmas * self.error
+
+    def __str__(self) -> str:
+        return f"{self.label} {self.value:.1f} ± {max(self.error, 0.1):.1f} Å"
+
+
+class Lines(NamedTuple):
+    """What a galaxy's lines say, once those that the atmosphere spoiled are set aside."""
+
+    emission: Line
+    balmer: Line
+    dn4000: Line
+    ionisation: str
+    hidden_gas: bool  # the fit finds Hα that the index's narrow band misses
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any], spoiled: Collection[str] = ()) -> "Lines":
+        """From the indices and, where `row` has them, the columns of the fit of stars and gas."""
+
+        def line(label: str, key: str, *cuts: float) -> Line:
+            value = math.nan if label.removesuffix("A") in spoiled else row.get(key, math.nan)
+            return Line(label, value, row.get(f"{key}_err", math.nan), *cuts)
+
+        def first(*lines: Line) -> Line:
+            return next((each for each in lines if each.measured), lines[-1])
+
+        halpha = line("Hα", "halpha_ew", HALPHA_CUT, 2 * HALPHA_CUT)
+        fitted = line("Hα", "halpha_gas_ew", *(cut + _STELLAR_HALPHA for cut in halpha[3:]))
+        oii = first(*(line("[OII]", key, 3.0, 15.0) for key in ("oii_ew", "oii_gas_ew")))
+        hbeta = line("Hβ", "hbeta_gas_ew", 1.5, 3.0)
+        ionisation = "" if "Hα" in spoiled else row.get("ionisation", "")
+        # Dust can hide [OII] and a weak nucleus can make it, so it only stands in for Hα.
+        emission = first(halpha, fitted, *[hbeta] * (hbeta.least(3) > hbeta.weak), oii, hbeta)
+        if emission is oii and hbeta.least(-2) < min(oii.value / _LINER_OII, hbeta.strong):
+            ionisation = LINER
+        balmer = first(line("HδA", "hdelta_a_stars"), line("HδA", "hdelta_a"))
+        hidden_gas = fitted.least(2) > fitted.weak + 1
+        return cls(emission, balmer, line("Dn4000", "dn4000"), ionisation, hidden_gas)
+
+    @property
+    def quiet(self) -> bool:
+        return self.emission.least(-1) < self.emission.weak and not self.hidden_gas
+
+    @property
+    def strong(self) -> bool:
+        return self.emission.least(2) > self.emission.strong
+
+    @property
+    def starburst(self) -> bool:
+        return self.emission.least(2) > _STARBURST * self.emission.strong
+
+
+def class_of(p_young: float | None, lines: Lines) -> tuple[str, str]:
+    """The class and its reason. `p_young` is None where the continuum cannot tell."""
     if p_young is None:
-        stars = "The components cannot tell young from old at this coverage and noise"
+        return _by_lines_alone(lines)
+    if p_young > 0.5:
+        return _with_young_stars(f"A young population ({_quote_probability(p_young)})", lines)
+    stars, emission = f"No young population ({_quote_probability(p_young)})", lines.emission
+    if not emission.measured:
+        return OLD, f"{stars}."
+    if not lines.strong:
+        return OLD, f"{stars}, and no clearly strong emission ({emission})."
+    if lines.ionisation in (LINER, SEYFERT, BROAD_LINES):
+        return OLD, f"{stars}. Its emission ({emission}) is {_of_nucleus(lines)}."
+    return STAR_FORMING, f"{stars}, but strong {emission} shows star formation or an AGN."
+
+
+def evident_starburst(lines: Lines, age: float) -> str:
+    """Why it is star-forming, though no model follows its continuum; empty if it need not be."""
+    if not lines.starburst or lines.ionisation == BROAD_LINES:
+        return ""
+    if lines.dn4000.least(-1) < _YOUNG_BREAK:
+        return f"Strong {lines.emission} over a young continuum (Dn4000 {lines.dn4000.value:.2f})."
+    if age < 1:
+        return f"Strong {lines.emission} over a young continuum ({age:.2g} Gyr)."
+    return ""
+
+
+def _with_young_stars(stars: str, lines: Lines) -> tuple[str, str]:
+    emission, balmer = lines.emission, lines.balmer
+    if lines.ionisation == BROAD_LINES:
+        return UNCLASSIFIED, "It has a broad-line nucleus, whose light can pass for young stars."
+    if not emission.measured:
+        return YOUNG, f"{stars}; neither Hα nor [OII] could be measured."
+    if lines.quiet:
+        gas = f"little or no emission ({emission})"
+    elif lines.ionisation == LINER and not lines.starburst:
+        gas = f"emission ({emission}) that is {_of_nucleus(lines)}"
+    elif emission.least(1) > emission.weak and emission.least(3) > 0:
+        seyfert = " A Seyfert nucleus adds to it." * (lines.ionisation == SEYFERT)
+        return STAR_FORMING, f"{stars}, with emission ({emission}).{seyfert}"
     else:
-        stars = f"{'A' if young else 'No'} young population ({_quote_probability(p_young)})"
+        return YOUNG, f"{stars}; its emission is not decisive ({emission})."
+    if balmer.least(1) > HDELTA_CUT:
+        return POST_STARBURST, f"{stars}, strong {balmer} and {gas}."
+    if not balmer.measured:
+        return YOUNG, f"{stars} and {gas}, but HδA could not be measured."
+    return YOUNG, f"{stars} and {gas}, but {balmer} is not clearly over {HDELTA_CUT:g} Å."
 
-    if young:
-        if least(gas, 1) > cut and least(gas, 3) > 0:
-            return STAR_FORMING, f"{stars}, with emission ({emission})."
-        if math.isnan(lines[gas]):
-            return YOUNG, f"{stars}; neither Hα nor [OII] could be measured."
-        if not quiet:
-            return YOUNG, f"{stars}; its emission is not decisive ({emission})."
-        if least("hdelta_a", 1) > HDELTA_CUT:
-            return (
-                POST_STARBURST,
-                f"{stars}, strong {balmer} and little or no emission ({emission}).",
-            )
-        weak = (
-            "HδA could not be measured"
-            if math.isnan(lines["hdelta_a"])
-            else f"{balmer} is not clearly over {HDELTA_CUT:g} Å"
-        )
-        return YOUNG, f"{stars} and little or no emission ({emission}), but {weak}."
 
-    if least(gas, 2) > _STRONG[gas]:
+def _by_lines_alone(lines: Lines) -> tuple[str, str]:
+    stars = "Its continuum cannot tell young from old at this coverage and noise"
+    emission, balmer = lines.emission, lines.balmer
+    if lines.strong and lines.ionisation not in (LINER, BROAD_LINES):
         return STAR_FORMING, f"{stars}, but strong {emission} shows star formation or an AGN."
-    if least("hdelta_a", 3) > HDELTA_CUT:
-        if quiet:
+    if balmer.least(3) > HDELTA_CUT:
+        if lines.quiet:
             return POST_STARBURST, f"{stars}, but {balmer} is strong and {emission} is not."
         return YOUNG, f"{stars}, but strong {balmer} shows A stars."
-    if p_young is None:
-        if least("dn4000", 2) > _OLD_BREAK:
-            return OLD, f"{stars}, but Dn4000 = {lines['dn4000']:.2f} is that of old stars."
-        return UNCLASSIFIED, f"{stars}, nor can its lines."
-    if math.isnan(lines[gas]):
-        return OLD, f"{stars}."
-    return OLD, f"{stars}, and no clearly strong emission ({emission})."
+    if lines.dn4000.least(2) > _OLD_BREAK:
+        return OLD, f"{stars}, but Dn4000 = {lines.dn4000.value:.2f} is that of old stars."
+    return UNCLASSIFIED, f"{stars}, nor can its lines."
+
+
+def _of_nucleus(lines: Lines) -> str:
+    kind = {LINER: "LINER-like", SEYFERT: "a Seyfert's"}.get(lines.ionisation, "a broad-line AGN's")
+    return f"{kind}, and no sign of star formation"
 
 
 def _quote_probability(p_young: float) -> str:

@@ -5,51 +5,79 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
+from starmix.measuring.young_reference import BIN, Reference
+from starmix.measuring.young_settings import Settings
 
-FLOOR = 0.02  # of the level: how closely, bin by bin, a model can be expected to follow a galaxy
+_TOLERANCE = 0.02  # of the level: how closely, bin by bin, a few shapes can follow a galaxy
 _LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
-# Emission lines and cosmic rays point up. What points down may be the Balmer lines.
-_SPIKE_ABOVE, _SPIKE_BELOW = 4.0, 8.0
 _SPIKE_MISFIT = 0.2  # no spike adds more than this to the misfit of its bin
+_SMOOTH_ORDER = 6
 _MAD = 1.4826
 
 
+class Quality(NamedTuple):
+    """(n,) whether each spectrum can be read at all."""
+
+    bins: Array  # observed
+    snr: Array  # of a typical bin; 0 if there is no continuum
+    misfit: Array  # against starlight: rms beyond the noise
+    smooth_misfit: Array  # against a featureless continuum
+    unevenness: Array  # rms of its running mean
+
+
 class Screened(NamedTuple):
-    flux: Array  # (n, T) at the reference's level; 0 in gaps
-    variance: Array  # (n, T)
-    ratio: Array  # (n, T) the polynomial that the flux was divided by
-    model: Array  # (n, T) the flux as the last basis tells it
-    kept: Array  # (n, T) observed, and not a spike
-    bins: Array  # (n,) observed
-    snr: Array  # (n,) of a typical bin; 0 if there is no continuum
-    misfits: list[Array]  # (n,) against each basis: rms beyond the noise
+    log_flux: Array  # (n, T)
+    log_noise: Array  # (n, T) its variance
+    precision: Array  # (n, T) with the models' own error; 0 in gaps and spikes
+    quality: Quality
 
 
 def screen(
-    flux: Array, error: Array | None, reference: Array, polynomials: Array, bases: list[Array]
+    flux: Array, error: Array | None, model: Reference, order: int | None, settings: Settings
 ) -> Screened:
-    """Scale each spectrum to `reference`, by a sum of `polynomials` (P, T) if there are any."""
-    seen = np.isfinite(flux) if error is None else np.isfinite(flux) & ~np.isinf(error)
+    """For spectra (n, T) on the reference's bins, whose colour may be anything."""
+    seen = np.isfinite(flux)
     unit = _median(np.abs(flux), seen)
     usable = np.isfinite(unit) & (unit > 0)
     bins, seen, unit = seen.sum(axis=1), seen & usable, np.where(usable, unit, 1)
     flux = np.where(seen, flux / unit, 0)
     variance = _variance(flux, None if error is None else error / unit, seen)
-
-    level = np.nan_to_num(_median(flux / reference, seen))
     snr = np.nan_to_num(_median(flux, seen) / np.sqrt(_median(variance, seen) + 1e-12)).clip(0)
-    level = np.where(level > 1e-3, level, 1)
-    flux, variance = flux / level, variance / level**2
-    ratio = np.ones(flux.shape)
-    if len(polynomials):
-        _, kept = _robust_fit(flux, variance, seen, polynomials * reference)
-        ratio = _fit(flux, kept / (variance + FLOOR**2), polynomials * reference) / reference
-        ratio = np.maximum(ratio, _LEAST_RATIO)
-        flux, variance = flux / ratio, variance / ratio**2
 
-    fits = [_robust_fit(flux, variance, seen, basis) for basis in bases]
+    colours = model.polynomials(max(order or 0, 2)) * model.typical
+    _, kept = _robust_fit(flux, variance, seen, colours, settings.spike)
+    unevenness = _unevenness(flux, kept)
+    ratio = _fit(flux, kept / (variance + _TOLERANCE**2), colours) / model.typical
+    ratio = np.maximum(ratio, _LEAST_RATIO)
+    flux, variance = flux / ratio, variance / ratio**2
+
+    fits = [
+        _robust_fit(flux, variance, seen, basis, settings.spike)
+        for basis in (np.vstack([model.starlight, colours]), model.polynomials(_SMOOTH_ORDER))
+    ]
     misfits = [_misfit(residual, variance, seen, kept) for residual, kept in fits]
-    return Screened(flux, variance, ratio, flux - fits[-1][0], fits[0][1], bins, snr[:, 0], misfits)
+    # The logarithm is expanded about the starlight, since noisy flux can be negative.
+    residual, kept = fits[0]
+    stars = np.maximum(flux - residual, model.typical / 10)
+    noise = variance / stars**2
+    # Calibration is at its worst at the blue end of a spectrum, where a burst shows most.
+    first = seen.argmax(axis=1)[:, None]
+    inward = (model.wavelength - model.wavelength[first]).clip(0)
+    edge = (first > 0) * settings.edge * np.exp(-inward / (2 * BIN))
+    return Screened(
+        np.where(kept, np.log(stars * ratio) + flux / stars - 1, 0),
+        noise,
+        np.where(kept, 1 / (noise + edge**2 + misfits[0][:, None] ** 2 + 1e-6), 0),
+        Quality(bins, snr[:, 0], *misfits, unevenness),
+    )
+
+
+def _unevenness(flux: Array, kept: Array) -> Array:
+    starts = np.arange(0, flux.shape[1], 12)
+    counts = np.add.reduceat(kept, starts, axis=1, dtype=float)
+    means = np.add.reduceat(flux * kept, starts, axis=1) / counts
+    means /= _median(means, counts > 0)
+    return np.sqrt(np.nansum(counts * (means - 1) ** 2, axis=1) / counts.sum(axis=1))
 
 
 def _variance(flux: Array, error: Array | None, seen: Array) -> Array:
@@ -65,13 +93,16 @@ def _variance(flux: Array, error: Array | None, seen: Array) -> Array:
     return np.where(stated, np.minimum(error**2, 1e12) + missing, scatter)
 
 
-def _robust_fit(flux: Array, variance: Array, seen: Array, basis: Array) -> tuple[Array, Array]:
+def _robust_fit(
+    flux: Array, variance: Array, seen: Array, basis: Array, spike: float
+) -> tuple[Array, Array]:
     """Residuals from the best sum of `basis`, and the bins that are not spikes."""
-    variance = variance + FLOOR**2
+    variance = variance + _TOLERANCE**2
     tamed = flux.clip(-4, 6)  # or a single spike could carry the first fit away
     sigmas = (flux - _fit(tamed, seen / variance, basis)) / np.sqrt(variance)
     sigmas /= np.fmax(_MAD * _median(np.abs(sigmas), seen), 1)
-    kept = seen & (sigmas < _SPIKE_ABOVE) & (sigmas > -_SPIKE_BELOW)
+    # Emission lines and cosmic rays point up. What points down may be the Balmer lines.
+    kept = seen & (sigmas < spike) & (sigmas > -2 * spike)
     return flux - _fit(flux, kept / variance, basis), kept
 
 

@@ -5,13 +5,27 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.inference.models import MODELS
 from starmix.libraries.library import Library, popstar
-from starmix.libraries.quantities import QUANTITIES
-from starmix.measuring.classify import classify
+from starmix.libraries.quantities import unit_of
+from starmix.measuring.classify import PAPER_A1_CUT, classify
+from starmix.measuring.measure import sample_measurements
 from starmix.measuring.two_population import PopulationFits, fit_populations
 from starmix.results.solution import Solution
 from starmix.spectra.notes import warnings_in
+
+_ALSO_IN_CATALOGUES = {"ra", "dec", "snr"}  # where the user's own column takes the place of ours
+_SURE = 0.7  # a p_young that takes a side
+_ONLY_A1 = (
+    "a1 and p_young disagree: a1 is high, but the lines show no young stars. "
+    "It may only be bluer or more metal-poor than the others."
+)
+_ONLY_P_YOUNG = (
+    "a1 and p_young disagree: the lines show young stars, but a1 is low. "
+    "They may be faint or dusty, or the other galaxies may be younger still."
+)
 
 
 def results_table(
@@ -21,8 +35,15 @@ def results_table(
     columns: dict[str, Any] = {"name": np.array(sample.names)}
     columns |= {f"a{k + 1}": fit.fractions[:, k] for k in range(fit.k)}
     columns |= {f"a{k + 1}_err": fit.fraction_sd[:, k] for k in range(fit.k)}
-    columns |= classify(fit, library)
+    # The order of a projection says that the calibration is bad. That of a fit is only its model.
+    order = fit.continuum_order if fit.projected else None
+    given = getattr(fit, "original", sample)
+    measured = sample_measurements(given, library)
+    columns |= classify(given, library, continuum_order=order, measurements=measured)
     columns["outlier_score"] = fit.outlier_score
+    columns["disagreement"] = _disagreements(fit, columns["p_young"])
+    theirs = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES
+    columns |= {name: values for name, values in measured.items() if name not in theirs}
     if isinstance(populations, PopulationFits):
         if [populations[n].name for n in range(len(populations))] != list(sample.names):
             raise InputError("Those two-population fits are of other galaxies. Fit this sample.")
@@ -33,7 +54,7 @@ def results_table(
     columns["warnings"] = np.array([" ".join(warnings_in(notes)) for notes in sample.notes])
     columns["source"] = np.array(sample.sources)
 
-    units = {name: _unit(name) for name in [*columns, *sample.properties]}
+    units = {name: unit_of(name) for name in [*columns, *sample.properties]}
     for name, values in sample.properties.items():
         # FITS column names ignore case.
         while name.lower() in map(str.lower, columns):
@@ -66,7 +87,13 @@ def provenance(fit: Solution) -> dict[str, Any]:
     }
 
 
-def _unit(column: str) -> str | None:
-    for suffix in ("_err", "_lo", "_hi"):
-        column = column.removesuffix(suffix)
-    return (QUANTITIES[column].unit or None) if column in QUANTITIES else None
+def _disagreements(fit: Solution, p_young: Array) -> Array:
+    """(N,) a sentence where a1, by the paper's cut, and p_young clearly disagree; else empty."""
+    lead = fit.fractions[:, 0] - PAPER_A1_CUT
+    is_a_share = fit.k > 1 and MODELS[fit.model].non_negative
+    clear = is_a_share & (np.abs(lead) > fit.fraction_sd[:, 0])
+    return np.select(
+        [clear & (lead > 0) & (p_young < 1 - _SURE), clear & (lead < 0) & (p_young > _SURE)],
+        [_ONLY_A1, _ONLY_P_YOUNG],
+        "",
+    )

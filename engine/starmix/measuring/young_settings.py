@@ -1,0 +1,39 @@
+"""Every setting behind `p_young`, with its origin. benchmarks/young.py varies each in turn."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+DEFINITION = "part of what p_young means"
+TUNED = "chosen on the tuning set"
+JUDGED = "a round value, not tuned"
+
+
+def _setting(default: Any, meaning: str, origin: str) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "origin": origin})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The tuning set is described in docs/populations.md."""
+
+    least_light: float = _setting(0.1, "Least share of the light that is a burst", DEFINITION)
+    very_young: float = _setting(0.1, "Share of bursts under 0.1 Gyr", TUNED)
+    youngest_host: float = _setting(4.0, "Least age of an old population, in Gyr", TUNED)
+    metal_spread: float = _setting(0.2, "Spread of [M/H] among galaxies, in dex", JUDGED)
+
+    faint_light: float = _setting(0.3, "Bursts under this share give the signature", TUNED)
+    smooth_order: int = _setting(4, "Order of the reference's own calibration error", TUNED)
+    real_scatter: float = _setting(0.5, "Weight of the reference's own scatter", TUNED)
+    ripple: float = _setting(0.02, "Least rms of calibration errors", TUNED)
+    ripple_length: float = _setting(0.05, "Their length in ln λ", TUNED)
+    ripple_modes: int = _setting(20, "Their number of terms", JUDGED)
+    edge: float = _setting(0.2, "Their rms at the blue end of a spectrum", TUNED)
+
+    spike: float = _setting(4.0, "Height of a spike in σ; a dip must be twice that", JUDGED)
+    least_bins: int = _setting(15, "Fewest usable bins", JUDGED)
+    least_snr: float = _setting(2.5, "Least S/N in 20 Å", JUDGED)
+    worst_misfit: float = _setting(0.07, "Largest rms misfit to starlight", JUDGED)
+    least_doubt: float = _setting(0.001, "Least distance of p_young from 0 and 1", JUDGED)
+
+
+SETTINGS = Settings()
