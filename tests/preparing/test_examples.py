@@ -5,9 +5,13 @@ from importlib import resources
 import numpy as np
 import pytest
 
-from starmix import InputError
+from starmix import InputError, InputWarning
 from starmix.libraries.library import popstar
+from starmix.measuring.findings import recent
 from starmix.preparing.examples import EXAMPLES, example, example_spectra, prepare_example
+from starmix.preparing.measurement_table import measure
+from starmix.spectra.frames import with_redshift
+from starmix.storage.downloads import take_from
 
 
 @pytest.mark.parametrize(
@@ -92,3 +96,61 @@ def test_fluxes_match_the_atlas_originals(shared_files, number):
     pixels = np.searchsorted(original[:, 0], spectrum.wavelength - 0.01)
     np.testing.assert_allclose(spectrum.flux, original[pixels, 1], rtol=4e-5)
     assert (original[pixels, 3] == 1).all()
+
+
+@pytest.mark.parametrize("name", ["sbck", "sbck-early-types"])
+def test_an_example_that_is_not_fetched_names_the_command(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("STARMIX_DATA_DIR", str(tmp_path))
+    with pytest.raises(InputError, match="starmix fetch sbck"):
+        example(name)
+
+
+@pytest.fixture
+def fetched(shared_files, tmp_path, monkeypatch):
+    monkeypatch.setenv("STARMIX_DATA_DIR", str(tmp_path))
+    take_from("sbck", [shared_files / "sbck"])
+    with open(shared_files / "sbck-index.tsv") as file:
+        return {row["file"]: row for row in csv.DictReader(file, delimiter="\t")}
+
+
+def test_the_fetched_atlas_has_names_and_marks_the_papers_galaxies(fetched):
+    spectra = {spectrum.name: spectrum for spectrum in example_spectra("sbck")}
+    assert len(spectra) == 98
+    assert {"NGC 205", "ESO 296-11", "Mrk 313", "Tol 1924-416", "UGCA 410"} <= set(spectra)
+    for spectrum in spectra.values():
+        listed = fetched[spectrum.source]
+        assert spectrum.properties["in_paper"] == (listed["in_paper"] == "1")
+        assert spectrum.properties["morphology"] in ("", listed["morphology"])
+        assert np.isnan(spectrum.flux[np.abs(spectrum.wavelength - 3300) < 90]).all()
+
+
+def test_the_fetched_early_types_are_at_rest_and_get_their_known_classes(fetched):
+    with pytest.warns(InputWarning, match="NGC 3115: Only its ultraviolet"):
+        sample = example("sbck-early-types")
+    assert (len(sample), sample.wavelength[0], sample.wavelength[-1]) == (20, 2510, 7990)
+    listed = [float(fetched[source]["z"]) for source in sample.sources]
+    np.testing.assert_allclose(sample.measurements["z_used"], listed, atol=0.001)
+    classes = dict(zip(sample.names, measure(sample, warn=False)["class"], strict=True))
+    assert classes["NGC 205"] == classes["NGC 5102"] == "post-starburst"
+    assert classes["NGC 3115"] == classes["NGC 1399"] == "old"
+
+
+def test_a_later_process_finds_an_examples_measurements_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("STARMIX_DATA_DIR", str(tmp_path))
+    first = prepare_example("early-types")
+    (stored,) = tmp_path.glob("cache/*")
+    with monkeypatch.context() as patch:
+        patch.setattr("starmix.measuring.measure.measure_spectrum", None)
+        recent.clear()
+        again = prepare_example("early-types")
+    assert again.fingerprint == first.fingerprint
+    np.testing.assert_equal(again.measurements, first.measurements)
+    stored.write_text('{"code": ')
+    assert prepare_example("early-types").fingerprint == first.fingerprint
+    assert stored.stat().st_size > 10_000
+
+
+def test_a_corrected_spectrum_replaces_the_examples():
+    wrong = with_redshift(example_spectra("early-types")[6], 0.1)
+    sample = prepare_example("early-types", corrected=[wrong], warn=False)
+    assert np.flatnonzero(sample.measurements["z_status"] == "conflict").tolist() == [6]

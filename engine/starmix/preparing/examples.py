@@ -1,4 +1,4 @@
-"""The bundled samples. They stand in for the paper's spectra, which are not public."""
+"""The example samples: bundled, or fetched. The paper's own spectra are not public."""
 
 import re
 from collections.abc import Iterable
@@ -12,9 +12,11 @@ from starmix.libraries.bundled import atlas
 from starmix.libraries.library import Library
 from starmix.measuring.findings import recent
 from starmix.preparing.prepare import prepare
+from starmix.preparing.sbck import JOIN_AT_REST, sbck_spectra
 from starmix.preparing.synthetic import synthetic_sample
 from starmix.spectra.frames import with_redshift
 from starmix.spectra.sample import Sample
+from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 
 EXAMPLES = MappingProxyType(
@@ -26,6 +28,12 @@ EXAMPLES = MappingProxyType(
         "atlas": "All 129 galaxies of the Brown et al. (2014) atlas, most of them star-forming: "
         "observed pixels only, about 3650–6800 Å, without errors.",
         "synthetic": "50 mixtures of two SSPs, made as in the paper, with their true parameters.",
+        "sbck-early-types": "20 early-type galaxies of the Storchi-Bergmann, Calzetti & Kinney "
+        "atlas, seven of them in the paper: observed from the ultraviolet to the red, without "
+        "errors, at measured redshifts.",
+        "sbck": "All 98 galaxies of the Storchi-Bergmann, Calzetti & Kinney atlas, most of them "
+        "active or star-forming: observed from the ultraviolet to the red, without errors, at "
+        "measured redshifts.",
     }
 )
 
@@ -38,9 +46,10 @@ _as_bundled: dict[str, Sample] = {}
 def example(name: str, *, library: Library | None = None, **settings: Any) -> Sample:
     """A bundled sample: "early-types", "early-types-uv", "atlas" or "synthetic".
 
+    After `starmix fetch sbck` there are also "sbck-early-types" and "sbck".
     `settings` are those of `prepare`. `library` gives the SSPs of the synthetic sample.
     """
-    if settings.keys() - {"progress"} or library is not None:
+    if settings.keys() - {"progress"} or library is not None or needed_dataset(name):
         return prepare_example(name, library=library, **settings)
     if name not in _as_bundled:
         _as_bundled.setdefault(name, prepare_example(name, **settings))
@@ -63,6 +72,8 @@ def prepare_example(
         settings = {"mask_emission": False, "check_redshift": False} | settings  # it needs neither
         again = prepare([own.get(each.name, each) for each in _as_spectra(sample)], **settings)
         return replace(again, title=name, description=sample.description, lines={})
+    if needed_dataset(name):
+        settings = {"preparation": Preparation(masks=(JOIN_AT_REST,))} | settings
     spectra = [own.get(each.name, each) for each in example_spectra(name)]
     with nullcontext() if own else recent.on_disk(name):
         sample = prepare(spectra, **settings)
@@ -75,7 +86,7 @@ def prepare_example(
 
 def needed_dataset(name: str) -> str | None:
     """What `starmix fetch` must get before this example opens."""
-    return "sbck" if name.startswith("sbck") else None
+    return "sbck" if name in ("sbck", "sbck-early-types") else None
 
 
 def _observed_part(filled_in: Spectrum) -> Spectrum:
@@ -84,11 +95,13 @@ def _observed_part(filled_in: Spectrum) -> Spectrum:
 
 
 def example_spectra(name: str) -> list[Spectrum]:
-    """The spectra of a bundled sample, in the rest frame and at their own resolution."""
+    """The spectra of an example, at their own resolution."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. Choose from {', '.join(EXAMPLES)}.")
     if name == "synthetic":
         return _as_spectra(example(name))
+    if needed_dataset(name):
+        return sbck_spectra(early_types=name == "sbck-early-types")
     return [
         galaxy.filled_in if name == "early-types-uv" else galaxy.observed
         for galaxy in atlas().values()
