@@ -31,7 +31,9 @@ _AIRGLOW = 7200.0  # Å, beyond which sky lines are everywhere
 _QUASAR_EW = 40.0  # Å of a broad line
 
 
-def diagnose(pixels: Pixels, fit: "SpectrumFit | None", redshift: float | None) -> dict[str, Any]:
+def diagnose(
+    pixels: Pixels, fit: "SpectrumFit | None", redshift: float | None, *, survey_class: str = ""
+) -> dict[str, Any]:
     """`COLUMNS` for rest-frame `pixels`. `redshift` leads back to the observer's frame."""
     columns = dict(COLUMNS)
     if fit is not None and fit.columns["broad_ew"] > _QUASAR_EW:

@@ -42,7 +42,7 @@ def results_table(
     columns |= classify(given, library, continuum_order=order, measurements=measured)
     columns["outlier_score"] = fit.outlier_score
     columns["disagreement"] = _disagreements(fit, columns["p_young"])
-    theirs = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES
+    theirs = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES | {"snr"}
     columns |= {name: values for name, values in measured.items() if name not in theirs}
     if isinstance(populations, PopulationFits):
         if [populations[n].name for n in range(len(populations))] != list(sample.names):
