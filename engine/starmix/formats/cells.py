@@ -11,6 +11,7 @@ import numpy as np
 from starmix.errors import InputError
 
 SPACE = " "
+_COMMENT_MARKS = ("#", "%", "!", "//", "\\", '"#')
 _MISSING = frozenset(
     ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "...", "?", "indef")
 ) | {"masked", "#num!", "#div/0!", "#value!", "—", "–", "<na>", "missing"}
@@ -33,6 +34,14 @@ def split(line: str, delimiter: str) -> list[str]:
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_MARKS) and not line.startswith("#N/A")
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"`\x0c')
 
 
 def is_missing(cell: str) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.formats import cells
 from starmix.formats.fits_file import Hdu
 from starmix.formats.metadata import Keywords
 from starmix.formats.roles import Role, role_by_standard, role_of, split_unit
@@ -24,7 +25,8 @@ class Column:
     ucd: str = ""
     utype: str = ""
     numeric: bool = True
-    cells: Sequence[str] | None = None  # as typed, for names that look like numbers
+    cells: Callable[[], Sequence[str]] | None = None  # exact, for names that look like numbers
+    description: str = ""
 
     @cached_property
     def values(self) -> Array:
@@ -57,11 +59,14 @@ class Column:
     def texts(self) -> list[str]:
         """Each cell as a name."""
         if self.cells is not None:
-            return list(self.cells)
-        cells = self.values.tolist()
+            return list(self.cells())
+        values = self.values.tolist()
         if self.values.dtype.kind == "f":
-            return ["" if np.isnan(cell) else f"{cell:.15g}" for cell in cells]
-        return [str(cell).strip() for cell in cells]
+            digits = ".7g" if self.values.itemsize == 4 else ".15g"
+            return [
+                "" if np.isnan(c) else format(c, ".0f" if c % 1 == 0 else digits) for c in values
+            ]
+        return [str(cell).strip() for cell in values]
 
 
 @dataclass
@@ -70,6 +75,8 @@ class FileTable:
     format: str
     keywords: Keywords = field(default_factory=Keywords)
     notes: list[str] = field(default_factory=list)
+    name: str = ""  # among several in one file
+    rows_are_objects: bool = False  # unless a column says that they are orders
 
     def named(self, *names: str) -> Column | None:
         """The column with the first of these names, in any case and with any punctuation."""
@@ -98,10 +105,21 @@ def bare(heading: str) -> str:
 
 def fits_table(hdu: Hdu, primary: Hdu) -> FileTable:
     columns = [
-        Column(f.name, partial(hdu.column, key), f.unit, f.ucd, f.utype, f.code not in "ACM")
+        Column(
+            f.name,
+            partial(hdu.column, key),
+            f.unit,
+            f.ucd,
+            f.utype,
+            f.code not in "ACM",
+            partial(hdu.whole_numbers, key)
+            if f.code == "K" and f.repeat == 1 and f.scaled
+            else None,
+            f.comment,
+        )
         for key, f in hdu.fields.items()
     ]
-    return FileTable(columns, "FITS table", Keywords(hdu.header, primary.header))
+    return FileTable(columns, "FITS table", Keywords(hdu.header, primary.header), name=hdu.name)
 
 
 def astropy_table(table: Any, format: str, keywords: dict[str, Any] | None = None) -> FileTable:
@@ -119,19 +137,40 @@ def astropy_table(table: Any, format: str, keywords: dict[str, Any] | None = Non
                 str(meta.get("ucd") or ""),
                 str(meta.get("utype") or ""),
                 plain.dtype.kind in "biuf",
+                partial(_texts, values) if np.asarray(values).dtype.kind in "iu" else None,
+                values.info.description or "",
             )
         )
     nested = [value for value in table.meta.values() if isinstance(value, dict)]
     return FileTable(columns, format, Keywords(keywords or {}, table.meta, *nested))
 
 
+def array_column(name: str, values: Any, unit: str = "") -> Column:
+    plain = _plain(values)
+    return Column(name, partial(np.asarray, plain), unit, numeric=plain.dtype.kind in "biuf")
+
+
+def text_column(name: str, typed: Sequence[str], decimal: str, unit: str = "") -> Column:
+    """Of numbers if every cell is one, or marks a missing one."""
+    values = [cells.number(cell, decimal) for cell in typed]
+    numeric = None not in values
+    array = np.array(values, float) if numeric else np.array(typed, object)
+    return Column(name, partial(np.asarray, array), unit, numeric=numeric, cells=lambda: typed)
+
+
+def _texts(values: Any) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in np.ma.asarray(values).tolist()]
+
+
 def _plain(values: Any) -> Array:
     array = np.asarray(getattr(values, "unmasked", values))
     if array.dtype.kind == "O" and len(array) and isinstance(array[0], np.ndarray):
         padded = np.full((len(array), max(map(len, array))), np.nan)
-        for row, cells in zip(padded, array, strict=True):
-            row[: len(cells)] = np.ma.filled(cells.astype(float), np.nan)
+        for row, own in zip(padded, array, strict=True):
+            row[: len(own)] = np.ma.filled(own.astype(float), np.nan)
         return padded
+    if array.dtype.kind == "S":
+        array = np.char.decode(array, "utf-8", "replace")
     if array.dtype.kind not in "biuf":
         array = array.astype(str)
     mask = getattr(values, "mask", None)

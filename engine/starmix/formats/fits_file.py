@@ -23,7 +23,7 @@ _PIXELS = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _CELLS = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _CELLS |= {"A": "S1", "X": "u1", "C": ">c8", "M": ">c16", "P": ">i4", "Q": ">i8"}
 _STRING = re.compile(r"\s*'((?:[^']|'')*)'?")
-_FIELD_CARD = re.compile(rb"T(TYPE|FORM|UNIT|UCD|UTYP)(\d+) *= *'([^']{0,70})'")
+_FIELD_CARD = re.compile(rb"T(TYPE|FORM|UNIT|UCD|UTYP|COMM)(\d+) *= *'([^']{0,70})'")
 _REFETCH = "Fetch or save it again."
 
 
@@ -34,6 +34,9 @@ class Header:
         self.raw = raw
 
     def _value_field(self, key: str) -> str | None:
+        if len(key) > 8:
+            card = re.search(rb"HIERARCH %b *=" % re.escape(key.encode()), self.raw)
+            return card and self.raw[card.end() : card.start() + _CARD].decode("latin-1")
         wanted = f"{key:<8}=".encode()
         at = self.raw.find(wanted)
         while at > 0 and at % _CARD:
@@ -79,6 +82,7 @@ class Field(NamedTuple):
     unit: str
     ucd: str
     utype: str
+    comment: str
     offset: int
     code: str
     repeat: int
@@ -149,6 +153,14 @@ class Hdu:
             return values
         return self._scaled(values, *(f"{k}{field.number}" for k in ("TSCAL", "TZERO", "TNULL")))
 
+    def whole_numbers(self, name: str) -> list[str]:
+        """A column of 64-bit integers with every digit, which NaN for a null would round."""
+        field = self.fields[name]
+        null, zero = (self.header.get(f"{key}{field.number}") for key in ("TNULL", "TZERO"))
+        at = self.start + field.offset if self.shape[0] else 0
+        stored = np.ndarray(self.shape[:1], ">i8", self.file, at, self.shape[1:])
+        return ["" if cell == null else str(cell + int(zero or 0)) for cell in stored.tolist()]
+
     def _scaled(self, values: Array, scale_key: str, zero_key: str, null_key: str) -> Array:
         scale, zero = self.header.number(scale_key, 1), self.header.number(zero_key, 0)
         null = self.header.get(null_key) if values.dtype.kind in "iu" else None
@@ -166,7 +178,7 @@ class Hdu:
         if not rows or not size:
             return np.full(rows, "")
         cells = np.ndarray((rows,), f"S{size}", self.file, self.start + offset, (width,))
-        return np.array([cell.partition(b"\0")[0].decode("latin-1").strip() for cell in cells])
+        return np.array([_decoded(cell.partition(b"\0")[0]).strip() for cell in cells])
 
     def _ascii_column(self, field: Field) -> Array:
         size = field.form[1:].partition(".")[0]
@@ -221,6 +233,13 @@ def open_fits(data: Any) -> list[Hdu]:
     return hdus
 
 
+def _decoded(cell: bytes) -> str:
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode("latin-1")
+
+
 def _padded(size: int) -> int:
     return -(-size // _BLOCK) * _BLOCK
 
@@ -251,14 +270,14 @@ def _fields(raw: bytes) -> dict[str, Field]:
     fields: dict[str, Field] = {}
     offset = 0
     for number in range(1, min(Header(raw).get("TFIELDS", 0), 999) + 1):
-        name, form, unit, ucd, utype = (
+        name, *described = (
             cards.get((kind, number), b"").decode("latin-1").strip()
-            for kind in (b"TYPE", b"FORM", b"UNIT", b"UCD", b"UTYP")
+            for kind in (b"TYPE", b"FORM", b"UNIT", b"UCD", b"UTYP", b"COMM")
         )
-        code, repeat, size = _form(form)
+        code, repeat, size = _form(described[0])
         key = name.upper() if name and name.upper() not in fields else f"COL{number}"
-        fields[key] = Field(
-            number, name or key, form, unit, ucd, utype, offset, code, repeat, number in scaled
+        fields[key] = Field._make(
+            (number, name or key, *described, offset, code, repeat, number in scaled)
         )
         offset += size
     return fields

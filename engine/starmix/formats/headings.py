@@ -15,33 +15,28 @@ _WORD = re.compile(r'"[^"]*"|(?:[^\s(\[]|\s*\((?:[^()]|\([^()]*\))*\)|\s*\[[^\]]
 _KEYWORD = re.compile(
     r"(?<![\w.-])([A-Za-z][\w-]*)\s*[=:]\s*('[^']*'|[^=:]*?)(?=[,;]?\s+[A-Za-z][\w-]*\s*[=:]|$)"
 )
+_IN_VACUUM = re.compile(r"vacuum wavelength|wavelengths?( are| is)? (in )?vacuum")
 _NEAREST = 8  # lines above the table, among which its header may be
-_TYPES = frozenset(("double", "float", "real", "int", "long", "char", "null"))
 
 
-def find_headings(
-    above: list[str], delimiter: str, count: int, filled: int, *, any_names: bool
-) -> Headings | None:
+def find_headings(above: list[str], delimiter: str, count: int, filled: int) -> Headings | None:
     """The columns' names, or None if the table has none.
 
     The rows have `count` cells, the last `count - filled` of them always empty.
-    A comment is a header only if it names a wavelength, unless `any_names` will do.
+    A comment is a header only if it names a wavelength.
     """
     near = [line for line in above[-_NEAREST:] if line.strip(_MARKS + "-=+|,;\t_")]
     rows = [_split(line, delimiter, count, filled) for line in near]
     for i in reversed(range(len(near))):
         row = rows[i]
-        if row and not any_names and _names_axis(row) and not _is_units(row):
+        if row and _names_axis(row) and not _is_units(row):
             units = next((r for r in rows[i + 1 :] if r and _is_units(r)), [""] * count)
             return [
                 (name, unit.strip("()[]") if unit[:1] in "([" else unit)
                 for name, unit in zip(row, units, strict=True)
             ]
-    if numbered := _numbered(above, count):
+    if numbered := numbered_headings(above, count):
         return numbered
-    if any_names:
-        named = [row for row in rows if row and not _is_units(row) and not _TYPES.issuperset(row)]
-        return [(name, "") for name in named[-1]] if named else None
     if not near:
         return None
     if rows[-1] and _is_units(rows[-1]):
@@ -73,19 +68,27 @@ def find_keywords(lines: list[str]) -> dict[str, str]:
             if key.lower() in ("z", "redshift"):
                 value = re.split(r"[\s;(±]|\+/-", value)[0].rstrip(",").replace(",", ".")
             found.setdefault(key.upper(), value)
+    prose = " ".join(line[:300] for line in lines[:200]).lower()
+    if _IN_VACUUM.search(prose) and not re.search(r"\bair\b", prose):
+        found.setdefault("MEDIUM", "vacuum")
     return found
 
 
-def _split(line: str, delimiter: str, count: int, filled: int) -> list[str] | None:
-    """The line as `count` headings, by whichever separator gives that many."""
+def ways_to_split(line: str, delimiter: str = cells.SPACE) -> list[list[str]]:
+    """What the headings in a line may be, likeliest first. It need not be parted as the rows are."""
     text = re.sub(r"(?i)^(columns?|fields?|units?)\s*[:=]\s*", "", line.lstrip(_MARKS))
     if len(text) > 5_000_000:
-        return None
+        return []
     ways = [] if delimiter == cells.SPACE else [cells.split(text, delimiter)]
     ways += [cells.split(text.strip("| "), other) for other in "\t|;," if other in text]
     ways.append(re.split(r"\s{2,}", text.strip()))
     ways.append([word.strip(' "') for word in _WORD.findall(text)])
-    for names in ways:
+    return ways
+
+
+def _split(line: str, delimiter: str, count: int, filled: int) -> list[str] | None:
+    """The line as `count` headings, by whichever separator gives that many."""
+    for names in ways_to_split(line, delimiter):
         while len(names) > count and not names[-1]:
             names.pop()
         if delimiter != cells.SPACE and len(names) == count - 1 == filled:
@@ -118,7 +121,7 @@ def _is_units(row: list[str]) -> bool:
     )
 
 
-def _numbered(above: list[str], count: int) -> Headings | None:
+def numbered_headings(above: list[str], count: int) -> Headings | None:
     """Lines such as '# Column 2 : Flux (erg/s/cm2/A)'."""
     names = [""] * count
     for line in above[-500:]:

@@ -1,13 +1,13 @@
-"""Tables that describe themselves: ECSV and VOTable."""
+"""Text tables that describe themselves: ECSV, VOTable and the journals' machine-readable tables."""
 
 import io
 import re
-import warnings
 from typing import Any
 
 from starmix.errors import InputError
 from starmix.formats import limits
 from starmix.formats.file_table import FileTable, astropy_table
+from starmix.formats.sources import parsing
 
 
 def is_ecsv(text: str) -> bool:
@@ -23,9 +23,21 @@ def ecsv_table(text: str) -> FileTable:
 
     limits.check_pixels(text.count("\n") // 2)
     # astropy would read the A of a flux unit as ampere, and print it back as A: no harm is done.
-    with warnings.catch_warnings(action="ignore"):
+    with parsing("ECSV"):
         table = AstropyTable.read(text.lstrip().split("\n"), format="ascii.ecsv")
     return astropy_table(table, "ECSV")
+
+
+def is_cds(text: str) -> bool:
+    return "Byte-by-byte Description" in text[:20_000]
+
+
+def cds_table(text: str) -> FileTable:
+    from astropy.table import Table as AstropyTable
+
+    limits.check_rows(text.count("\n"), 0)
+    with parsing("as a machine-readable table with its rows"):
+        return astropy_table(AstropyTable.read(text.split("\n"), format="ascii.cds"), "CDS table")
 
 
 def votable_tables(text: str) -> list[FileTable]:
@@ -45,7 +57,7 @@ def votable_tables(text: str) -> list[FileTable]:
             size *= int(length)
         limits.check_pixels(size)
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)  # it may name an encoding that is undone now
-    with warnings.catch_warnings(action="ignore"):
+    with parsing("VOTable"):
         xml = b'<?xml version="1.0" encoding="utf-8"?>' + text.encode()
         document = votable.parse(io.BytesIO(xml), verify="ignore")
         keywords = _parameters(document)
@@ -55,6 +67,7 @@ def votable_tables(text: str) -> list[FileTable]:
             for column, field in zip(table.columns, element.fields, strict=False):
                 column.stated_unit = _written_unit(text, field) or column.stated_unit
                 column.ucd, column.utype = field.ucd or "", field.utype or ""
+            table.name = element.name or ""
             tables.append(table)
     if not tables:
         raise InputError("The VOTable holds no table. Check the query that made it.")

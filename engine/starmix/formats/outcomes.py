@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from starmix.errors import InputError
+from starmix.formats.catalog import Catalog
 from starmix.spectra.notes import WARNING, grouped_warnings, some_of
 from starmix.spectra.spectrum import Spectrum
 
@@ -19,6 +20,7 @@ class FileReport:
     problem: str = ""  # why it, or some of its spectra, could not be read
     remark: str = ""  # why it has no spectra of its own, though nothing is wrong
     failures: tuple[tuple[str, str], ...] = ()  # name and reason of each spectrum that failed
+    kind: str = "spectra"  # as `file_kind` gives it
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Reading:
     files: Sequence[FileReport] = ()
     unmatched: Sequence[str] = ()  # rows of the catalogue
     mismatches: Sequence[str] = ()  # sentences on those, and on corrections that fit no file
+    catalog: Catalog | None = None  # the table that was used
 
     @cached_property
     def spectra(self) -> list[Spectrum]:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from starmix.errors import InputError, InputWarning
-from starmix.formats.catalog import MATCHED, Catalog, read_catalog
+from starmix.formats.catalog import COLUMN_CHOICES, MATCHED, Catalog, catalog_if_any, read_catalog
 from starmix.formats.filenames import split_suffix
 from starmix.formats.hints import MEASURE, NO_HINTS, Hints
+from starmix.formats.kinds import KIND_NAMES, USES, file_kind
 from starmix.formats.metadata import Keywords
 from starmix.formats.objects import is_object, object_spectra
 from starmix.formats.outcomes import FileReport, Reading
@@ -30,13 +31,17 @@ def read(
     redshift: float | str | Mapping[str, float | str] | None = None,
     *,
     deredden: bool = True,
+    key_column: str | int | None = None,
+    redshift_column: str | int | None = None,
+    reddening_column: str | int | None = None,
     corrections: Mapping[str, Mapping[str, Any] | Hints] | None = None,
     **hints: Any,
 ) -> list[Spectrum]:
     """The spectra in files, folders and archives, or in specutils objects and astropy tables.
 
-    A `catalog` brings redshifts, E(B−V) to deredden by, and other columns. `redshift` overrides
-    it and the files: one number for all, or one for each file or spectrum named. "measure" in
+    A `catalog` brings redshifts, E(B−V) to deredden by, and other columns. `key_column`,
+    `redshift_column` and `reddening_column` name its columns. `redshift` overrides the catalogue
+    and the files: one number for all, or one for each file or spectrum named. "measure" in
     place of a number sets the stated redshift aside, so that one is measured.
 
     `hints` override what every file says: name, wavelength_column, flux_column, error_column,
@@ -54,9 +59,10 @@ def read(
         for key, value in redshift.items():
             stated[os.fspath(key)] = stated.get(os.fspath(key), NO_HINTS) | Hints(redshift=value)
         redshift = None
+    chosen = dict(zip(COLUMN_CHOICES, (key_column, redshift_column, reddening_column), strict=True))
     reading = read_files(
         paths,
-        catalog=None if catalog is None else read_catalog(catalog, deredden=deredden),
+        catalog=catalog_if_any(catalog, deredden=deredden, **chosen),
         hints=Hints.from_dict(hints | {"redshift": redshift}),
         corrections=stated,
     )
@@ -76,7 +82,7 @@ def read_files(
     """A report on each file. Only an unusable catalogue raises."""
     table = None if catalog is None else read_catalog(catalog)
     reports = list(_reports(paths, hints, corrections or {}, table))
-    return collect(reports, table, corrections or {})
+    return read_together(reports, table, corrections or {})
 
 
 def read_source(
@@ -86,43 +92,79 @@ def read_source(
     corrections: Corrections | None = None,
 ) -> FileReport:
     """The report on one file. It never raises."""
+    return _as_catalog(source, catalog) or with_catalog(
+        _file_report(source, hints, corrections), catalog
+    )
+
+
+def _as_catalog(source: Source, catalog: Catalog | None) -> FileReport | None:
     if catalog and not source.member and _is_same_file(source.path, catalog.source):
         return FileReport(source.label, remark="It is the catalogue.")
+    return None
+
+
+def _file_report(source: Source, hints: Hints, corrections: Corrections | None) -> FileReport:
     stem = split_suffix(source.filename)[0]
     for key in (stem, source.filename, source.label):
         if corrections and key in corrections:
             hints = hints | corrections[key]
     report = _report(lambda: source_spectra(source, hints), hints, stem, source.label, corrections)
-    return with_catalog(report, catalog)
+    if report.spectra or (kind := file_kind(source)) == "spectra":
+        return report
+    named = f"It is {KIND_NAMES[kind]}, not a file of spectra."
+    if kind == "catalog":  # by a judgement, so the reason that it gave no spectrum stays
+        advice = f"{named} {USES[kind]}" + f" As a spectrum: {report.problem}" * bool(
+            report.problem
+        )
+        return report if report.remark else FileReport(source.label, problem=advice, kind=kind)
+    return FileReport(source.label, remark=f"{named} {USES[kind]}", kind=kind)
 
 
 def with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:
-    return replace(report, spectra=tuple(map(catalog.apply, report.spectra))) if catalog else report
+    """One file's report with its rows, where the other files are not at hand, as in a scan."""
+    return _matched([report], catalog.table_for(report.spectra))[0][0] if catalog else report
 
 
-def collect(
+def read_together(
     reports: Sequence[FileReport], catalog: Catalog | None = None, corrections: Iterable[str] = ()
 ) -> Reading:
-    """The reports of files that were read together, with names that tell the galaxies apart."""
+    """Reports that have no catalogue yet, with their rows and with names that tell them apart."""
     spectra = [spectrum for report in reports for spectrum in report.spectra]
     known = {name for s in spectra for name in (s.name, *s.aliases)}
     for report in reports:
         filename = os.path.basename(report.source)
         known |= {report.source, filename, split_suffix(filename)[0]}
-    mismatches = []
+    unmatched, mismatches = [], []
+    if catalog:
+        catalog = catalog.table_for(spectra)
+        reports, matched = _matched(reports, catalog)
+        known |= {spectrum.name for report in reports for spectrum in report.spectra}
+        unmatched = [label for row, label in enumerate(catalog.labels) if row not in matched]
+        mismatches += [f"{os.path.basename(catalog.source)}: {doubt}" for doubt in catalog.warnings]
     if strangers := [key for key in corrections if key not in known]:
         mismatches.append(
             f"No file or spectrum is named {some_of(strangers)}, so its correction is not used."
         )
-    unmatched: list[str] = []
-    if catalog:
-        matched = {row for spectrum in spectra for row in catalog.rows_for(spectrum)}
-        unmatched = [label for row, label in enumerate(catalog.labels) if row not in matched]
     if unmatched:
         mismatches.append(
             f"{len(unmatched):,} rows of the catalogue match no spectrum: {some_of(unmatched, 10)}."
         )
-    return Reading(_told_apart(reports), unmatched, mismatches)
+    return Reading(_told_apart(reports), unmatched, mismatches, catalog)
+
+
+def collect(reports: Sequence[FileReport], catalog: Catalog | None = None) -> Reading:
+    """As `read_together`, for reports that have been through `with_catalog`."""
+    reading = read_together(reports, catalog)
+    return replace(reading, files=_told_apart(reports))
+
+
+def _matched(reports: Sequence[FileReport], catalog: Catalog) -> tuple[list[FileReport], set[int]]:
+    matches = catalog.index.match([spectrum for report in reports for spectrum in report.spectra])
+    waiting = iter(matches)
+    return [
+        replace(report, spectra=tuple(catalog.apply(s, next(waiting)) for s in report.spectra))
+        for report in reports
+    ], {row for match in matches for row in match.rows}
 
 
 def _reports(
@@ -134,9 +176,9 @@ def _reports(
     for item in [paths] if single else paths:
         (objects if isinstance(item, Spectrum) or is_object(item) else files).append(item)
     for source in find_sources(files):
-        yield read_source(source, hints, catalog, corrections)
+        yield _as_catalog(source, catalog) or _file_report(source, hints, corrections)
     for number, item in enumerate(objects, 1):
-        yield with_catalog(_object_report(item, number, hints, corrections), catalog)
+        yield _object_report(item, number, hints, corrections)
 
 
 def _object_report(item: Any, number: int, hints: Hints, corrections: Corrections) -> FileReport:

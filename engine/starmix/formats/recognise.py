@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from starmix.formats import aat, desi, guesses, markup, observatories, sdss
-from starmix.formats.file_table import FileTable, fits_table
+from starmix.formats import aat, desi, guesses, observatories, sdss
 from starmix.formats.filenames import error_filenames, flux_filenames, redrock_filenames
 from starmix.formats.fits_file import open_fits
 from starmix.formats.hints import NO_HINTS, Hints
@@ -14,8 +13,7 @@ from starmix.formats.layout import NoSpectrumError
 from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.formats.sources import Source, describe
 from starmix.formats.table_spectra import table_spectra
-from starmix.formats.text import text_table
-from starmix.storage.decoding import decode
+from starmix.formats.tables import spectrum_tables_in
 
 _SURVEYS = (
     sdss.read_spec,
@@ -43,25 +41,11 @@ def source_spectra(source: Source, hints: Hints) -> list[RawSpectrum]:
     return raw_spectra
 
 
-def tables_in(
-    data: Any, decimal: str | None = None, *, keep_cells: bool = False
-) -> list[FileTable]:
-    if data[:6] == b"SIMPLE":
-        hdus = open_fits(data)
-        return [fits_table(hdu, hdus[0]) for hdu in hdus if hdu.is_table]
-    text = decode(data)
-    if markup.is_ecsv(text):
-        return [markup.ecsv_table(text)]
-    if markup.is_markup(text):
-        return markup.votable_tables(text)
-    return [text_table(text, decimal, keep_cells=keep_cells)]
-
-
 def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     if data[:6] == b"SIMPLE":
         return _fits_spectra(data, hints)
     found, refusals = [], []
-    for table in tables_in(data, hints.decimal):
+    for table in spectrum_tables_in(data, hints.decimal):
         try:
             found.append(table_spectra(table, hints))
         except NoSpectrumError as refusal:
@@ -74,7 +58,7 @@ def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
 def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     hdus = open_fits(data)
     if any(hdu.name.endswith("SAMPLE_ABOUT") for hdu in hdus[1:]):
-        raise Companion("It is a fit or saved work of Starmix, not a file of spectra.")
+        raise Companion("It is a fit or a sample that Starmix stored, not a file of spectra.")
     for reader in _SURVEYS:
         if raw_spectra := reader(hdus, hints):
             return raw_spectra

@@ -7,21 +7,29 @@ import lzma
 import mmap
 import os
 import posixpath
+import tarfile
+import threading
+import warnings
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import IO, Any
 
 from starmix.errors import InputError
 from starmix.formats import limits
-from starmix.formats.archives import is_archive, open_archive
 from starmix.formats.filenames import flux_filenames
+from starmix.formats.signatures import binary_format, check_is_known
 from starmix.storage.decoding import check_is_text
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _HEAD = 4096
+_DAMAGE = (EOFError, OSError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
+_LOCK = threading.RLock()  # members share their archive's file position
 _MAPPED = 50 * limits.MB  # a larger FITS file is mapped, so that unused extensions cost nothing
 
 
@@ -77,17 +85,16 @@ class Source:
             return stream.read(size)
 
     def read(self, *, binary: bool = False) -> Any:
-        """The bytes, decompressed. Unless `binary`, they must be FITS or text."""
+        """The bytes, decompressed. Unless `binary`, they must be of a format that is read."""
         if self.problem:
             raise InputError(self.problem)
         with self._open() as file, _decompressed(file) as stream:
             head = stream.read(_HEAD)
             if not head.strip():
                 raise InputError("The file is empty. Fetch or save it again.")
-            if is_archive(head) and not binary:
-                raise InputError("It is an archive where a single file is needed. Unpack it first.")
-            binary = binary or head.startswith(b"SIMPLE")
+            binary = binary or bool(binary_format(head))
             if not binary:
+                check_is_known(head)
                 check_is_text(head)
             limit = limits.UNPACKED_BYTES if binary else limits.TEXT_BYTES
             if stream is not file or self.member:
@@ -168,7 +175,7 @@ def _file_sources(path: str) -> list[Source]:
         return [Source(path, problem=f"{cause}. Check the path.")]
     try:
         with open(path, "rb") as file, _decompressed(file) as stream:
-            if not is_archive(stream.read(512)):
+            if not is_archive(stream.read(512)) or open_archive(path).is_one_file():
                 return [Source(path)]
         members = [m for m in open_archive(path).members if not any(map(_is_hidden, m.split("/")))]
     except Exception as error:  # each decompressor has errors of its own
@@ -183,8 +190,33 @@ def describe(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"It cannot be opened ({error.strerror}). Check the path and its permissions."
-    detail = " ".join(str(error).split())[:150] or type(error).__name__
-    return f"It is damaged or cut short ({detail}). Fetch or save it again."
+    detail = _detail(error)
+    if isinstance(error, _DAMAGE):
+        return f"It is damaged or cut short ({detail}). Fetch or save it again."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory to read it. Split it into smaller files."
+    return (
+        f"Starmix failed on it ({type(error).__name__}: {detail}), which may be no fault of the "
+        "file. Save it as a table of wavelength and flux, and please report this."
+    )
+
+
+@contextmanager
+def parsing(format: str) -> Iterator[None]:
+    """Around another library's parser, whose failure does say that the file is faulty."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"It is damaged, or not valid {format} ({_detail(error)}). Fetch or save it again."
+        ) from None
+
+
+def _detail(error: Exception) -> str:
+    return " ".join(str(error).split())[:150] or type(error).__name__
 
 
 @contextmanager
@@ -205,3 +237,73 @@ def _read_within(stream: IO[bytes], head: bytes, limit: int) -> bytearray:
         data += chunk
         limits.check_bytes(len(data), limit, "Its unpacked size")
     return data
+
+
+class Archive:
+    """A zip or tar archive, read in memory: nothing is ever extracted to disk."""
+
+    def __init__(self, path: str) -> None:
+        self._archive: Any = None
+        self._path = path
+        self.members: dict[str, Any] = {}
+        with open(path, "rb") as file:
+            self._zipped = file.read(2) == b"PK"
+        self._archive = zipfile.ZipFile(path) if self._zipped else tarfile.open(path)  # noqa: SIM115
+        total = 0
+        for count, entry in enumerate(self._archive.infolist() if self._zipped else self._archive):
+            total += self.size(entry)
+            limits.check_bytes(total, limits.ARCHIVE_BYTES, "The unpacked size of the archive")
+            if not self._zipped:  # listing the next member would unpack this one
+                limits.check_bytes(entry.size, limits.UNPACKED_BYTES, f"Unpacked, {entry.name}")
+            if count >= limits.ARCHIVE_MEMBERS:
+                raise InputError(
+                    f"The archive has more than the limit of {limits.ARCHIVE_MEMBERS:,} files. "
+                    "Unpack it, and give the folder."
+                )
+            if not entry.is_dir() if self._zipped else entry.isfile():
+                name = (entry.filename if self._zipped else entry.name).removeprefix("./")
+                while name in self.members:
+                    folder, _, base = name.rpartition("/")
+                    name = f"{folder}/again/{base}".lstrip("/")
+                self.members[name] = entry
+
+    def is_one_file(self) -> bool:
+        """Whether it is a format that is built on zip, and not a folder that was packed."""
+        marks = ("[Content_Types].xml", "content.xml", "work.json")
+        arrays = bool(self.members) and all(name.endswith(".npy") for name in self.members)
+        return self._zipped and (
+            any(mark in self.members for mark in marks)
+            or (arrays and not self._path.lower().endswith(".zip"))
+        )
+
+    def __del__(self) -> None:
+        if self._archive is not None:
+            self._archive.close()
+
+    @contextmanager
+    def open(self, member: str) -> Iterator[IO[bytes]]:
+        entry = self.members[member]
+        limits.check_bytes(self.size(entry), limits.UNPACKED_BYTES, "Its unpacked size")
+        if self._zipped and entry.flag_bits & 1:
+            raise InputError("It is encrypted. Unpack the archive, and give the folder.")
+        with _LOCK, (self._archive.open if self._zipped else self._archive.extractfile)(entry) as f:
+            yield f
+
+    def size(self, entry: Any) -> int:
+        return entry.file_size if self._zipped else entry.size
+
+
+def is_archive(head: bytes) -> bool:
+    """By the first bytes, after any gzip layer."""
+    return head[:4] in (b"PK\x03\x04", b"PK\x05\x06") or head[257:262] == b"ustar"
+
+
+def open_archive(path: str) -> Archive:
+    """The archive, kept open so that its index is read once for all its members."""
+    status = os.stat(path)
+    return _open_archive(path, status.st_mtime_ns, status.st_size, os.getpid())
+
+
+@lru_cache(maxsize=2)
+def _open_archive(path: str, *_version: int) -> Archive:
+    return Archive(path)

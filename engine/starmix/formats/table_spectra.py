@@ -7,18 +7,13 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import limits
+from starmix.formats.catalog_columns import NAME_COLUMNS
 from starmix.formats.file_table import Column, FileTable
 from starmix.formats.hints import Hints
 from starmix.formats.layout import NoSpectrumError, Series, find_layout
 from starmix.formats.metadata import LIGHT_KM_S, annotate, is_redshift
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.spectra.splice import share_range
-
-NAME_COLUMNS = (
-    "name", "galaxy", "object", "objname", "objectname", "galaxyname", "target",
-    "targetname", "targname", "targetid", "sourceid", "objid", "specobjid", "id",
-    "objectid", "galaxyid", "mainid", "cataid", "sparclid", "designation",
-)  # fmt: skip
 
 # The SDSS mask bits that spoil a pixel: NOPLUG, FULLREJECT, NOSKY, NODATA and COMBINEREJ.
 # The rest are advice, and some are set on whole fibres.

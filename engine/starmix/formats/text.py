@@ -1,8 +1,9 @@
-"""A table from text or CSV, with or without a header, a title and comments."""
+"""A table of pixels from text or CSV, with or without a header, a title and comments."""
 
 import re
 from collections import Counter
-from functools import partial
+from functools import cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,13 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import cells, limits
-from starmix.formats.file_table import Column, FileTable
+from starmix.formats.cells import is_blank, is_comment
+from starmix.formats.file_table import Column, FileTable, text_column
 from starmix.formats.headings import find_headings, find_keywords
 from starmix.formats.metadata import Keywords
 from starmix.formats.roles import role_of
 from starmix.spectra.notes import WARNING
 
-_COMMENT_MARKS = ("#", "%", "!", "//", "\\", '"#')
-_EMPTY = ' \t,;|"`\x0c'
 _PROBES = 40  # lines that show how the table is laid out
 _LONGEST_LINE = 5_000_000
 _MOST_ABOVE = 20_000  # lines above the table
@@ -30,8 +30,7 @@ class _Shape(NamedTuple):
     key: int  # the first column that is nearly always a number
 
 
-def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = False) -> FileTable:
-    """`keep_cells` keeps each cell as typed, and lets a column mix numbers and text."""
+def text_table(text: str, decimal: str | None = None) -> FileTable:
     count = text.count("\n")
     if (
         count > limits.SPECTRUM_PIXELS + _MOST_ABOVE
@@ -41,20 +40,14 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
             f"It is over the limit of {limits.SPECTRUM_PIXELS:,} lines or {limits.FILE_PIXELS:,} "
             "pixels in a file. Bin, trim or split it."
         )
-    if keep_cells:  # a line break inside a quoted cell
-        text = re.sub(
-            r'(?m)(?<![^,;\t\n])"[^"]{0,2000}"(?=[,;\t]|$)',
-            lambda cell: cell[0].replace("\n", " "),
-            text,
-        )
     lines = text.split("\n")
-    body = [i for i, line in enumerate(lines) if line.strip(_EMPTY) and not _is_comment(line)]
+    body = [i for i, line in enumerate(lines) if not (is_blank(line) or is_comment(line))]
     if not body:
         raise InputError("It holds no rows of numbers. Give a table of wavelength and flux.")
     for i in body if " #" in text or "\t#" in text else ():
-        if '"' not in lines[i] and not keep_cells:
+        if '"' not in lines[i]:
             lines[i] = re.split(r"\s#\s|\s#(?=[a-z])", lines[i])[0]
-    shape = _find_shape([lines[i] for i in body], decimal, keep_cells)
+    shape = _find_shape([lines[i] for i in body], decimal)
 
     def is_data(i: int) -> bool:
         return _is_data(cells.split(lines[i], shape.delimiter), shape)
@@ -62,23 +55,19 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
     first = next((n for n, i in enumerate(body[:_MOST_ABOVE]) if is_data(i)), None)
     if first is None:
         raise InputError("It holds no table of numbers. Give columns of wavelength and flux.")
-    if shape.key < 0:  # a catalogue without numbers starts with its header
-        first += 1
-        if first == len(body):
-            raise InputError("It has a header, but no rows. Add a row for each galaxy.")
     while first and _is_faulty_row(lines[body[first - 1]], shape):
         first -= 1
     last = len(body)
-    while not keep_cells and last > first + 1 and _is_remark(lines[body[last - 1]], shape):
+    while last > first + 1 and _is_remark(lines[body[last - 1]], shape):
         last -= 1
     rows = body[first:last]
-    above = [line for line in lines[: rows[0]] if line.strip(_EMPTY)]
-    below = [line for line in lines[rows[-1] + 1 :][:_MOST_ABOVE] if line.strip(_EMPTY)]
+    above = [line for line in lines[: rows[0]] if not is_blank(line)]
+    below = [line for line in lines[rows[-1] + 1 :][:_MOST_ABOVE] if not is_blank(line)]
     repeated = {lines[i] for i in body[:first]}  # the header again, where files were joined
     rows = [i for i in rows if lines[i] not in repeated] if repeated else rows
-    columns = _columns(lines, rows, shape, keep_cells)
+    columns = _columns(lines, rows, shape)
     width = len(columns) - _is_empty(columns[-1])
-    headings = find_headings(above, shape.delimiter, len(columns), width, any_names=keep_cells)
+    headings = find_headings(above, shape.delimiter, len(columns), width)
     if headings is None:
         _refuse_split_decimals(columns, shape, lines[rows[0]], decimal)
     for column, (name, unit) in zip(columns, headings or (), strict=False):
@@ -100,11 +89,7 @@ def text_table(text: str, decimal: str | None = None, *, keep_cells: bool = Fals
     return FileTable(filled, kind, Keywords(keywords), notes)
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS) and not line.startswith("#N/A")
-
-
-def _find_shape(body: list[str], decimal: str | None, lenient: bool) -> _Shape:
+def _find_shape(body: list[str], decimal: str | None) -> _Shape:
     later = body[len(body) // 3 :] if len(body) > 3 else body[-1:]
     probes = later[:: -(-len(later) // _PROBES)]
     if max(map(len, probes)) > _LONGEST_LINE:
@@ -124,20 +109,18 @@ def _find_shape(body: list[str], decimal: str | None, lenient: bool) -> _Shape:
     ]
     numeric = [2 * sum(value is not None for value in column) > len(rows) for column in values]
     filled = [2 * sum(v is not None and v == v for v in column) > len(rows) for column in values]
-    if count < 2 or not (any(filled) or lenient):
+    if count < 2 or not any(filled):
         raise InputError(
             f"It is not a table of two or more columns of numbers: a line reads "
             f"{probes[0].strip()[:60]!r}. Give columns of wavelength and flux."
         )
-    return _Shape(delimiter, decimal, numeric, filled.index(True) if any(filled) else -1)
+    return _Shape(delimiter, decimal, numeric, filled.index(True))
 
 
 def _is_data(row: list[str], shape: _Shape) -> bool:
     if len(row) < 2 or len(row) <= shape.key:
         return False
     values = [cells.number(cell, shape.decimal) for cell in row]
-    if shape.key < 0:
-        return len(row) == len(shape.numeric)
     known = [v is not None for v, numeric in zip(values, shape.numeric, strict=False) if numeric]
     key = values[shape.key]
     leading = [values[i] for i in range(shape.key) if shape.numeric[i]]
@@ -149,7 +132,7 @@ def _is_data(row: list[str], shape: _Shape) -> bool:
 def _is_faulty_row(line: str, shape: _Shape) -> bool:
     """Whether a line is a row with a missing or garbled number, and not a header or a title."""
     row = cells.split(line, shape.delimiter)
-    if len(row) != len(shape.numeric) or shape.key < 0 or not line.strip(_EMPTY + "-="):
+    if len(row) != len(shape.numeric) or is_blank(line.replace("-", "").replace("=", "")):
         return False
     typed = [cell for cell, numeric in zip(row, shape.numeric, strict=True) if numeric]
     words = [cell for cell in typed if not cells.is_number(cell)]
@@ -166,27 +149,33 @@ def _is_remark(line: str, shape: _Shape) -> bool:
     return shape.numeric[0] or len(row) < 2
 
 
-def _columns(lines: list[str], rows: list[int], shape: _Shape, keep_cells: bool) -> list[Column]:
-    count = len(shape.numeric)
-    if not keep_cells and (block := _plain_block([lines[i] for i in rows], shape)) is not None:
-        return [Column(f"column {i + 1}", partial(np.array, block[:, i])) for i in range(count)]
-    table = [_full_row(lines[i], i, shape, i == rows[-1]) for i in rows]
-    columns = []
-    for i, typed in enumerate(zip(*table, strict=True)):
-        values = (
-            [cells.number(cell, shape.decimal) for cell in typed] if shape.numeric[i] else [None]
-        )
-        numeric = None not in values
-        if shape.numeric[i] and not numeric and not keep_cells:
-            at = values.index(None)
+def _columns(lines: list[str], rows: list[int], shape: _Shape) -> list[Column]:
+    @cache
+    def typed() -> list[tuple[str, ...]]:
+        return list(zip(*(_full_row(lines[i], i, shape, i == rows[-1]) for i in rows), strict=True))
+
+    def typed_in(place: int) -> tuple[str, ...]:
+        return typed()[place]
+
+    if (block := _plain_block([lines[i] for i in rows], shape)) is not None:
+        return [
+            Column(f"column {i + 1}", partial(np.array, values), cells=partial(typed_in, i))
+            for i, values in enumerate(block.T)
+        ]
+    columns = [text_column(f"column {i + 1}", own, shape.decimal) for i, own in enumerate(typed())]
+    for i, column in enumerate(columns):
+        # Names may look like numbers in most rows.
+        if shape.numeric[i] and not column.numeric and not _comes_in_runs(typed_in(i)):
+            at = [cells.number(cell, shape.decimal) for cell in typed_in(i)].index(None)
             raise InputError(
-                f"Line {rows[at] + 1} has {typed[at][:40]!r} in column {i + 1}, which is not a "
-                "number. Correct it, or leave it empty for a gap."
+                f"Line {rows[at] + 1} has {typed_in(i)[at][:40]!r} in column {i + 1}, which is not "
+                "a number. Correct it, or leave it empty for a gap."
             )
-        array = np.array(values, float) if numeric else np.array(typed, object)
-        load = partial(np.asarray, array)
-        columns.append(Column(f"column {i + 1}", load, numeric=numeric, cells=typed))
     return columns
+
+
+def _comes_in_runs(typed: tuple[str, ...]) -> bool:
+    return min(len(list(run)) for _, run in groupby(typed)) > 4
 
 
 def _plain_block(lines: list[str], shape: _Shape) -> Array | None:
@@ -225,7 +214,7 @@ def _full_row(line: str, index: int, shape: _Shape, is_last: bool) -> list[str]:
 
 
 def _is_empty(column: Column) -> bool:
-    return column.cells is not None and not any(column.cells)
+    return column.numeric and bool(np.isnan(column.values).all()) and not any(column.texts())
 
 
 def _refuse_split_decimals(

@@ -14,8 +14,8 @@ _MARKS = (
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NOT_TEXT = (
-    "It is not text, FITS or a VOTable, or it is damaged. "
-    "Save a spreadsheet as CSV, and fetch a damaged file again."
+    "It is not text or of another format that Starmix reads, or it is damaged. "
+    "Save the data as FITS or CSV, or fetch the file again."
 )
 
 
