@@ -1,8 +1,10 @@
 """The options that say which spectra to read, and how, for every command that takes spectra."""
 
 import functools
+import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -11,23 +13,34 @@ import click
 
 from starmix.cli.preparation import PREPARATION_OPTIONS, Command, measuring_bar, redshift_summary
 from starmix.errors import InputError
-from starmix.formats import Catalog, Hints, Reading, read_catalog, read_files
+from starmix.formats import KIND_NAMES, Catalog, Hints, Reading, file_kind, read_files
+from starmix.formats.catalog import COLUMN_CHOICES, catalog_if_any
 from starmix.formats.hints import CHOICES
 from starmix.preparing.prepare import prepare
+from starmix.spectra.frames import Pixels
 from starmix.spectra.sample import Sample
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
+from starmix.spectra.splice import with_missing_bins
 
 _HINTS = [hint.name for hint in fields(Hints)]
 _SETTINGS = [setting.name for setting in fields(Preparation)]
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _COLUMN = "by name, or by number from 1"
+_MOST_ALIKE = 200  # paths with one suffix; more are spectra, and are not opened twice to see
 
 
 _READING = (
     click.option(
         "--catalog", metavar="FILE", help="Redshifts, E(B-V) and other columns, by name or file."
     ),
+    click.option(
+        "--key-column", metavar="COLUMN", help=f"The catalogue's names or files, {_COLUMN}."
+    ),
+    click.option(
+        "--redshift-column", metavar="COLUMN", help="The catalogue's redshift, or 'none'."
+    ),
+    click.option("--reddening-column", metavar="COLUMN", help="The catalogue's E(B-V), or 'none'."),
     click.option("--no-deredden", is_flag=True, help="Do not deredden by the catalogue's E(B-V)."),
     click.option(
         "--redshift",
@@ -77,6 +90,29 @@ _SAMPLE = (
 
 
 @dataclass(frozen=True)
+class _Stored:
+    sample: Sample
+    spectra: Sequence[Spectrum] = ()
+    left_out: Sequence[str] = ()
+
+    def native_spectra(self) -> list[Spectrum]:
+        """As they were read or, if the file does not keep them, the sample's bins."""
+        sample = self.sample
+        errors = [None] * len(sample) if sample.error is None else sample.error
+        rows = zip(sample.names, sample.flux, errors, sample.identities, strict=True)
+        spectra = self.spectra or [
+            Spectrum(
+                name,
+                *with_missing_bins(Pixels(sample.wavelength, flux, error)),
+                rest_frame=True,
+                origin=identity,
+            )
+            for name, flux, error, identity in rows
+        ]
+        return [spectrum for spectrum in spectra if spectrum.name not in self.left_out]
+
+
+@dataclass(frozen=True)
 class Inputs:
     paths: Sequence[str]
     example: str | None
@@ -86,9 +122,27 @@ class Inputs:
     leave_out: Sequence[str]
     settings: Mapping[str, Any]  # those of Preparation that were given
 
+    @functools.cached_property
+    def stored(self) -> "_Stored | None":
+        """What a fit or saved work holds, if that is the only path."""
+        kind = file_kind(self.paths[0]) if len(self.paths) == 1 else None
+        if kind not in ("fit", "work"):
+            return None
+        say("Note", [f"{self.paths[0]} is {KIND_NAMES[kind]}, so its galaxies are used."])
+        if kind == "fit":
+            from starmix.results.fit import load
+
+            fit = load(self.paths[0])
+            return _Stored(getattr(fit, "original", fit.sample))
+        from starmix.vetting.work import open_work
+
+        work = open_work(self.paths[0])
+        return _Stored(work.sample, work.spectra, work.left_out)
+
     def reading(self) -> Reading:
+        given = self.stored.native_spectra() if self.stored else self.paths
         return read_files(
-            self.paths, catalog=self.catalog, hints=self.hints, corrections=self.corrections
+            given, catalog=self.catalog, hints=self.hints, corrections=self.corrections
         )
 
     def spectra(self) -> list[Spectrum]:
@@ -96,6 +150,11 @@ class Inputs:
         reading = self.reading()
         reading.require_spectra()
         say("Not read", reading.problems)
+        say(
+            "Passed over",
+            (f"{r.source}: {r.remark}" for r in reading.files if r.kind != "spectra" and r.remark),
+        )
+        say("Catalogue", [reading.catalog.summary] if reading.catalog else [])
         say("Warning", reading.mismatches)
         return list(reading.spectra)
 
@@ -104,8 +163,23 @@ class Inputs:
         options: dict[str, Any] = {"warn": False, **self.settings}
         if self.leave_out:
             options["leave_out"] = self.leave_out
+        stored = self.stored
+        as_stored = not (
+            self.catalog
+            or self.corrections
+            or self.hints.to_dict()
+            or self.settings
+            or self.leave_out
+        )
+        if stored:
+            options = (stored.sample.preparation or Preparation()).to_dict() | options
         with measuring_bar() as progress:
-            if self.example:
+            if stored and as_stored:
+                names = enumerate(stored.sample.names)
+                sample = stored.sample.select(
+                    [i for i, name in names if name not in stored.left_out]
+                )
+            elif self.example:
                 from starmix.preparing.examples import prepare_example
 
                 sample = prepare_example(self.example, progress=progress, **options)
@@ -136,7 +210,11 @@ def reading_options(command: Command) -> Command:
     @functools.wraps(command)
     def gathered(*, catalog: str | None, no_deredden: bool, **options: Any) -> Any:
         hints = Hints(**{key: options.pop(key) for key in _HINTS if key != "name"})
-        table = None if catalog is None else read_catalog(catalog, deredden=not no_deredden)
+        chosen = {key: options.pop(key) for key in COLUMN_CHOICES}
+        if catalog is None and (catalog := _catalog_among(options.get("paths", ()))):
+            options["paths"] = tuple(path for path in options["paths"] if path != catalog)
+            say("Note", [f"{catalog} is a catalogue, and is used as one."])
+        table = catalog_if_any(catalog, deredden=not no_deredden, **chosen)
         return command(catalog=table, hints=hints, **options)
 
     return _with_options(gathered, _READING)
@@ -167,6 +245,14 @@ def sample_options(command: Command) -> Command:
         return command(inputs=inputs, **options)
 
     return _with_options(reading_options(gathered), _SAMPLE)
+
+
+def _catalog_among(paths: Sequence[str]) -> str | None:
+    """The one catalogue that was named beside spectra. One in a folder is only pointed out."""
+    alike = Counter(os.path.splitext(path)[1] for path in paths)
+    few = [path for path in paths if alike[os.path.splitext(path)[1]] <= _MOST_ALIKE]
+    found = [path for path in dict.fromkeys(few) if len(paths) > 1 and file_kind(path) == "catalog"]
+    return found[0] if len(found) == 1 and set(paths) != set(found) else None
 
 
 def _with_options(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:

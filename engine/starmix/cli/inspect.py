@@ -11,8 +11,9 @@ from starmix.cli.inputs import Inputs, printable, sample_options, say
 from starmix.errors import InputError
 from starmix.formats import FileReport, Reading
 from starmix.formats.outcomes import facts
-from starmix.preparing.prepare import bin_galaxy, group_pieces
-from starmix.spectra.notes import WARNING, warnings_in
+from starmix.preparing.binning import bin_galaxy
+from starmix.preparing.prepare import group_pieces
+from starmix.spectra.notes import NO_REDSHIFT, WARNING, grouped_warnings, warnings_in
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 
@@ -42,7 +43,10 @@ def command(inputs: Inputs, output: str | None) -> None:
         f"Files: {len(reading.files):,}. Not read: {failed:,}. "
         f"Spectra: {len(reading.spectra):,}. Left out of a fit: {unusable:,}."
     )
-    say("Warning", reading.warnings)
+    if reading.catalog:
+        click.echo(f"Catalogue: {printable(reading.catalog.summary)}")
+    notes = ((spectrum.name, outcomes[spectrum][1]) for spectrum in reading.spectra)
+    say("Warning", [*grouped_warnings(notes), *reading.mismatches])
     if len(reading.unmatched) > 10:
         say("Unmatched rows", [", ".join(reading.unmatched[:1000])])
     if output:
@@ -61,28 +65,28 @@ def _example_reading(name: str) -> Reading:
 def _outcomes(
     spectra: Sequence[Spectrum], settings: Preparation, leave_out: Sequence[str]
 ) -> dict[Spectrum, tuple[str, list[str]]]:
-    """Why preparing would leave each spectrum out, if it would, and the notes it would add."""
+    """Why preparing would leave each spectrum out, if it would, and its notes once prepared."""
     outcomes: dict[Spectrum, tuple[str, list[str]]] = {}
     grid = settings.grid()
     for name, pieces in group_pieces(spectra).items():
-        known = {note for p in pieces for note in (*p.notes, *(WARNING + w for w in p.warnings))}
+        known = {note for piece in pieces for note in piece.notes}
         try:
-            notes = [note for note in bin_galaxy(pieces, settings, grid).notes if note not in known]
-            outcome = "By choice." if name in leave_out else "", notes
+            added = [note for note in bin_galaxy(pieces, settings, grid).notes if note not in known]
+            why = "By choice." if name in leave_out else ""
         except InputError as reason:
-            outcome = str(reason), []
-        outcomes |= dict.fromkeys(pieces, outcome)
+            why, added = str(reason), [NO_REDSHIFT] * pieces[0].frame_unknown
+        outcomes |= {piece: (why, [*piece.notes, *added]) for piece in pieces}
     return outcomes
 
 
-def _describe(spectrum: Spectrum, left_out: str, added: list[str]) -> None:
+def _describe(spectrum: Spectrum, left_out: str, notes: list[str]) -> None:
     for term, value in facts(spectrum).items():
         _line(term, value)
     if left_out:
         _line("Left out", left_out, "red")
-    for warning in spectrum.warnings + warnings_in(added):
+    for warning in warnings_in(notes):
         _line("Warning", warning, "yellow")
-    for note in (*spectrum.notes, *added):
+    for note in notes:
         if not note.startswith(WARNING):
             _line("Note", note)
 

@@ -39,7 +39,8 @@ _OF_A_SOURCE = re.compile(
     r"(z|redshift)(sdss|desi|gama|ned|nsa|lit|final|noqso)|(sdss|desi|gama|ned|nsa)redshift"
 )
 _REDDENINGS = (
-    "ebvmw", "mwebv", "ebvsfd", "sfdebv", "ebvgalactic", "galacticebv", "ebv", "ebmv", "ebvgal", "reddening",
+    "ebvmw", "mwebv", "ebvsfd", "sfdebv", "ebvgalactic", "galacticebv", "ebv", "ebmv", "ebvgal",
+    "reddening",
 )  # fmt: skip
 _POSITIONS = (
     ("ra", "dec"), ("raj2000", "dej2000"), ("raj2000", "decj2000"), ("radeg", "dedeg"),

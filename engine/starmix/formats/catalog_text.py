@@ -98,7 +98,7 @@ def _header(lines: list[str], body: list[int]) -> tuple[int, list[str], str]:
     counts = {d: Counter(len(_cells(line, d)) for line in probes) for d in _DELIMITERS}
 
     def agreement(names: list[str], delimiter: str) -> float:
-        """The share of rows with as many cells. Empty ones may be dropped, and spaces be in names."""
+        """The share of rows with as many cells. Empty ones may be dropped; names hold spaces."""
         near = (
             range(len(names) + 1, len(names) + 3)
             if delimiter == SPACE

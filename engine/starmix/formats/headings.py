@@ -75,7 +75,7 @@ def find_keywords(lines: list[str]) -> dict[str, str]:
 
 
 def ways_to_split(line: str, delimiter: str = cells.SPACE) -> list[list[str]]:
-    """What the headings in a line may be, likeliest first. It need not be parted as the rows are."""
+    """What the headings in a line may be, likeliest first. The rows may be parted otherwise."""
     text = re.sub(r"(?i)^(columns?|fields?|units?)\s*[:=]\s*", "", line.lstrip(_MARKS))
     if len(text) > 5_000_000:
         return []

@@ -26,8 +26,8 @@ KIND_NAMES: dict[Kind, str] = {
 }
 USES: dict[Kind, str] = {
     "catalog": "Give it as the catalogue (--catalog), with the spectra.",
-    "fit": "Open it with starmix.load, or give it to `starmix export` or `starmix scan`.",
-    "work": "Open it with starmix.open_work, in the dashboard, or with `starmix export`.",
+    "fit": "Open it with starmix.load, or give it alone to a command.",
+    "work": "Open it with starmix.open_work, in the dashboard, or give it alone to a command.",
     "scan": "Open it in the Survey tab.",
     "verdicts": "Merge it with `starmix verdicts merge`.",
     "library": "Import it with `starmix library import`.",

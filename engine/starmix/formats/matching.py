@@ -125,7 +125,7 @@ class Index:
         if _is_part(spectrum) and (in_file.rows or name_key(stem) in self.by_name):
             return Match(
                 doubt="The catalogue has one row for its file, which holds several spectra, so "
-                f"that row is not used. Give each its own row, with a name such as {stem + ' row 1'!r}."
+                "that row is not used. Give each its own row, under the name shown here."
             )
         return Match()
 

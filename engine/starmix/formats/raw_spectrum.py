@@ -106,7 +106,7 @@ def finish(raw: RawSpectrum, hints: Hints, stem: str, source: str) -> Spectrum:
     if isinstance(hints.redshift, float):
         redshift, redshift_source = hints.redshift, "user"
     elif hints.redshift == MEASURE:
-        redshift = None
+        redshift, rest_frame = None, hints.frame == "rest"
         notes.append(SET_ASIDE)
     if rest_frame and redshift and redshift_source == "user" and hints.frame is None:
         notes.append(

@@ -187,7 +187,7 @@ def _object_report(item: Any, number: int, hints: Hints, corrections: Correction
         if isinstance(hints.redshift, float):
             item = replace(item, redshift=hints.redshift, redshift_source="user")
         elif hints.redshift == MEASURE:
-            item = replace(item, redshift=None, notes=[*item.notes, SET_ASIDE])
+            item = replace(item, redshift=None, rest_frame=False, notes=[*item.notes, SET_ASIDE])
         if hints.resolution:
             item = replace(item, resolution=hints.resolution)
         return FileReport(item.source or item.name, (item,))

@@ -27,7 +27,7 @@ _NOT_READ = {
     rb"imhdr|i\0m\0h\0|\0i\0m\0h": "an IRAF .imh header. Convert the image with wfits.",
     rb"SDS[\0-\x08]": "a Starlink NDF. Convert it with ndf2fits.",
     rb'\s*(\{\s*"|\[\s*[\[{])': f"JSON. {_TABLE}",
-    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x9d": "packed by 7z, rar, zstd or compress. Unpack it first.",
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x9d": "packed by 7z, rar or the like. Unpack it.",
     rb"(?s:.{257})ustar": "an archive where a single file is needed. Unpack it first.",
     rb"version https://git-lfs": "a Git LFS pointer, and not the file itself. Run git lfs pull.",
 }

@@ -92,6 +92,8 @@ class Source:
             head = stream.read(_HEAD)
             if not head.strip():
                 raise InputError("The file is empty. Fetch or save it again.")
+            if not binary and self.member.lower().endswith(".zip"):
+                raise InputError("It is an archive where a single file is needed. Unpack it first.")
             binary = binary or bool(binary_format(head))
             if not binary:
                 check_is_known(head)

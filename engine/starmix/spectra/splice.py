@@ -67,6 +67,25 @@ def interleaved(pixels: Pixels) -> Array:
     return first[np.diff(first, prepend=-2) > 1]
 
 
+def with_missing_bins(pixels: Pixels) -> Pixels:
+    """A regular grid with gaps for the bins left out, over which neighbours would spread."""
+    wavelength = pixels.wavelength
+    steps = np.diff(wavelength)
+    places = (wavelength - wavelength[0]) / steps.min() if len(steps) and steps.min() > 0 else steps
+    rounded = np.round(places).astype(int)
+    if (
+        len(places) != len(wavelength)
+        or np.abs(places - rounded).max() > 1e-3
+        or rounded[-1] > 100 * len(places)
+    ):
+        return pixels
+    full = np.full((3, rounded[-1] + 1), np.nan)
+    full[0] = wavelength[0] + steps.min() * np.arange(rounded[-1] + 1)
+    for row, values in zip(full, pixels, strict=True):
+        row[rounded] = np.nan if values is None else values
+    return Pixels(full[0], full[1], None if pixels.error is None else full[2])
+
+
 def splice(pieces: Sequence[Piece], window: tuple[float, float]) -> tuple[Pixels, list[str]]:
     """The pieces scaled to the one with most of the window and merged, and how it was done."""
     waiting = sorted(pieces, key=lambda piece: -_reach(piece.pixels, window))
