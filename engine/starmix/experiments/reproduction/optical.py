@@ -28,6 +28,7 @@ AREA = "Area under the ROC curve of a1"
 
 def section(study: SharedFits) -> Section:
     sample, trained = study.samples[study.with_uv], study.fit(study.with_uv)
+    sample = sample.select(np.isfinite(optical_only(sample).flux).any(axis=1))
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
     for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):
@@ -54,8 +55,7 @@ def section(study: SharedFits) -> Section:
         Measurement(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
         Measurement(f"{AREA}, without", "simulated", area(without), ".3f"),
         Measurement(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
-        Measurement("Right by p_young, with UV", "simulated", outcomes(study, with_uv)[0], ".1%"),
-        Measurement("Right by p_young, without", "simulated", outcomes(study, without)[0], ".1%"),
+        Measurement("Right by p_young", "simulated", outcomes(study, without)[0], ".1%"),
         Measurement("R of optical a1 with Dn4000", "atlas", rank),
     ]  # fmt: skip
     x, y = Axis("a1 from 2500–8000 Å"), Axis(f"a1 from {BLUE_LIMIT:.0f}–8000 Å")
