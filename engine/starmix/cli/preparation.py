@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -28,17 +28,15 @@ def _interval(*names: str, help: str, multiple: bool = False) -> Callable[[Comma
     )
 
 
-MEASURING_OPTIONS = (
-    click.option(
-        "--measure/--no-measure",
-        default=None,
-        help="Measure each redshift, and fit stars and gas.  [default: on]",
-    ),
-    click.option(
-        "--check-redshift/--no-check-redshift",
-        default=None,
-        help="Check a stated redshift against the lines.  [default: on]",
-    ),
+measure_option = click.option(
+    "--measure/--no-measure",
+    default=None,
+    help="Measure each redshift, and fit stars and gas.  [default: on]",
+)
+check_redshift_option = click.option(
+    "--check-redshift/--no-check-redshift",
+    default=None,
+    help="Check a stated redshift against the lines.  [default: on]",
 )
 # One for each field of Preparation. Each is None, or empty, unless it is given.
 PREPARATION_OPTIONS = (
@@ -68,11 +66,12 @@ PREPARATION_OPTIONS = (
         default=None,
         help="Leave out spectra whose redshift is neither stated nor found.",
     ),
-    *MEASURING_OPTIONS,
+    measure_option,
+    check_redshift_option,
 )
 
 
-def redshift_summary(statuses: Iterable[str]) -> list[str]:
+def redshift_summary(statuses: Iterable[str] | Mapping[str, int]) -> list[str]:
     """One line on the redshifts that were not used as stated, if there are any."""
     counts = Counter(statuses)
     parts = [f"{counts[key]:,} {words}" for key, words in _REDSHIFTS.items() if counts[key]]

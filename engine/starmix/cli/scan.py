@@ -7,11 +7,16 @@ from contextlib import closing
 from pathlib import Path
 
 import click
-from rich import progress as rich
-from rich.console import Console
 
 from starmix.cli.inputs import printable, reading_options, say
 from starmix.cli.library import library_option
+from starmix.cli.preparation import (
+    LOG_SECONDS,
+    check_redshift_option,
+    measure_option,
+    progress_bar,
+    redshift_summary,
+)
 from starmix.formats import Catalog, Hints
 from starmix.libraries.library import Library
 from starmix.measuring.rules import CLASSES
@@ -22,7 +27,6 @@ from starmix.survey.rows import mentions
 from starmix.survey.scanner import USUAL_ORDER
 from starmix.survey.scanning import ScanProgress, new_scanner, run_scan
 
-_LOG_SECONDS = 10  # between lines of progress, where there is no terminal to draw a bar in
 _MESSAGES = 5
 _INTERRUPTED = 130
 
@@ -44,6 +48,8 @@ _INTERRUPTED = 130
     help="Allow each spectrum a smooth error of flux calibration, a polynomial of this order.",
 )
 @click.option("--require-redshift", is_flag=True, help="Give no result without a redshift.")
+@measure_option
+@check_redshift_option
 @click.option(
     "--workers",
     type=click.IntRange(1),
@@ -59,6 +65,8 @@ def command(
     output: Path,
     continuum_order: int | None,
     require_redshift: bool,
+    measure: bool | None,
+    check_redshift: bool | None,
     workers: int | None,
     scheduler: str | None,
     library: Library,
@@ -79,6 +87,8 @@ def command(
         library=library,
         continuum_order=continuum_order,
         require_redshift=require_redshift,
+        measure=measure is not False,
+        check_redshift=check_redshift,
     )
     steps = run_scan(
         scanner, paths, output, workers=workers, scheduler=scheduler, fit_file=fit_path
@@ -100,33 +110,26 @@ def command(
 
 
 def _follow(steps: Iterable[ScanProgress]) -> ScanProgress:
-    console = Console(stderr=True)
-    columns = (
-        rich.TextColumn("{task.description}"),
-        rich.BarColumn(),
-        rich.TaskProgressColumn(),
-        rich.TimeRemainingColumn(),
-    )
     notes: tuple[str, ...] = ()
-    logged = time.monotonic()
-    bar = rich.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    logged, bar = time.monotonic(), progress_bar()
     with bar:
         task = bar.add_task("Listing files", total=None)
         for progress in steps:
             for note in progress.notes[len(notes) :]:
-                console.print(note, markup=False, highlight=False, soft_wrap=True)
+                bar.console.print(note, markup=False, highlight=False, soft_wrap=True)
             notes = progress.notes
             # Resumed files are left out of the bar, whose speed they would inflate.
             left = None if progress.stage == "listing" else progress.files - progress.files_resumed
             done = progress.files_done - progress.files_resumed
             bar.update(task, description=progress.describe(), total=left, completed=done)
-            if bar.disable and time.monotonic() > logged + _LOG_SECONDS:
+            if bar.disable and time.monotonic() > logged + LOG_SECONDS:
                 logged = time.monotonic()
                 click.echo(progress.describe(), err=True)
     return progress
 
 
 def _summarise(result: ScanProgress, output: Path, library: Library) -> None:
+    say("Redshifts", redshift_summary(result.redshifts))
     say("No result", _commonest(result.problems, "status"))
     say("Warning", _commonest(result.warnings, "warnings"))
     click.echo(

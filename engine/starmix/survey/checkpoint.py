@@ -48,6 +48,7 @@ class Checkpoint:
         """Replace the plan by the chunks that the block adds, if it finishes."""
         with self._database:
             self._database.execute("BEGIN")
+            self._database.execute(f"PRAGMA user_version = {versions.SCAN_CHECKPOINT.version}")
             self._database.execute("DELETE FROM header")
             self._database.execute("DELETE FROM plan")
             self._database.execute("INSERT INTO header VALUES (?)", [json.dumps(header)])

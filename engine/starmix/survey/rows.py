@@ -8,12 +8,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from starmix.preparing.batches import OK, Row
 from starmix.spectra.notes import WARNING
 
-Row = dict[str, Any]
+__all__ = ["CARRIED", "OK", "Row", "Tally", "as_table", "from_bytes", "mentions", "to_bytes"]
 
-OK = "ok"
 CARRIED = "catalog:"  # marks a column of the user's catalogue until the file is written
+_QUOTED = r": they give z = .*?\d, and not (the rest frame|z = -?\d+\.\d+)\."
 _KINDS_OF_MESSAGE = 200  # counted; many hold a number, and so differ for every file
 
 
@@ -61,6 +62,7 @@ class Tally:
     classes: Counter[str] = field(default_factory=Counter)  # of the rows that are ok
     problems: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
+    redshifts: Counter[str] = field(default_factory=Counter)  # by z_status
 
     @property
     def ok(self) -> int:
@@ -72,7 +74,11 @@ class Tally:
         _count(self.classes, table["class"].filter(good))
         _count(self.problems, table["status"].filter(pc.invert(good)))
         if "warnings" in table.column_names:
-            _count(self.warnings, table["warnings"].filter(good))
+            # Each conflict quotes its own redshifts, and would crowd out the other warnings.
+            said = pc.replace_substring_regex(table["warnings"].filter(good), _QUOTED, ".")
+            _count(self.warnings, said)
+        if "z_status" in table.column_names:
+            _count(self.redshifts, table["z_status"])
 
 
 def mentions(warnings: Mapping[str, int], note: str) -> int:

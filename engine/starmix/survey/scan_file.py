@@ -15,7 +15,7 @@ from astropy.table.meta import get_header_from_yaml, get_yaml_from_table
 from pyarrow import csv, parquet
 
 from starmix.errors import InputError
-from starmix.libraries.quantities import QUANTITIES
+from starmix.libraries.quantities import unit_of
 from starmix.spectra.indices import INDEX_COLUMNS
 from starmix.storage import versions
 from starmix.storage.files import atomic_path
@@ -57,13 +57,15 @@ def write_catalogue(
     tables: Tables, columns: Iterable[Sequence[str]], meta: Mapping[str, Any], path: Path
 ) -> None:
     """Write the chunks' rows under `columns` (name, kind), then the user's own columns."""
-    fields = [_Field(name, kind, _unit(name), name) for name, kind in columns]
+    fields = [_Field(name, kind, unit_of(name) or "", name) for name, kind in columns]
     for stored, kind in _carried_kinds(tables()).items():
         name = stored.removeprefix(CARRIED)
         while name.lower() in (field.name.lower() for field in fields):  # FITS ignores case
             name = f"catalog_{name}"
         fields.append(_Field(name, kind, "", stored))
-    meta = {VERSION_KEY: versions.SCAN_CATALOGUE.version, "starmix_version": __version__, **meta}
+    meta = {"starmix_version": __version__, **meta, VERSION_KEY: versions.SCAN_CATALOGUE.version}
+    # CSV has no types, and an identifier such as 007 must come back as it went.
+    meta["text_columns"] = [field.name for field in fields if field.kind == "text"]
 
     def batches() -> Iterator[pa.Table]:
         return _batches(tables(), fields)
@@ -79,11 +81,6 @@ def write_again(table: pa.Table, meta: Mapping[str, Any], path: Path) -> None:
     """Write what `read_catalogue` gave."""
     columns = [(name, _kind(table[name])) for name in table.column_names]
     write_catalogue(lambda: [table], columns, meta, path)
-
-
-def _unit(column: str) -> str:
-    quantity = QUANTITIES.get(column.removesuffix("_err"))
-    return quantity.unit if quantity else ""
 
 
 def _kind(column: pa.ChunkedArray) -> str:
@@ -232,8 +229,9 @@ def _read_fits(path: Path) -> pa.Table:
 
 
 def _read_csv(path: Path) -> pa.Table:
-    table = read_table(path, text=_TEXT_COLUMNS)
-    for name in set(table.colnames) - set(_TEXT_COLUMNS):
+    text = _read_meta(path, "csv").get("text_columns", _TEXT_COLUMNS)  # version 1 lists none
+    table = read_table(path, text=text)
+    for name in set(table.colnames) - set(text):
         if table[name].dtype.kind == "U" and not any(table[name]):  # CSV has no types
             table[name] = np.full(len(table), np.nan)
     return pa.table({name: _arrow(table[name]) for name in table.colnames})

@@ -1,34 +1,37 @@
-"""Files to catalogue rows: read, prepare, project and classify."""
+"""Files to catalogue rows: read, measure, prepare, project and classify."""
 
 import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from astropy.table import Table
 
+from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import Catalog, Hints, Source, read_source
 from starmix.formats.filenames import split_suffix
 from starmix.libraries.library import Library
+from starmix.measuring.measure import COLUMNS
 from starmix.measuring.rules import UNCLASSIFIED
-from starmix.preparing.prepare import Binned, Grid, assemble, bin_galaxy, group_pieces
+from starmix.preparing.batches import BAD_NUMBERS, Row, failure, result_rows
+from starmix.preparing.binning import Binned, Grid, Unusable, bin_galaxy
+from starmix.preparing.prepare import assemble, group_pieces
 from starmix.results.fit import Fit
 from starmix.results.table import provenance
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
-from starmix.survey.rows import CARRIED, OK, Row, as_table
+from starmix.survey.rows import CARRIED, as_table
 from starmix.version import __version__
 
 USUAL_ORDER = 5  # of the continuum error, for fibre spectra without flux calibration
 _BATCH_CELLS = 250_000  # spectra × bins that are projected at once
-# What a spectrum can cause. Any other error is the installation's, and must end the scan.
-_BAD_NUMBERS = (ValueError, ArithmeticError, IndexError)
+_OF_MEASURING = COLUMNS.keys() - {"z_status", "ra", "dec"}  # left out when measuring is off
+_KINDS = {"U": "text", "b": "flag"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,11 @@ class Scanner:
     hints: Hints
     catalog: Catalog | None = None
     continuum_order: int | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers need none of the fitted sample's own spectra, which may be gigabytes."""
+        fit = replace(self.fit, sample=replace(self.fit.sample, spectra=None))  # type: ignore[arg-type]
+        return vars(self) | {"fit": fit}
 
     @cached_property
     def digest(self) -> str:
@@ -67,10 +75,10 @@ class Scanner:
     def columns(self) -> list[tuple[str, str]]:
         """The name and kind of each column that every catalogue of this fit has."""
         one = self.fit.project(self.fit.sample.select([0]), continuum_order=self.continuum_order)
-        results = self._results(one).itercols()
+        results = self._results(one).items()
         return [
             *((name, "text") for name in ("source", "name", "status")),
-            *((column.name, "text" if column.dtype.kind == "U" else "real") for column in results),
+            *((name, _KINDS.get(values.dtype.kind, "real")) for name, values in results),
             ("redshift", "real"),
             ("snr", "real"),
             ("identity", "text"),
@@ -86,10 +94,9 @@ class Scanner:
                 if binned is not None:
                     waiting.append((row, binned))
                 if len(waiting) * len(self.fit.covered) >= _BATCH_CELLS:
-                    self._measure(waiting)
+                    self._fill_in(waiting)
                     waiting = []
-        if waiting:
-            self._measure(waiting)
+        self._fill_in(waiting)
         return as_table(rows)
 
     def refusal(self, source: Source, status: str, name: str = "") -> Row:
@@ -99,11 +106,12 @@ class Scanner:
 
     def bin(self, pieces: Sequence[Spectrum]) -> Binned:
         """One galaxy on the fit's grid, or an InputError that says why it cannot be used."""
-        binned = bin_galaxy(pieces, self.preparation, self._grid)
+        binned = bin_galaxy(pieces, self.preparation, self._grid, library=self.library, keep=False)
         if not np.isfinite(binned.flux[self.fit.covered]).any():
-            raise InputError(
+            raise Unusable(
                 "It covers none of the bins that the components were learnt in. "
-                "Check its redshift, or fit a sample that covers its range."
+                "Check its redshift, or fit a sample that covers its range.",
+                binned.measurements,
             )
         return binned
 
@@ -121,44 +129,33 @@ class Scanner:
             row, first = self.refusal(source, "", name), pieces[0]
             row |= {"redshift": first.redshift, "snr": first.snr, "identity": first.identity}
             row |= {CARRIED + key: value for key, value in first.properties.items()}
+            row |= dict(zip(("ra", "dec"), first.coordinates or (), strict=False))
             try:
                 binned = self.bin(pieces)
-            except _BAD_NUMBERS as error:
-                yield row | {"status": _in_words(error)}, None
+            except BAD_NUMBERS as error:
+                yield row | failure(error), None
                 continue
             row |= {"redshift": binned.properties.get("redshift"), "identity": binned.identity}
-            yield row, binned._replace(properties={})
+            yield row, binned._replace(properties={}, spectrum=None)
         for name, reason in report.failures:
             yield self.refusal(source, reason, name), None
         if not report.spectra and not report.failures:
             yield self.refusal(source, report.problem or report.remark), None
 
-    def _measure(self, waiting: Sequence[tuple[Row, Binned]]) -> None:
-        """Fill in the rows. A spectrum that upsets the batch is found by halving it."""
-        try:
-            with np.errstate(all="ignore"):
-                results = self._results(self.project([binned for _, binned in waiting]))
-            if not np.isfinite(results["a1"]).all():
+    def _fill_in(self, waiting: Sequence[tuple[Row, Binned]]) -> None:
+        def results(galaxies: Sequence[Binned]) -> dict[str, Array]:
+            columns = self._results(self.project(galaxies))
+            if not np.isfinite(columns["a1"]).all():
                 raise InputError("Its weights are not finite. Check its flux and errors.")
-        except _BAD_NUMBERS as error:
-            if len(waiting) == 1:
-                waiting[0][0]["status"] = _in_words(error)
-            else:
-                self._measure(waiting[: len(waiting) // 2])
-                self._measure(waiting[len(waiting) // 2 :])
-            return
-        cells = zip(*(column.tolist() for column in results.itercols()), strict=True)
-        names = results.colnames
-        for (row, _), values in zip(waiting, cells, strict=True):
-            row.update(zip(names, values, strict=True), status=OK)
+            return columns
 
-    def _results(self, projected: Fit) -> Table:
+        found = result_rows([binned for _, binned in waiting], results)
+        for (row, _), cells in zip(waiting, found, strict=True):
+            row.update(cells)
+
+    def _results(self, projected: Fit) -> dict[str, Array]:
         """The fit's table, which ends with `source` and the sample's own columns, up to there."""
         table = projected.table(library=self.library)
-        return table[table.colnames[1 : table.colnames.index("source")]]
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    return f"It could not be measured ({type(error).__name__}: {error}). Check its flux and errors."
+        unwanted = {"snr", *(() if self.preparation.measure else _OF_MEASURING)}
+        names = table.colnames[1 : table.colnames.index("source")]
+        return {name: np.asarray(table[name]) for name in names if name not in unwanted}

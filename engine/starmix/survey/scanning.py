@@ -38,6 +38,7 @@ class ScanProgress:
     classes: Mapping[str, int] = field(default_factory=dict)  # of the rows that are ok
     problems: Mapping[str, int] = field(default_factory=dict)  # the other statuses
     warnings: Mapping[str, int] = field(default_factory=dict)
+    redshifts: Mapping[str, int] = field(default_factory=dict)  # by z_status
     notes: tuple[str, ...] = ()
 
     @property
@@ -67,6 +68,8 @@ def iter_scan(
     library: Library | None = None,
     continuum_order: int | None = None,
     require_redshift: bool = False,
+    measure: bool = True,
+    check_redshift: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **hints: Any,
@@ -77,8 +80,9 @@ def iter_scan(
     was interrupted, or whose generator was closed, resumes when it is called again.
 
     `catalog`, `deredden` and the `hints`, such as `redshift`, are those of `starmix.read`.
-    `workers` is a number of local processes, by default one for each core; `scheduler` is the
-    address of a Dask scheduler to use instead.
+    Without `measure`, a scan is several times faster: it trusts each stated redshift, masks the
+    emission lines, and fits neither stars nor gas. `workers` is a number of local processes, by
+    default one for each core; `scheduler` is the address of a Dask scheduler to use instead.
     """
     scanner = new_scanner(
         fit,
@@ -87,25 +91,50 @@ def iter_scan(
         library=library,
         continuum_order=continuum_order,
         require_redshift=require_redshift,
+        measure=measure,
+        check_redshift=check_redshift,
     )
     return run_scan(scanner, paths, Path(output), workers=workers, scheduler=scheduler)
 
 
 def new_scanner(
-    fit: Fit, *, library: Library | None = None, require_redshift: bool = False, **fields: Any
+    fit: Fit,
+    *,
+    library: Library | None = None,
+    require_redshift: bool = False,
+    measure: bool = True,
+    check_redshift: bool | None = None,
+    **fields: Any,
 ) -> Scanner:
-    """A scanner that prepares spectra as the fit's sample was, or else in the default way."""
+    """A scanner that prepares spectra as the fit's sample was, or else in the default way.
+
+    Whether they are measured is the scan's own choice, since the bins do not depend on it.
+    """
     if not isinstance(fit, Fit):
         raise InputError(
             f"A scan needs a fit, not {type(fit).__name__}. Open a saved one with starmix.load()."
         )
-    preparation = replace(fit.sample.preparation or Preparation(), window=fit.sample.window)
-    if require_redshift:
-        preparation = replace(preparation, require_redshift=True)
+    own = fit.sample.preparation or Preparation()
+    if check_redshift is None:
+        check_redshift = own.check_redshift or not own.measure
+    preparation = replace(
+        own,
+        window=fit.sample.window,
+        mask_emission=True if own.emission == "masked" else own.mask_emission,
+        require_redshift=own.require_redshift or require_redshift,
+        measure=measure,
+        check_redshift=check_redshift,
+    )
     if fields.get("continuum_order") is not None:
         order = whole_number(fields["continuum_order"], "The continuum order", 0)
         fields["continuum_order"] = order or None
     return Scanner(fit, preparation, library or popstar(), **fields)
+
+
+def measuring_in(meta: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `new_scanner` that repeat a catalogue's measuring. Version 1 had none."""
+    preparation = meta.get("preparation") or {}
+    return {key: preparation.get(key, False) for key in ("measure", "check_redshift")}
 
 
 def run_scan(
@@ -190,7 +219,7 @@ def _scan_remaining(
         return ScanProgress(
             stage="scanning", files=files, files_done=done, files_resumed=resumed, rows=tally.rows,
             classes=dict(tally.classes), problems=dict(tally.problems),
-            warnings=dict(tally.warnings), notes=tuple(notes),
+            warnings=dict(tally.warnings), redshifts=dict(tally.redshifts), notes=tuple(notes),
         )  # fmt: skip
 
     yield progress()
