@@ -58,7 +58,7 @@ class Findings(NamedTuple):
 def digest_of(spectrum: Spectrum, *settings: object) -> str:
     """Equal for spectra that give equal findings under these settings."""
     stated = spectrum.redshift, spectrum.rest_frame, spectrum.medium, spectrum.resolution
-    digest = hashlib.sha256(repr((stated, settings)).encode())
+    digest = hashlib.sha256(repr((stated, spectrum.survey_class, settings)).encode())
     for values in (spectrum.wavelength, spectrum.flux, spectrum.error):
         digest.update(b"" if values is None else values.data)
     return digest.hexdigest()[:32]

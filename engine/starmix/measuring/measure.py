@@ -76,7 +76,9 @@ def measure_spectrum(
             else:
                 columns["measure_note"] = _UNTRUSTED[frame.columns["z_status"]]
             used = frame.columns["z_used"]
-            columns |= diagnosis.diagnose(pixels, fit, None if np.isnan(used) else used)
+            columns |= diagnosis.diagnose(
+                pixels, fit, None if np.isnan(used) else used, survey_class=spectrum.survey_class
+            )
     except (ArithmeticError, IndexError, ValueError) as error:  # one spectrum must not end a batch
         pixels = to_rest_frame(spectrum, frame.shift)
         columns["measure_note"] = (
