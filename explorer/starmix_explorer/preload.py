@@ -7,6 +7,7 @@ from collections.abc import Callable
 from bokeh.document import Document
 
 from starmix_explorer import layout
+from starmix_explorer.plots import chart
 from starmix_explorer.state import State
 
 
@@ -18,6 +19,7 @@ def warm_up(say: Callable[[str], None]) -> None:
     state.fitting.start()
     state.results.need("table", "prediction", "matches")
     try:
+        chart.warm_up()
         for tab in (kind(state) for kind in layout.TABS if kind.title in ("Fit", "Galaxies")):
             state.page.tab = tab.title
             tab.update()

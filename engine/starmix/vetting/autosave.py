@@ -26,7 +26,7 @@ from starmix.errors import InputError
 from starmix.storage import versions
 from starmix.storage.files import atomic_path, data_folder
 from starmix.storage.fits_table import jsonable
-from starmix.vetting.work import Work, pack_work, unpack_work
+from starmix.vetting.work import Values, Work, pack_work, unpack_work
 
 MB = 10**6
 USUAL_SPACE = 2000 * MB
@@ -70,7 +70,7 @@ class Sitting:
             self._lock = _locked(self.folder)
         except (OSError, sqlite3.Error) as error:
             raise _unwritable(error) from error
-        self._members: dict[int, tuple[Any, str]] = {}  # by id, with the value that keeps it valid
+        self._members: dict[Values, str] = {}
 
     @property
     def files(self) -> Path:
@@ -78,15 +78,15 @@ class Sitting:
 
     def save(self, key: str, work: Work, parts: Mapping[str, Any]) -> None:
         """`key` is the browser's. `parts` holds plain values and paths."""
-        members: dict[int, tuple[Any, str]] = {}
+        members: dict[Values, str] = {}
 
-        def store(kind: str, value: Any, content: Callable[[], bytes]) -> str:
-            if id(value) not in self._members:
+        def store(kind: str, values: Values, content: Callable[[], bytes]) -> str:
+            if values not in self._members:
                 name = f"{kind}-{secrets.token_hex(6)}.fits"
                 _write(self.folder / name, content())
-                self._members[id(value)] = value, name
-            members[id(value)] = self._members[id(value)]
-            return members[id(value)][1]
+                self._members[values] = name
+            members[values] = self._members[values]
+            return members[values]
 
         if _size(self.files) <= space():
             whole = pack_work(work, store) | {"parts": parts}
@@ -138,10 +138,10 @@ class Sitting:
         if not (self.folder / "about.json").exists():
             shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _keep_only(self, members: dict[int, tuple[Any, str]]) -> None:
+    def _keep_only(self, members: dict[Values, str]) -> None:
         self._members = members
-        for path in {*self.folder.glob("*.fits")} - {self.folder / m[1] for m in members.values()}:
-            path.unlink(missing_ok=True)
+        for name in {path.name for path in self.folder.glob("*.fits")} - set(members.values()):
+            (self.folder / name).unlink(missing_ok=True)
 
     def _plain(self, value: Any) -> Any:
         if not isinstance(value, Path):

@@ -34,6 +34,9 @@ from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject
 SUFFIX = ".starmix"
 MAX_UNPACKED = 8 * 2**30  # bytes
 _CONTENT = "Starmix work"
+_BATCH = 200  # spectra to a file, so that one corrected spectrum does not rewrite them all
+
+Values = tuple[Any, ...]  # what one FITS file is made from
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,42 +78,56 @@ def subjects_of(fit: Fit) -> list[str]:
 
 def save_work(work: Work, path: str | os.PathLike[str]) -> None:
     with atomic_path(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        members: dict[int, str] = {}  # runs share samples, and each is stored once
+        members: dict[Values, str] = {}  # runs share samples, and each is stored once
 
-        def store(kind: str, value: Any, content: Callable[[], bytes]) -> str:
-            if id(value) not in members:
-                members[id(value)] = f"{kind}-{len(members)}.fits"
-                archive.writestr(members[id(value)], content())
-            return members[id(value)]
+        def store(kind: str, values: Values, content: Callable[[], bytes]) -> str:
+            if values not in members:
+                members[values] = f"{kind}-{len(members)}.fits"
+                archive.writestr(members[values], content())
+            return members[values]
 
-        about = pack_work(work, store)
-        archive.writestr("work.json", json.dumps(about, indent=1, default=jsonable))
+        archive.writestr("work.json", json.dumps(pack_work(work, store), default=jsonable))
 
 
-def pack_work(work: Work, store: Callable[[str, Any, Callable[[], bytes]], str]) -> dict[str, Any]:
-    """The content of work.json. `store(kind, value, content)` keeps a FITS file and names it."""
+def pack_work(
+    work: Work, store: Callable[[str, Values, Callable[[], bytes]], str]
+) -> dict[str, Any]:
+    """The content of work.json.
 
-    def member(kind: str, value: Any, to_hdus: Any, **options: Any) -> str:
+    `store(kind, values, content)` keeps a FITS file and names it. The same values always make the
+    same file, so it need not ask for their content twice.
+    """
+    places = {spectrum: place for place, spectrum in enumerate(dict.fromkeys(work.spectra))}
+    observed: dict[str, list[int | None]] = {}  # for each sample, the places of its rows' spectra
+
+    def member(kind: str, values: Values, to_hdus: Any, **options: Any) -> str:
         def content() -> bytes:
-            written = io.BytesIO()
-            fits.HDUList([fits.PrimaryHDU(), *to_hdus(value, **options)]).writeto(written)
+            hdus = to_hdus(values if kind == "spectra" else values[0], **options)
+            fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(written := io.BytesIO())
             return written.getvalue()
 
-        return store(kind, value, content)
+        return store(kind, values, content)
+
+    def sample_member(sample: Sample) -> str:
+        name = member("sample", (sample,), sample_file.to_hdus)
+        observed[name] = [
+            None if spectrum is None else places.setdefault(spectrum, len(places))
+            for spectrum in sample.spectra
+        ]
+        return name
 
     def fit_members(fit: Fit) -> dict[str, str]:
         return {
-            "fit": member("fit", fit, fit_file.to_hdus, with_sample=False),
-            "sample": member("sample", fit.sample, sample_file.to_hdus),
+            "fit": member("fit", (fit,), fit_file.to_hdus, with_sample=False),
+            "sample": sample_member(fit.sample),
         }
 
-    return {
+    about = {
         "content": _CONTENT,
         "version": versions.WORK.version,
         "starmix_version": __version__,
-        "sample": member("sample", work.sample, sample_file.to_hdus),
-        "library": member("library", work.library, library_file.to_hdus),
-        "spectra": member("spectra", work.spectra, spectra_file.to_hdus),
+        "sample": sample_member(work.sample),
+        "library": member("library", (work.library,), library_file.to_hdus),
         "shown": work.fit and fit_members(work.fit),
         "runs": [fit_members(r.fit) | {"name": r.name, "pinned": r.pinned} for r in work.runs],
         "verdicts": [asdict(verdict) for verdict in work.verdicts],
@@ -118,6 +135,13 @@ def pack_work(work: Work, store: Callable[[str, Any, Callable[[], bytes]], str])
         "example": work.example,
         "settings": dict(work.settings),
         "view": dict(work.view),
+    }
+    spectra = tuple(places)
+    batches = (spectra[start : start + _BATCH] for start in range(0, len(spectra), _BATCH))
+    return about | {
+        "spectra": [member("spectra", batch, spectra_file.to_hdus) for batch in batches],
+        "own_spectra": [places[spectrum] for spectrum in work.spectra],
+        "observed": observed,
     }
 
 
@@ -159,19 +183,29 @@ def unpack_work(about: Mapping[str, Any], read: Callable[[str], bytes]) -> Work:
                 loaded[member] = from_hdus(fits.HDUList.fromstring(read(member)), **options)
         return loaded[member]
 
+    if about["version"] == 1:  # it has the user's own spectra only, and all in one file
+        spectra = own = load(about["spectra"], spectra_file.from_hdus)
+    else:
+        spectra = [each for name in about["spectra"] for each in load(name, spectra_file.from_hdus)]
+        own = tuple(spectra[place] for place in about["own_spectra"])
+
+    def load_sample(member: str) -> Sample:
+        places = about.get("observed", {}).get(member)
+        observed = places and [None if place is None else spectra[place] for place in places]
+        return load(member, sample_file.from_hdus, spectra=observed)
+
     def load_fit(entry: dict[str, str]) -> Fit:
-        sample = load(entry["sample"], sample_file.from_hdus)
-        return load(entry["fit"], fit_file.from_hdus, kind=Fit, sample=sample)
+        return load(entry["fit"], fit_file.from_hdus, kind=Fit, sample=load_sample(entry["sample"]))
 
     return Work(
-        load(about["sample"], sample_file.from_hdus),
+        load_sample(about["sample"]),
         fit=about["shown"] and load_fit(about["shown"]),
         runs=tuple(Run(load_fit(r), str(r["name"]), bool(r["pinned"])) for r in about["runs"]),
         library=load(about["library"], library_file.from_hdus),
         verdicts=tuple(Verdict(**verdict) for verdict in about["verdicts"]),
         left_out=tuple(about["left_out"]),
         example=about["example"],
-        spectra=load(about["spectra"], spectra_file.from_hdus),
+        spectra=own,
         settings=_with_tuples(dict(about["settings"])),
         view=_with_tuples(dict(about["view"])),
     )

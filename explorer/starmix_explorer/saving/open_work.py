@@ -1,10 +1,15 @@
 """The page's state as a `Work`, and back."""
 
 from pathlib import Path
+from typing import Any
 from zipfile import is_zipfile
 
 import starmix
 from starmix.errors import InputError
+from starmix.preparing.examples import needed_dataset
+from starmix.spectra.sample import Sample
+from starmix.spectra.settings import Preparation
+from starmix.storage.downloads import is_fetched
 from starmix.vetting.runs import Run
 from starmix.vetting.work import SUFFIX, Work, open_work
 from starmix_explorer.state import State
@@ -52,18 +57,30 @@ def show_work(state: State, work: Work) -> None:
         for run in state.history.runs
         if (run.name or run.pinned) and run.fit.identity not in saved
     ]
+    example, spectra = work.example, work.spectra
+    dataset = example and needed_dataset(example)
+    if (dataset and not is_fetched(dataset)) or not (example or spectra):
+        # The sample's own spectra stand in for an atlas or for files that are not at hand.
+        observed = work.sample.spectra
+        example, spectra = None, () if None in observed else observed
     state.restore(
         sample=work.sample,
         fit=work.fit,
         runs=[*kept, *work.runs],
         library=work.library,
         left_out=work.left_out,
-        example=work.example,
-        spectra=work.spectra,
-        settings=work.settings,
+        example=example,
+        spectra=spectra,
+        settings=_unusual_settings(work.sample) | dict(work.settings),
     )
     for part, keys in VIEW.items():
         getattr(state, part).param.update({key: work.view[key] for key in keys if key in work.view})
+
+
+def _unusual_settings(sample: Sample) -> dict[str, Any]:
+    """Those with which it was prepared, where they are not today's defaults."""
+    usual, used = Preparation().to_dict(), (sample.preparation or Preparation()).to_dict()
+    return {key: value for key, value in used.items() if value != usual[key]}
 
 
 def open_file(state: State, path: Path) -> None:
