@@ -26,7 +26,8 @@ def describe_status(fitting: Fitting) -> tuple[str, str]:
     """The status line and its kind."""
     fit, course = fitting.fit, fitting.course
     if fitting.job.running:
-        return (f"Fitting: sweep {course.sweeps[-1]:,}" if course.sweeps else "Fitting…"), "info"
+        waiting = fitting.job.message or "Fitting…"
+        return (f"Fitting: sweep {course.sweeps[-1]:,}" if course.sweeps else waiting), "info"
     if fitting.job.error:
         return fitting.job.error, "bad"
     if fit is None:
@@ -40,7 +41,19 @@ def describe_status(fitting: Fitting) -> tuple[str, str]:
         words, kind = f"Did not converge in {sweeps}", "warn"
     if fitting.outdated:
         return f"{words}\nOutdated: the settings have changed.", "warn"
-    return f"{words}\n{name_fit(fit)}", kind
+    agreement, doubtful = _agreement(fit)
+    return f"{words}\n{name_fit(fit)}\n{agreement}".strip(), "warn" if doubtful else kind
+
+
+def _agreement(fit: "starmix.Fit") -> tuple[str, bool]:
+    """How many starts reached the fit's optimum, and whether that leaves it in doubt."""
+    starts = len(fit.start_bounds)
+    if starts < 2 or not fit.converged:
+        return "", False
+    verb = "agrees" if fit.starts_agreeing == 1 else "agree"
+    words = f"{fit.starts_agreeing} of {starts} starts {verb}"
+    doubtful = bool(fit.optima.notes())
+    return f"{words}. See the note in the Fit tab." if doubtful else words, doubtful
 
 
 def describe_changes(fitting: Fitting) -> str:
