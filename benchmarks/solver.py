@@ -22,8 +22,8 @@ import numpy as np
 
 import starmix
 from benchmarks import peers
+from starmix.inference.approximation import Approximation
 from starmix.inference.climb import Climb
-from starmix.inference.state import State
 from starmix.preparing.synthetic import simulate_galaxies
 
 K = 3
@@ -106,17 +106,17 @@ def sweep_costs(sizes: list[str]) -> None:
     print("|---|---|---|---|---|")
     for size in sizes:
         sample = galaxies(size)[0]
-        state = deque(starmix.iter_fit(sample, k=K), maxlen=1)[0]._state
+        q = deque(starmix.iter_fit(sample, k=K), maxlen=1)[0]._q
 
-        def sweep(state: State = state) -> None:
-            State(state.problem, state.vector, state.weights.sites).bold_update(0.1)
+        def sweep(q: Approximation = q) -> None:
+            Approximation(q.problem, q.vector, q.weights.q).bold_update(0.1)
 
         def read(sample: Any = sample) -> None:
             sample.flux.sum()
             sample.error.sum()
 
         seconds, reading = timed(sweep)[0], timed(read)[0]
-        climb = Climb(state.problem, state.vector, tolerance=0.0)
+        climb = Climb(q.problem, q.vector, tolerance=0.0)
         for _ in range(1000):
             climb.sweep()
             if climb.converged:  # with no tolerance: no step at all raises the bound
@@ -124,7 +124,7 @@ def sweep_costs(sizes: list[str]) -> None:
         print(
             f"| {size.replace('x', ' × ')} | {2 * sample.flux.nbytes / 1e6:.3g} "
             f"| {seconds * 1e3:.3g} | {seconds / reading:.1f} "
-            f"| {climb.state.bound - state.bound:.4f} |",
+            f"| {climb.q.bound - q.bound:.4f} |",
             flush=True,
         )
 

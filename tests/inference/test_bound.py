@@ -7,19 +7,19 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.special import logsumexp
 
+from starmix.inference.approximation import Approximation
 from starmix.inference.data import Data
+from starmix.inference.marginals import H, P
 from starmix.inference.models import GAUSSIAN, MODELS, POSITIVE, RECTIFIED
 from starmix.inference.problem import Problem
-from starmix.inference.sites import H, P
 from starmix.inference.solver import solve
 from starmix.inference.starts import starting_vectors
-from starmix.inference.state import State
 from tests.drawn import draw, problem_of
 from tests.inference import appendix, quadrature
 
 
 def solved(problem, **options):
-    return deque(solve(problem, **options), maxlen=1)[0].state
+    return deque(solve(problem, **options), maxlen=1)[0].q
 
 
 def slow_group(array):
@@ -29,26 +29,28 @@ def slow_group(array):
     return group
 
 
-def slow_bound(state):
-    """⟨log p − log q⟩ term by term, with q(x | a, s) written out and sites by quadrature."""
-    problem, model = state.problem, state.problem.model
-    m, rho, tau = map(slow_group, state.parameters[1:])
+def slow_bound(q):
+    """⟨log p − log q⟩ term by term, with q(x | a, s) written out and marginals by quadrature."""
+    problem, model = q.problem, q.problem.model
+    m, rho, tau = map(slow_group, q.parameters[1:])
     centred = model.component_form != POSITIVE
     total = rho.bound() + tau.bound() + centred * m.bound()
 
-    def moments(form, sites, means, precisions):
+    def moments(form, marginals, means, precisions):
         return np.array(
             [
                 [quadrature.site(form, h, p, mean, precision) for h, p in zip(*row, strict=True)]
-                for *row, mean, precision in zip(sites[H], sites[P], means, precisions, strict=True)
+                for *row, mean, precision in zip(
+                    marginals[H], marginals[P], means, precisions, strict=True
+                )
             ]
         ).transpose(2, 0, 1)
 
-    f, u, kl = moments(model.component_form, state.components, centred * m.mean, rho.exp)[:3]
+    f, u, kl = moments(model.component_form, q.components, centred * m.mean, rho.exp)[:3]
     uncertain_prior = rho.mean - np.log(rho.exp) - centred * rho.exp * m.variance
     total += 0.5 * f.shape[1] * uncertain_prior.sum() - kl.sum()
     ones = np.ones(problem.k)
-    a, v, kl = moments(model.weight_form, state.weights.sites, 0 * ones, ones)[:3]
+    a, v, kl = moments(model.weight_form, q.weights.q, 0 * ones, ones)[:3]
     total -= kl.sum()
 
     for n, t in np.argwhere(problem.data.observed):
@@ -76,8 +78,8 @@ def log_mean_exp(exponent, dof):
 @pytest.mark.parametrize("dof", [0.0, 4.0])
 def test_the_bound_is_the_sum_of_its_terms(model, dof):
     problem = problem_of(draw(4, 6, noise=0.2, missing=0.15).sample, model, dof=dof)
-    state = solved(problem, max_sweeps=3)
-    assert state.bound == pytest.approx(slow_bound(state), abs=1e-5)
+    q = solved(problem, max_sweeps=3)
+    assert q.bound == pytest.approx(slow_bound(q), abs=1e-5)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -88,7 +90,7 @@ def test_no_small_change_of_the_solution_raises_the_bound(model):
         for step in (-1e-3, 1e-3):
             vector = best.vector.copy()
             vector[index] += step
-            assert State(problem, vector).bound < best.bound + 2e-5
+            assert Approximation(problem, vector).bound < best.bound + 2e-5
 
 
 @given(
@@ -102,7 +104,7 @@ def test_no_small_change_of_the_solution_raises_the_bound(model):
 def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, dof):
     sample = draw(14, 40, missing=missing, seed=seed, errors=errors).sample
     sweeps = list(solve(problem_of(sample, model, k, dof), seed=seed, restarts=1))
-    trace = np.array([sweep.state.bound for sweep in sweeps])
+    trace = np.array([sweep.q.bound for sweep in sweeps])
     assert np.isfinite(trace).all()
     assert (np.diff(trace) >= 0).all()
     assert [sweep.converged for sweep in sweeps] == [False] * (len(sweeps) - 1) + [True]
@@ -112,10 +114,10 @@ def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, do
 @pytest.mark.parametrize("missing", [0.0, 0.3])
 def test_coordinate_ascent_raises_the_bound_with_no_step_rejected(model, missing):
     problem = problem_of(draw(14, 40, missing=missing).sample, model, 3)
-    state = State(problem, starting_vectors(problem, 0, np.random.default_rng(0))[0])
+    q = Approximation(problem, starting_vectors(problem, 0, np.random.default_rng(0))[0])
     for _ in range(30):
-        before, state = state, State(problem, state.cautious_update(0.0))
-        assert state.bound > before.bound
+        before, q = q, Approximation(problem, q.cautious_update(0.0))
+        assert q.bound > before.bound
 
 
 def sampled_evidence(y, sigma, model, draws=1_500_000):

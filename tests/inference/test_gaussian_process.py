@@ -18,10 +18,14 @@ def test_the_filter_and_smoother_match_a_dense_gaussian_process(seed):
     seen = rng.random(bins) < 0.7
     variances[gaussian_process.STATED, ~seen] = np.inf
 
-    beta, covariance, mean, variance = gaussian_process.condition(columns, variances, steps, fixed)
+    # A second spectrum beside it must change nothing.
+    both = np.stack([columns[::-1], columns]), np.stack([variances[:, ::-1], variances])
+    process = gaussian_process.Process(*both, steps, fixed)
+    thetas = process.tune()
+    theta = thetas[1]
+    beta, covariance = (part[1] for part in process.coefficients(thetas))
+    mean, variance = (part[1] for part in process.clean_residual(thetas))
 
-    states = np.empty((bins, 6))
-    theta = gaussian_process._tune(columns, variances, steps, fixed, states)
     alpha, omega, length, gamma = np.exp(theta)
     stated, known, smooth, white = variances
     x, r = columns[:, :-1], columns[seen, -1]
@@ -37,8 +41,7 @@ def test_the_filter_and_smoother_match_a_dense_gaussian_process(seed):
     np.testing.assert_allclose(beta, response @ r, atol=1e-8)
     np.testing.assert_allclose(covariance, prior - response @ x[seen] @ prior, atol=1e-8)
 
-    cost = gaussian_process._cost(
-        *gaussian_process._filter(columns, variances, steps, theta, states), fixed, theta
-    )
-    cost -= np.sum((theta - gaussian_process._PRIOR_MEAN) ** 2) / gaussian_process._PRIOR_VARIANCE
+    cost = process.cost(thetas)[1]
+    assert cost < process.cost(np.tile(gaussian_process.PRIOR_MEAN, (2, 1)))[1]
+    cost -= np.sum((theta - gaussian_process.PRIOR_MEAN) ** 2) / gaussian_process.PRIOR_VARIANCE
     assert cost == pytest.approx(r @ np.linalg.solve(total, r) + np.linalg.slogdet(total)[1])

@@ -3,12 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from starmix.inference import sites
+from starmix.inference import marginals
+from starmix.inference.likelihood import add_logs
+from starmix.inference.marginals import MEAN, Sums
 from starmix.inference.models import GAUSSIAN, POSITIVE, RECTIFIED
-from starmix.inference.moments import log_product, posterior
+from starmix.inference.moments import prior_table
 from tests.inference import quadrature
 
 FORMS = [GAUSSIAN, POSITIVE, RECTIFIED]
+
+
+def posterior(form, h, p, m, rho):
+    prior = prior_table(m, np.array([rho]))
+    return marginals.evaluate(form, prior, np.array([[h]]), np.array([[p]]))[MEAN:, 0, 0]
 
 
 def assert_matches_quadrature(form, z, p, m, rho):
@@ -18,7 +25,7 @@ def assert_matches_quadrature(form, z, p, m, rho):
     found = posterior(form, h, p, m, rho)
     assert found[0] == pytest.approx(mean, rel=1e-7, abs=1e-9 * np.sqrt(variance))
     assert found[1] == pytest.approx(variance, rel=1e-7, abs=0)
-    assert found[2] + 0.5 * np.log1p(p / rho) == pytest.approx(kl, rel=1e-7, abs=1e-7)
+    assert found[2] == pytest.approx(kl, rel=1e-7, abs=1e-7)
     assert found[3] == pytest.approx(latent_mean, rel=1e-7, abs=1e-9 * np.sqrt(latent_variance))
     assert found[4] == pytest.approx(latent_variance, rel=1e-7, abs=0)
 
@@ -44,21 +51,13 @@ def test_extreme_messages_stay_finite(form):
             assert np.isfinite(posterior(form, h, p, 0.0, 1.0)).all()
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_the_bulk_evaluation_agrees_with_the_single_one(form):
-    found = sites.untouched(1, 200)
-    found[sites.H], found[sites.P] = np.linspace(-300, 500, 200), 400.0
-    m = 0.0 if form == POSITIVE else -0.5
-    sites.evaluate(form, np.array([[m], [4.0]]), found)
-    single = [posterior(form, h, 400.0, m, 4.0) for h in found[sites.H, 0]]
-    np.testing.assert_allclose(found[sites.MEAN :, 0].T, single, rtol=1e-12, atol=1e-13)
-
-
 @given(st.integers(0, 2**31), st.integers(1, 3500))
-def test_log_product_is_the_sum_of_logs_without_the_zeros(seed, size):
+def test_add_logs_is_the_sum_of_logs_without_the_zeros(seed, size):
     values = 10 ** np.random.default_rng(seed).uniform(-200, 200, size)
     values[::7] = 0
-    assert log_product(values) == pytest.approx(np.log(values[values > 0]).sum(), abs=1e-7)
+    total = np.zeros(1)
+    add_logs(values[None], 1.0, total)
+    assert total[0] == pytest.approx(np.log(values[values > 0]).sum(), abs=1e-7)
 
 
 @given(st.integers(0, 2**31), st.sampled_from([GAUSSIAN, POSITIVE]))
@@ -67,9 +66,10 @@ def test_newton_reaches_the_point_that_coordinate_ascent_crawls_to(seed, form):
     f = 1 + 0.3 * rng.normal(size=(3, 40))
     gram = np.repeat(100 * (f @ f.T)[..., None], 6, axis=2)
     b = gram[..., 0] @ rng.normal(0.3, 0.5, (3, 6))
-    arguments = form, np.array([[0.0] * 3, [1.0] * 3]), gram, b, gram.diagonal().T.copy() + 0.1
-    fast, slow = sites.untouched(3, 6), sites.untouched(3, 6)
-    sites.solve(*arguments, fast)
-    for _ in range(2000):
-        sites.coordinate_pass(*arguments, slow, 0, 6)
-    np.testing.assert_allclose(fast[sites.MEAN], slow[sites.MEAN], atol=2e-5)
+    p, prior = gram.diagonal().T.copy() + 0.1, prior_table(0.0, np.ones(3))
+    fast = marginals.solve(form, prior, Sums(gram, b, p), marginals.untouched(3, 6))
+    slow, apart = np.zeros((3, 6)), gram[..., 0] * (1 - np.eye(3))
+    for _ in range(1000):
+        for k in range(3):
+            slow[k] = marginals.evaluate(form, prior, b - apart @ slow, p)[MEAN, k]
+    np.testing.assert_allclose(fast[MEAN], slow, atol=2e-5)

@@ -40,12 +40,12 @@ def test_the_other_models_find_the_true_k_and_the_clean_flux(model):
 def test_a_much_longer_run_gains_next_to_nothing(early_types, model, k):
     *_, last = starmix.iter_fit(early_types, model, k)
     assert last.converged
-    climb = Climb(last._state.problem, last._state.vector, tolerance=0.0)
+    climb = Climb(last._q.problem, last._q.vector, tolerance=0.0)
     for _ in range(300):
         climb.sweep()
         if climb.converged:
             break
-    assert climb.state.bound - last.bound < 0.1
+    assert climb.q.bound - last.bound < 0.1
 
 
 def test_seeds_agree_on_the_early_types(early_types):
@@ -86,7 +86,7 @@ def test_cgs_units_give_the_same_table(early_types, model):
     np.testing.assert_allclose(other.table()["a1"], one.table()["a1"], atol=1e-3)
 
 
-def test_stated_errors_keep_bad_pixels_out():
+def test_qd_errors_keep_bad_pixels_out():
     drawn = draw()
     rng = np.random.default_rng(1)
     error = np.where(rng.random(drawn.clean.shape) < 0.2, 3.0, 0.05)

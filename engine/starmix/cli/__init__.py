@@ -10,6 +10,7 @@ from starmix.version import __version__
 
 COMMANDS: tuple[str, ...] = (
     "inspect",
+    "measure",
     "fit",
     "compare",
     "scan",

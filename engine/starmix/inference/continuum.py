@@ -4,8 +4,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from starmix.arrays import Array
-from starmix.inference import sites
+from starmix.inference import marginals
 from starmix.inference.data import Data
+from starmix.inference.weights import unit_prior
 
 # Prior variance of each coefficient of the log of the factor: errors of order unity are expected.
 PRIOR_VARIANCE = 1.0
@@ -25,8 +26,7 @@ def continuum_factors(data: Data, f: Array, form: int, basis: Array) -> Array:
     solved under their own prior, and c follows.
     """
     (n, _), k, order = data.y.shape, len(f), len(basis)
-    prior = np.stack([np.zeros(k), np.ones(k)])
-    found = sites.untouched(k, n)
+    found = marginals.untouched(k, n)
     c, psi = np.zeros((n, order)), np.full(n, 0.01)
     model = np.broadcast_to(np.ones(f.shape[1]), data.y.shape)
     for _ in range(_STEPS):
@@ -44,8 +44,9 @@ def continuum_factors(data: Data, f: Array, form: int, basis: Array) -> Array:
         lost = gram[:, :k, k:] @ solved
         reduced = np.ascontiguousarray((gram[:, :k, :k] - lost[..., :k]).transpose(1, 2, 0))
         pull = np.ascontiguousarray((b[:, :k] - lost[..., k]).T)
-        sites.solve(form, prior, reduced, pull, reduced.diagonal().T.copy(), found)
-        a = found[sites.MEAN].T
+        sums = marginals.Sums(reduced, pull, reduced.diagonal().T.copy())
+        found = marginals.solve(form, unit_prior(k), sums, found)
+        a = found[marginals.MEAN].T
         step = solved[..., k] - (solved[..., :k] @ a[..., None])[..., 0] - c
         # Far from the solution the linearisation only gives a direction.
         reach = np.abs(np.where(data.observed, step @ basis, 0)).max(axis=1, keepdims=True)

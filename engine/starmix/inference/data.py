@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference.jit import kernel
+from starmix.inference.jit import Matrix, ReadOnlyMatrix, Vector, kernel
 
 # No pixel is trusted beyond a signal-to-noise ratio of 10⁴. Without this, noiseless or
 # duplicated spectra would have unbounded evidence.
@@ -15,19 +15,24 @@ MIN_VARIANCE = 1e-8
 
 
 @kernel
-def _standardise(flux: Array, error: Array, levels: Array, y: Array, variance: Array) -> Array:
-    counts = np.zeros(len(flux))
+def _standardise(
+    flux: ReadOnlyMatrix,
+    error: ReadOnlyMatrix,
+    levels: Vector,
+    y: Matrix,
+    variance: Matrix,
+    counts: Vector,
+) -> None:
     for n in range(flux.shape[0]):
         count, factor = 0, 1 / levels[n]
         for t in range(flux.shape[1]):
-            stated = (error[n, t] * factor) ** 2 if len(error) else 0.0
-            stated = stated if stated > MIN_VARIANCE else MIN_VARIANCE
+            stated = error[n, t] * factor if len(error) else 0.0
+            stated = stated * stated if stated * stated > MIN_VARIANCE else MIN_VARIANCE
             seen = abs(flux[n, t]) < np.inf and stated < 1e100
             y[n, t] = flux[n, t] * factor if seen else 0.0
             variance[n, t] = stated if seen else np.inf
             count += seen
         counts[n] = count
-    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +46,14 @@ class Data:
     @classmethod
     def of(cls, flux: Array, error: Array | None = None, levels: Array | None = None) -> Self:
         """Rows divided by their levels. NaN flux is a gap; a NaN error is none stated."""
-        y, variance = np.empty(flux.shape), np.empty(flux.shape)
-        counts = _standardise(
+        y, variance, counts = np.empty(flux.shape), np.empty(flux.shape), np.empty(len(flux))
+        _standardise(
             _read_only(flux),
             _read_only(np.empty((0, 0)) if error is None else error),
-            _read_only(np.ones(len(flux)) if levels is None else levels),
+            np.ones(len(flux)) if levels is None else np.array(levels, float),
             y,
             variance,
+            counts,
         )
         return cls(y, variance, counts)
 

@@ -1,4 +1,4 @@
-"""The four models: the rows of the paper's Table 2."""
+"""The four models: the rows of the paper's Table 2. A further row needs no other change."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,8 @@ class Model:
 
     @property
     def non_negative(self) -> bool:
-        return self.weight_form == POSITIVE
+        """Whether components and weights both are, so that weights are shares of the light."""
+        return GAUSSIAN not in (self.component_form, self.weight_form)
 
 
 MODELS = {

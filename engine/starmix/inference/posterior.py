@@ -7,11 +7,11 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference import hierarchy
+from starmix.inference.approximation import Approximation
+from starmix.inference.data import Data
+from starmix.inference.marginals import MEAN, VARIANCE, evaluate
 from starmix.inference.matrices import invert
-from starmix.inference.moments import posterior as site_moments
-from starmix.inference.priors import CENTRE, PRECISION
-from starmix.inference.sites import MEAN, VARIANCE
-from starmix.inference.state import State
+from starmix.inference.moments import CENTRE, PRECISION
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +38,22 @@ class Posterior:
                 object.__setattr__(self, field.name, value)
 
     @classmethod
-    def of(cls, state: State, covered: Array) -> Self:
-        """From a state that was fitted to the covered bins alone."""
-        f, u = component_moments(state, covered)
+    def of(cls, q: Approximation, covered: Array) -> Self:
+        """From a q that was fitted to the covered bins alone."""
+        f, u = component_moments(q, covered)
         covariance = u.T[:, :, None] * np.eye(len(f))
-        covariance[covered] = bin_covariance(state.weights.gram, state.components)
+        covariance[covered] = bin_covariance(q.bin_sums.gram, q.components)
         return cls(
             f=f,
             u=u,
             covariance=covariance,
             covered=covered,
-            prior=state.prior[[CENTRE, PRECISION]],
-            a=state.weights.sites[MEAN].T.copy(),
-            v=state.weights.sites[VARIANCE].T.copy(),
-            psi=state.psi,
-            typical_log_tau=hierarchy.centre(state.parameters.noise),
-            dof=state.problem.dof,
+            prior=q.prior[[CENTRE, PRECISION]],
+            a=q.weights.q[MEAN].T.copy(),
+            v=q.weights.q[VARIANCE].T.copy(),
+            psi=q.psi,
+            typical_log_tau=hierarchy.centre(q.parameters.noise),
+            dof=q.problem.dof,
         )
 
     def reordered(self, order: Array) -> Self:
@@ -67,14 +67,29 @@ class Posterior:
             v=self.v[:, order],
         )
 
+    def pixel_weights(self, data: Data, rows: Array | slice = np.s_[:]) -> Array:
+        """⟨z⟩ of the Student-t scale mixture, 1 in gaps. `data` holds these rows."""
+        a, v = self.a[rows], self.v[rows]
+        squares = (data.y - a @ self.f) ** 2 + v @ self.f**2 + (a**2 + v) @ self.u
+        weights = self.pixel_weight_at(squares / (data.variance + self.psi[rows, None]))
+        return np.where(data.observed, weights, 1.0)
 
-def component_moments(state: State, covered: Array) -> Array:
+    def pixel_weight_at(self, squared_deviation: Array | float) -> Array:
+        return np.divide(self.dof + 1, self.dof + squared_deviation)
+
+    def outlier_scores(self, data: Data) -> Array:
+        """(N,) rms residual, in units of the stated error and the typical scatter together."""
+        squares = (data.y - self.a @ self.f) ** 2
+        squares /= data.variance + np.exp(-self.typical_log_tau)
+        return np.sqrt(squares.sum(axis=1) / data.counts)
+
+
+def component_moments(q: Approximation, covered: Array) -> Array:
     """(2, K, T) mean and variance of the components, with the prior's in uncovered bins."""
-    moments = np.empty((2, state.problem.k, len(covered)))
-    form = state.problem.model.component_form
-    for k, (m, rho) in enumerate(zip(state.prior[CENTRE], state.prior[PRECISION], strict=True)):
-        moments[0, k], moments[1, k] = site_moments(form, 0.0, 0.0, m, rho)[:2]
-    moments[:, :, covered] = state.components[[MEAN, VARIANCE]]
+    no_data = np.zeros((q.problem.k, 1))
+    prior = evaluate(q.problem.model.component_form, q.prior, no_data, no_data)
+    moments = prior[[MEAN, VARIANCE]].repeat(len(covered), axis=2)
+    moments[:, :, covered] = q.components[[MEAN, VARIANCE]]
     return moments
 
 

@@ -39,6 +39,16 @@ class Problem:
         counts = self.data.counts
         return counts.sum(keepdims=True) if self.model.shared_noise else counts
 
+    @cached_property
+    def noise_costs(self) -> Array:
+        """What `hierarchy.group_bound` needs of the log τ_n."""
+        return 0.5 * self.noise_counts
+
+    @cached_property
+    def precision_costs(self) -> Array:
+        """And of the log ρ_k."""
+        return np.full(self.k, 0.5 * self.data.y.shape[1])
+
     def unpack(self, vector: Array) -> Parameters:
         """Views of a flat vector."""
         first = 2 * self.k * self.data.y.shape[1]

@@ -1,4 +1,4 @@
-"""Weights and scatter of new spectra, with the components held fixed."""
+"""New spectra with the components held fixed (§3.5), and new bins with the weights held fixed."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,42 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import hierarchy, pixels, sites
-from starmix.inference.jit import kernel
+from starmix.inference import hierarchy, marginals
+from starmix.inference.data import Data
+from starmix.inference.hierarchy import CURVATURE, EXPECTED_CURVATURE, SLOPE
+from starmix.inference.likelihood import pixel_constant
+from starmix.inference.marginals import KL, MEAN, VARIANCE, Sums
+from starmix.inference.moments import prior_table
+from starmix.inference.posterior import Posterior, bin_covariance
 from starmix.inference.problem import Problem
-from starmix.inference.weights import THREADED_PIXELS, pool, solve_weights
+from starmix.inference.threads import pool
+from starmix.inference.weights import THREADED_PIXELS, solve_weights
 
 # The prior variance of a new spectrum's log τ. The training sample's own spread can be tiny, and
 # would then lend its precision to a spectrum that the components describe far worse.
 _NOISE_VARIANCE = 9.0
-_MAX_STEPS = 40
+_MAX_STEPS = 40  # a guard: most spectra take under five
+_REWEIGHTINGS = 30  # of a robust fit's new bins
 
 
 class Projection(NamedTuple):
-    sites: Array  # (FIELDS, K, N)
+    q: Array  # (FIELDS, K, N) of the weights
     psi: Array  # (N,)
     bounds: Array  # (N,) each spectrum's part of the bound
-
-
-@kernel
-def _noise_steps(scores: Array, offsets: Array) -> tuple[Array, Array]:
-    """Newton steps in log⟨τ⟩, and the gains that they promise."""
-    steps, gains = np.empty(len(offsets)), np.empty(len(offsets))
-    for n in range(len(offsets)):
-        slope = scores[pixels.SLOPE, n]
-        curvature = 1 / _NOISE_VARIANCE + hierarchy.precision_curvature(
-            slope, scores[pixels.EXPECTED_CURVATURE, n], scores[pixels.CURVATURE, n],
-            scores[pixels.SHARE, n],
-        )  # fmt: skip
-        slope -= offsets[n] / _NOISE_VARIANCE
-        steps[n], gains[n] = slope / curvature, 0.5 * slope * slope / curvature
-    return steps, gains
 
 
 def project(
     problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 5e-3
 ) -> Projection:
-    """Each spectrum's result depends on that spectrum alone."""
+    """q(a) and q(τ) of each spectrum (§A1.3, §A1.5), which depend on that spectrum alone.
+
+    A spectrum is done when its next step promises less than the tolerance, in nats.
+    """
     f, u = np.array(f), np.array(u)
     n, bins = problem.data.y.shape
     # Parts that stay in cache, and that are too small to be split among threads again.
@@ -59,22 +54,23 @@ def _project(
     problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float
 ) -> Projection:
     counts = problem.data.counts
-    found, scores = sites.untouched(problem.k, len(counts)), np.empty(len(counts))
+    q, likelihood = marginals.untouched(problem.k, len(counts)), np.empty(len(counts))
     log_tau = np.full(len(counts), typical_log_tau)
     active = np.arange(len(counts))
-    for remaining in reversed(range(_MAX_STEPS)):
-        psi = np.exp(-log_tau[active])
-        guess = np.ascontiguousarray(found[..., active])
+    for taken in range(1, _MAX_STEPS + 1):
+        psi, guess = np.exp(-log_tau[active]), np.ascontiguousarray(q[..., active])
         weights = solve_weights(problem, f, u, psi, guess, for_update=False)
-        found[..., active], scores[active] = weights.sites, weights.scores[pixels.SCORE]
-        steps, gains = _noise_steps(weights.scores, log_tau[active] - typical_log_tau)
-        if remaining == _MAX_STEPS - 1:
+        q[..., active], likelihood[active] = weights.q, weights.likelihood
+        terms = hierarchy.precision_terms(weights.noise_scores, problem.data.counts)
+        slope = terms[SLOPE] - (log_tau[active] - typical_log_tau) / _NOISE_VARIANCE
+        steps = slope / (terms[CURVATURE] + 1 / _NOISE_VARIANCE)
+        unsettled = 0.5 * slope * steps > tolerance
+        if taken == 1:
             # From far too little scatter Newton takes many steps, and Fisher scoring one.
-            slope, curvature = weights.scores[[pixels.SLOPE, pixels.EXPECTED_CURVATURE]]
-            ratio = np.maximum(1 - slope / (curvature + 1e-300), 1e-300)
+            relative = terms[SLOPE] / (weights.noise_scores[EXPECTED_CURVATURE] + 1e-300)
+            ratio = np.maximum(1 - relative, 1e-300)
             steps = np.where((ratio > np.e) & (steps < -0.5), -np.log(ratio), steps)
-        unsettled = gains > tolerance
-        if not remaining or not unsettled.any():
+        if taken == _MAX_STEPS or not unsettled.any():
             break
         log_tau[active[unsettled]] += steps[unsettled]
         if not unsettled.all():
@@ -82,6 +78,29 @@ def _project(
 
     variance = 1 / (0.5 * counts + 1 / _NOISE_VARIANCE)
     offsets = log_tau - 0.5 * variance - typical_log_tau
-    noise_terms = 0.5 * (np.log(variance / _NOISE_VARIANCE) - offsets**2 / _NOISE_VARIANCE)
-    bounds = scores + pixels.pixel_constant(problem.dof) * counts + noise_terms
-    return Projection(found, np.exp(-log_tau), bounds)
+    noise = 0.5 * (np.log(variance / _NOISE_VARIANCE) - offsets**2 / _NOISE_VARIANCE)
+    bounds = likelihood + pixel_constant(problem.dof) * counts - q[KL].sum(axis=0) + noise
+    return Projection(q, np.exp(-log_tau), bounds)
+
+
+def extend(posterior: Posterior, form: int, data: Data) -> Posterior:
+    """The posterior on the bins of `data` (§A1.1), with the weights, scatter and priors fixed."""
+    a, prior = posterior.a, prior_table(*posterior.prior)
+    no_data = np.zeros((a.shape[1], data.y.shape[1]))
+    q = marginals.evaluate(form, prior, no_data, no_data)
+    w = base = 1 / (data.variance + posterior.psi[:, None])
+    for _ in range(_REWEIGHTINGS if posterior.dof else 1):
+        gram = np.ascontiguousarray(np.einsum("nk,nj,nt->kjt", a, a, w, optimize=True))
+        q = marginals.solve(
+            form, prior, Sums(gram, a.T @ (w * data.y), (a**2 + posterior.v).T @ w), q
+        )
+        posterior = replace(
+            posterior,
+            f=q[MEAN].copy(),
+            u=q[VARIANCE].copy(),
+            covariance=bin_covariance(gram, q),
+            covered=np.asarray(data.observed.any(axis=0)),
+        )
+        if posterior.dof:
+            w = base * posterior.pixel_weights(data)
+    return posterior

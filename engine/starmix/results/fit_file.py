@@ -12,7 +12,7 @@ from starmix.arrays import frozen
 from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
-from starmix.inference.residuals import Shared
+from starmix.inference.prediction import Shared
 from starmix.results.optima import Optima
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra import sample_file

@@ -9,14 +9,15 @@ import numpy as np
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
+from starmix.inference.approximation import Approximation
+from starmix.inference.compiling import compile_first_fit
 from starmix.inference.data import Data
+from starmix.inference.likelihood import STUDENT_DOF
+from starmix.inference.marginals import MEAN
 from starmix.inference.models import MODELS
-from starmix.inference.outliers import STUDENT_DOF
 from starmix.inference.posterior import Posterior, component_moments
 from starmix.inference.problem import Problem
-from starmix.inference.sites import MEAN
 from starmix.inference.solver import MAX_SWEEPS, Start, solve
-from starmix.inference.state import State
 from starmix.results import scales
 from starmix.results.checks import check_model, check_rows, check_sample, whole_number
 from starmix.results.fit import Fit
@@ -45,7 +46,7 @@ class Progress:
     bound: float
     converged: bool
     _run: _Run = field(repr=False)
-    _state: State = field(repr=False)
+    _q: Approximation = field(repr=False)
     _starts: tuple[Start, ...] = field(repr=False)
 
     @cached_property
@@ -60,14 +61,14 @@ class Progress:
     def components(self) -> Array:
         """(K, T) scaled and ordered as `Fit.components`."""
         sample, covered = self._run.sample, self._run.covered
-        f = component_moments(self._state, covered)[0]
+        f = component_moments(self._q, covered)[0]
         f = f[scales.component_order(sample, f, covered)]
         return frozen(f / scales.component_scales(sample, f, covered)[:, None])
 
     def fit(self) -> Fit:
         """The result as it stands."""
         run = self._run
-        posterior = Posterior.of(self._state, run.covered)
+        posterior = Posterior.of(self._q, run.covered)
         order = scales.component_order(run.sample, posterior.f, run.covered)
         trace = frozen(run.bounds[: self.sweep])
         return Fit(
@@ -77,9 +78,9 @@ class Progress:
 
     def _optima(self) -> Optima:
         sample, covered = self._run.sample, self._run.covered
-        states = [start.state for start in self._starts]
+        states = [start.q for start in self._starts]
         fractions = [
-            state.weights.sites[MEAN].T
+            state.weights.q[MEAN].T
             * scales.component_scales(sample, component_moments(state, covered)[0], covered)
             for state in states
         ]
@@ -124,6 +125,7 @@ def iter_fit(
     max_sweeps = whole_number(max_sweeps, "The limit on sweeps", 1)
     if restarts is not None:
         restarts = whole_number(restarts, "The number of restarts", 0)
+    compile_first_fit()
     covered = covered_bins(sample)
     normalisation = frozen(levels(sample.wavelength, sample.flux, sample.window))
     data = Data.of(sample.flux, sample.error, normalisation).columns(covered)

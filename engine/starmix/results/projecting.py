@@ -6,11 +6,11 @@ import numpy as np
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
-from starmix.inference import continuum, extension, projection
+from starmix.inference import continuum, projection
 from starmix.inference.data import Data
+from starmix.inference.marginals import MEAN, VARIANCE
 from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
-from starmix.inference.sites import MEAN, VARIANCE
 from starmix.results.checks import check_rows, check_sample, unusable_rows, whole_number
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra.align import align
@@ -47,7 +47,7 @@ def project(
     posterior = fit.posterior
     problem = Problem(data, MODELS[fit.model], fit.k, posterior.dof)
     found = projection.project(problem, posterior.f, posterior.u, posterior.typical_log_tau)
-    posterior = replace(posterior, a=found.sites[MEAN].T, v=found.sites[VARIANCE].T, psi=found.psi)
+    posterior = replace(posterior, a=found.q[MEAN].T, v=found.q[VARIANCE].T, psi=found.psi)
     return type(fit)(
         sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
         normalisation, fit.shared, continuum_order or None, fit.optima,
@@ -63,7 +63,7 @@ def extend(fit: AnySolution, sample: Sample) -> AnySolution:
         )
     data = Data.of(sample.flux, sample.error, fit.normalisation)
     check_rows(sample, data, "no flux in any bin")
-    posterior = extension.extend(fit.posterior, MODELS[fit.model].component_form, data)
+    posterior = projection.extend(fit.posterior, MODELS[fit.model].component_form, data)
     return type(fit)(
         sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit.normalisation,
         optima=fit.optima,

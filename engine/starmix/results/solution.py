@@ -9,13 +9,12 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
-from starmix.inference import outliers, prediction
+from starmix.inference import prediction
 from starmix.inference.continuum import polynomials
 from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
-from starmix.inference.prediction import Prediction
-from starmix.inference.residuals import Shared, shared_structure
+from starmix.inference.prediction import Prediction, Shared, shared_structure
 from starmix.results import scales
 from starmix.results.optima import Optima
 from starmix.spectra.normalise import levels
@@ -144,19 +143,19 @@ class Solution:
         """(N, T) how much each pixel counted in a robust fit, about 1 if in full; else None."""
         if not self.robust:
             return None
-        return sealed(outliers.pixel_weights(self.posterior, self._data()))
+        return sealed(self.posterior.pixel_weights(self._data()))
 
     @cached_property
     def downweighted(self) -> Array:
         """(N, T) the pixels that a robust fit took for outliers: over 4σ from the model."""
         if self.pixel_weights is None:
             return sealed(np.zeros(self.sample.flux.shape, bool))
-        return sealed(self.pixel_weights < outliers.weight_at_four_sigma(self.posterior.dof))
+        return sealed(self.pixel_weights < self.posterior.pixel_weight_at(4.0**2))
 
     @cached_property
     def outlier_score(self) -> Array:
         """(N,) the rms residual over that of a typical spectrum with the same errors."""
-        return sealed(outliers.outlier_scores(self.posterior, self._data()))
+        return sealed(self.posterior.outlier_scores(self._data()))
 
     @cached_property
     def identity(self) -> str:
