@@ -35,10 +35,9 @@ _MANIFEST_BYTES = 2 * limits.MB
 
 
 def list_files(paths: Paths) -> list[Source]:
-    """As `find_sources`, but an .npz, which is a zip of arrays, stays one file."""
     found: dict[Source, None] = {}
     for source in find_sources(paths):
-        found[Source(source.path) if source.member.endswith(".npy") else source] = None
+        found[source] = None
         if len(found) > _MOST_FILES:
             raise InputError(
                 f"{source.path}: there are over {_MOST_FILES:,} files. Give one library's folder."
