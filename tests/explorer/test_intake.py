@@ -1,17 +1,23 @@
-"""The Spectra tab and the preparation controls, without a browser."""
+"""The Spectra tab and the files behind it, without a browser."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import starmix
 from starmix import Sample
 from starmix.formats import Hints
-from starmix_explorer.intake import files
-from starmix_explorer.intake.files import intake_of, load_named_paths
+from starmix.vetting.work import Work, save_work
+from starmix_explorer.intake import dropping
+from starmix_explorer.intake.dropping import load_named_paths, take_drop
+from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.listing import file_entries
-from starmix_explorer.plots.sample import STACKED, StackPlot, coverage
+from starmix_explorer.plots.sample import STACKED, coverage, nearest_in_stack, stack_plot
 from starmix_explorer.state import State
-from starmix_explorer.views.preparation import PreparationControls
 from starmix_explorer.views.spectra import SpectraTab
+from starmix_explorer.views.spectra_offer import QuasarOffer
+from tests.explorer.observed import OLD, write_galaxy, write_quasar, write_sample
 from tests.formats.writers import ERROR, FLUX, LINEAR, WAVE, primary, rows, sdss, text, write
 
 
@@ -86,24 +92,11 @@ def test_launch_folders_are_read_but_not_links_out_of_them(tmp_path, monkeypatch
     assert state.source.sample.names == ["a"]
     assert "outside the folders" in intake_of(state).reading.problems[0]
 
-    monkeypatch.setattr(files, "MOST_AT_LAUNCH", 1)
+    monkeypatch.setattr(dropping, "MOST_AT_LAUNCH", 1)
     survey = State(paths=[tmp_path / "named"], example=None)
     load_named_paths(survey)
     assert survey.source.example == "early-types"
     assert "Survey tab" in survey.page.notice[0]
-
-
-def test_preparation_controls(state):
-    controls = PreparationControls(state)
-    controls._fields["masks"].value = "5000 to"
-    controls._apply()
-    assert "'5000 to' is not like" in controls._problem.words
-    controls._fields["masks"].value = "5100–5200; 5300 5400"
-    controls._fields["bin_width"].value = "50"
-    controls._apply()
-    assert state.source.settings == {"bin_width": 50, "masks": ((5100, 5200), (5300, 5400))}
-    controls._reset()
-    assert (state.source.sample.widths[0], controls._fields["masks"].value) == (20, "")
 
 
 def test_plots_stay_small_with_ten_thousand_galaxies():
@@ -113,8 +106,128 @@ def test_plots_stay_small_with_ten_thousand_galaxies():
     image, ends = coverage(sample)
     assert (len(image), ends) == (300, (4000, 4080))
     assert (image[0].tolist(), image[-1].tolist()) == ([1, 1, 0, 1], [0, 1, 0, 1])
-    stack = StackPlot()
-    stack.show(sample, 7000)
-    names = stack.figure.select_one({"name": "stack"}).data["label"]
+    names = [mark.tip for mark in stack_plot(sample, 7000).marks if hasattr(mark, "tip")]
     assert len(names) == STACKED
-    assert "spectrum 7001" in names
+    assert names[-1] == "spectrum 7001"
+    assert nearest_in_stack(sample, 7000, 4030, 0.4) == 7000 // STACKED * STACKED + 1
+
+
+def test_a_catalogue_goes_with_the_last_file(state, tmp_path):
+    intake, path = intake_of(state), text(tmp_path / "b.txt", rows(WAVE, FLUX))
+    intake.use_catalog(text(tmp_path / "c.csv", "name,z,ebv\nb,0.1,0.2\n"))
+    intake.add([path], tmp_path)
+    intake.remove(intake.files)
+    intake.add([path], tmp_path)
+    assert intake.catalog is None
+    assert state.source.spectra[0].redshift is None
+
+
+def test_matches_are_left_out_in_one_step_and_taken_back(tmp_path):
+    state = State(example=None)
+    tab = SpectraTab(state)
+    state.page.tab = tab.title
+    noisy = [write_galaxy(tmp_path, name, snr=2, file=f"faint {name}") for name in OLD[:2]]
+    intake_of(state).add([*write_sample(tmp_path), *noisy], tmp_path)
+    tab.filter.kind = "S/N below 3"
+    assert tab._leave.label == "Leave out 2"
+    tab._leave.clicks += 1
+    assert state.source.left_out == {path.stem for path in noisy}
+    tab._put_back.clicks += 1
+    assert len(state.source.sample) == 9
+
+
+def test_quasars_are_offered_for_leaving_out(state, tmp_path):
+    offer = QuasarOffer(state)
+    assert not offer.__panel__().visible
+    quasars = [write_quasar(tmp_path, f"q{seed}", seed) for seed in range(2)]
+    intake_of(state).add([*write_sample(tmp_path), *quasars], tmp_path)
+    assert offer._button.label == "Leave out 2 quasars and fit"
+    offer._button.clicks += 1
+    assert (state.source.left_out, len(state.fitting.fit.sample)) == ({"q0", "q1"}, 7)
+    assert not offer.__panel__().visible
+
+
+def test_each_dropped_file_goes_where_it_belongs(state, tmp_path):
+    spectrum = text(tmp_path / "b.txt", rows(WAVE, FLUX))
+    take_drop(state, [text(tmp_path / "c.csv", "name,z\nb,0.1\n"), spectrum], tmp_path)
+    assert [each.redshift for each in state.source.spectra] == [0.1]
+    assert list(intake_of(state).files) == ["b.txt"]
+
+    sample = starmix.example("synthetic")
+    starmix.fit(sample).save(tmp_path / "fit.fits")
+    save_work(Work(sample), tmp_path / "renamed.zip")
+    for name, usual in (("fit.fits", "catalog"), ("renamed.zip", "survey")):
+        take_drop(state, [tmp_path / name], tmp_path, usual=usual)
+        assert state.page.saved_file == tmp_path / name
+    take_drop(state, [tmp_path / "fit.fits", spectrum], tmp_path)
+    assert "Not used with the other files: fit.fits" in state.page.notice[0]
+
+
+def restored(state):
+    """A new page, given what is saved as the work goes."""
+    source, new = state.source, State(example=None)
+    intake_of(new)
+    new.restore(
+        sample=source.prepared,
+        left_out=source.left_out,
+        example=source.example,
+        spectra=[replace(spectrum) for spectrum in source.spectra],
+    )
+    new.keeping.restore(state.keeping.descriptions())
+    return new
+
+
+def test_restored_files_keep_their_corrections_and_take_new_ones(state, tmp_path):
+    intake = intake_of(state)
+    intake.use_catalog(text(tmp_path / "c.csv", "name,z,ebv\na,0.1,0.2\nb,0.2,0.1\n"))
+    intake.add([text(tmp_path / f"{name}.txt", rows(WAVE, FLUX)) for name in "ab"], tmp_path)
+    intake.set_redshift("a.txt", 0, 0.05)
+    (tmp_path / "b.txt").unlink()
+    new = restored(state)
+    assert new.source.prepared is state.source.prepared
+    assert "can no longer read b.txt" in new.page.notice[0]
+    intake_of(new).set_redshift("a.txt", 0, None)
+    assert [each.redshift for each in new.source.spectra] == [0.1, 0.2]
+    np.testing.assert_array_equal(new.source.spectra[1].flux, state.source.spectra[1].flux)
+
+
+def test_files_behind_an_example_come_back_too(state, tmp_path):
+    intake_of(state).add([sdss(tmp_path / "a.fits")], tmp_path)
+    state.source.choose_example("synthetic")
+    new = restored(state)
+    assert (new.source.example, new.source.has_own) == ("synthetic", True)
+    new.source.choose_own()
+    assert list(new.source.sample.names) == ["a"]
+    assert intake_of(new).shown
+
+
+def test_an_examples_redshift_is_corrected_and_stays_so(state):
+    def stated(state):
+        sample = state.source.sample
+        return sample.measurements["z_stated"][sample.names.index("NGC 3379")]
+
+    intake_of(state).refit_at("NGC 3379", 0.01)
+    assert (state.source.example, stated(state)) == ("early-types", 0.01)
+    new = restored(state)
+    new.source.prepare_with(bin_width=40)
+    assert stated(new) == 0.01
+    intake_of(new).refit_at("NGC 3379", None)
+    assert new.source.spectra == ()
+
+
+def test_preparation_reports_its_progress_and_stops(state, tmp_path):
+    source, before, seen = state.source, state.source.sample, []
+
+    def stop_midway(event):
+        seen.append(event.new)
+        if event.new and event.new > 0.4:
+            source.job.stop()
+
+    watcher = source.job.param.watch(stop_midway, "progress")
+    intake_of(state).add(write_sample(tmp_path), tmp_path)
+    assert 1 / 7 in seen
+    assert "stopped after 4 of 7" in source.problem
+    assert source.sample is before
+    source.job.param.unwatch(watcher)
+    source.prepare_with()
+    assert len(source.sample) == 7

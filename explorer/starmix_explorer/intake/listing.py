@@ -1,10 +1,11 @@
 """A line for each spectrum, and for each file that gave none."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from starmix.arrays import Array
 from starmix.formats import FileReport
 from starmix.formats.outcomes import facts
 from starmix.preparing.prepare import group_pieces
@@ -20,6 +21,7 @@ class Entry(NamedTuple):
     spectrum: Spectrum | None = None
     problem: str = ""  # why it is not in the sample
     notes: Sequence[str] = ()
+    redshift: float | None = None  # at which it was prepared, where that was measured
 
     @property
     def key(self) -> str:
@@ -49,6 +51,8 @@ class Entry(NamedTuple):
     def facts(self) -> dict[str, str]:
         known = {} if self.spectrum is None else facts(self.spectrum)
         known.pop("Name", None)
+        if self.spectrum and self.spectrum.frame_unknown and self.redshift is not None:
+            known["Redshift"] = f"{self.redshift:.5f} (measured)"
         return known | (
             {"File": self.spectrum.source} if self.spectrum and self.spectrum.source else {}
         )
@@ -60,6 +64,8 @@ def file_entries(reports: Sequence[FileReport], sample: Sample | None) -> list[E
     names = {piece: name for name, pieces in group_pieces(spectra).items() for piece in pieces}
     prepared = {} if sample is None else dict(zip(sample.names, sample.notes, strict=True))
     skipped = {} if sample is None else dict(sample.skipped)
+    used = () if sample is None else sample.measurements.get("z_used", ())
+    redshifts = {name: z for name, z in zip(prepared, used, strict=False) if np.isfinite(z)}
     entries = []
     for report in reports:
         if report.problem or not report.spectra:
@@ -69,9 +75,8 @@ def file_entries(reports: Sequence[FileReport], sample: Sample | None) -> list[E
             name = names[spectrum]
             own = [WARNING + warning for warning in spectrum.warnings] + list(spectrum.notes)
             notes = list(dict.fromkeys(prepared.get(name, own)))
-            entries.append(
-                Entry(name, report.source, place, spectrum, skipped.get(name, ""), notes)
-            )
+            problem, redshift = skipped.get(name, ""), redshifts.get(name)
+            entries.append(Entry(name, report.source, place, spectrum, problem, notes, redshift))
     return entries
 
 
@@ -82,22 +87,35 @@ def sample_entries(sample: Sample) -> list[Entry]:
     return entries + [Entry(name, name, problem=reason) for name, reason in sample.skipped]
 
 
-def columns(entries: Sequence[Entry], left_out: frozenset[str]) -> dict[str, Any]:
-    def numbers(value: Any) -> Any:
-        values = [entry.spectrum and value(entry.spectrum) for entry in entries]
-        return np.array([np.nan if number is None else number for number in values], float)
+def measured(entries: Sequence[Entry], sample: Sample | None) -> dict[str, Array]:
+    """The sample's measurements for each entry, blank for one that is not in it."""
+    row_of = {name: row for row, name in enumerate(sample.names)} if sample else {}
+    rows = np.array([row_of.get(entry.galaxy, -1) for entry in entries], int)
+    found = {
+        name: np.where(rows < 0, "" if values.dtype.kind == "U" else np.nan, values[rows])
+        for name, values in (sample.measurements.items() if sample else ())
+    }
+    # These two are known of every spectrum that was read, measured or not.
+    for name, known in (("snr", "snr"), ("z_used", "redshift")):
+        read = np.array([entry.spectrum and getattr(entry.spectrum, known) for entry in entries])
+        measurement = found.get(name, np.full(len(entries), np.nan))
+        found[name] = np.where(np.isnan(measurement), read.astype(float), measurement)
+    return found
 
+
+def columns(
+    entries: Sequence[Entry], measurements: Mapping[str, Array], left_out: frozenset[str]
+) -> dict[str, Array]:
+    blank = np.full(len(entries), "")
+    names = [entry.galaxy or entry.file.replace("\\", "/").rpartition("/")[2] for entry in entries]
     return {
-        "Name": [
-            entry.galaxy or entry.file.replace("\\", "/").rpartition("/")[2] for entry in entries
-        ],
-        "Status": [entry.status(left_out) for entry in entries],
-        "z": numbers(lambda spectrum: spectrum.redshift),
-        "S/N": numbers(lambda spectrum: spectrum.snr),
-        "From Å": numbers(lambda spectrum: spectrum.wavelength[0]),
-        "To Å": numbers(lambda spectrum: spectrum.wavelength[-1]),
-        "Format": [entry.spectrum.format if entry.spectrum else "" for entry in entries],
+        "Name": np.array(names, str),
+        "Status": np.array([entry.status(left_out) for entry in entries], str),
+        "z": measurements["z_used"],
+        "z status": measurements.get("z_status", blank),
+        "S/N": measurements["snr"],
+        "Ionisation": measurements.get("ionisation", blank),
     }
 
 
-FORMATS = {"z": ".4f", "S/N": ".1f", "From Å": ".0f", "To Å": ".0f"}
+FORMATS = {"z": ".4f", "S/N": ".1f"}

@@ -1,149 +1,153 @@
 """Every galaxy as a point, coloured by its probability of a young population."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
+import holoviews as hv
 import numpy as np
-from bokeh import models
 
 from starmix.arrays import Array
+from starmix.measuring.ionisation import DETECTED, kauffmann, kewley, seyfert_liner
 from starmix.measuring.rules import HALPHA_CUT, HDELTA_CUT
-from starmix_explorer.plots import colours, figures
+from starmix.plots import colours
+from starmix.plots.description import Axis
+from starmix.plots.limits import Limits, bulk, span
+from starmix_explorer.plots.chart import NAME, chart
 
-LABELS = {
-    "halpha_ew": "Hα emission (Å)",
-    "hdelta_a": "HδA (Å)",
-    "dn4000": "Dn4000",
-    "outlier_score": "Outlier score",
-}
-HALPHA_TICKS = (-100, -10, -3, 0, 3, 10, 30, 100, 300, 1000)
 MANY = 1000  # galaxies, past which error bars are a smear and points must shrink
 
-
-@dataclass(frozen=True)
-class Diagram:
-    x: str
-    y: str
+Columns = Mapping[str, Array]
 
 
+class Scale(NamedTuple):
+    """One axis of a diagram."""
+
+    label: str
+    always: Limits  # what it shows for any sample
+    usual: Limits  # values in here are never taken for extreme
+    place: Callable[[Array], Array] = np.asarray
+    ticks: tuple[float, ...] = ()
+
+
+SCALES = {
+    # Hα runs from absorption to hundreds of Å, so its axis is linear only near zero.
+    "halpha_ew": Scale(
+        "Hα emission (Å)",
+        (-HALPHA_CUT, 4 * HALPHA_CUT),
+        (-10, 1000),
+        lambda width: np.arcsinh(width / HALPHA_CUT),
+        (-100, -10, 0, 3, 10, 30, 100, 1000),
+    ),
+    "hdelta_a": Scale("HδA (Å)", (0, HDELTA_CUT + 3), (-5, 12)),
+    "nii_halpha": Scale("log [NII] / Hα", (-1.2, 0.4), (-2.2, 0.8)),
+    "oiii_hbeta": Scale("log [OIII] / Hβ", (-0.9, 1.2), (-1.4, 1.5)),
+    "a1": Scale("a1", (0, 0.65), (-0.2, 1.2)),
+    "p_young": Scale("p_young", (0, 1), (0, 1)),
+    "stellar_age": Scale("Age (Gyr)", (0.5, 12), (0.001, 20), np.log10, (0.01, 0.1, 1, 10)),
+    "dn4000": Scale("Dn4000", (1.2, 1.9), (0.7, 2.6)),
+    "outlier_score": Scale("Outlier score", (0, 1), (0, 3)),
+}
 DIAGRAMS = {
-    "E+A: HδA against Hα": Diagram("halpha_ew", "hdelta_a"),
-    "p_young against a1": Diagram("a1", "p_young"),
-    "Dn4000 against a1": Diagram("a1", "dn4000"),
-    "Outlier score against a1": Diagram("a1", "outlier_score"),
+    "E+A: HδA against Hα": ("halpha_ew", "hdelta_a"),
+    "BPT: [OIII]/Hβ against [NII]/Hα": ("nii_halpha", "oiii_hbeta"),
+    "p_young against a1": ("a1", "p_young"),
+    "Age against a1": ("a1", "stellar_age"),
+    "Dn4000 against a1": ("a1", "dn4000"),
+    "Outlier score against a1": ("a1", "outlier_score"),
 }
 
 
-def _position(column: str, values: Any) -> Array:
-    """Hα runs from absorption to hundreds of Å, so its axis is linear only near zero."""
-    values = np.asarray(values, float)
-    return np.arcsinh(values / HALPHA_CUT) if column == "halpha_ew" else values
+def placed(columns: Columns, title: str) -> Array:
+    """Which galaxies have both of a diagram's numbers."""
+    x, y = (_values(columns, key)[0] for key in DIAGRAMS[title])
+    return np.isfinite(x + y)
 
 
-class DiagramPlot:
-    def __init__(self) -> None:
-        self.figure = figure = figures.new_figure(
-            "diagram", "", "", height=None, select="points", **figures.steady_ranges()
+def diagram(columns: Columns, title: str, a1_cut: float) -> hv.Overlay:
+    """A galaxy far from all others does not stretch an axis: it is a triangle on the edge."""
+    rows, keys = placed(columns, title), DIAGRAMS[title]
+    (x, across), (y, up) = (_positions(columns, key, rows, a1_cut) for key in keys)
+    inner = [np.clip(p[0], *span(a.limits, pad=(-0.03, -0.03))) for p, a in ((x, across), (y, up))]
+    off_scale = (inner[0] != x[0]) | (inner[1] != y[0])
+    barred = ~off_scale & (rows.sum() <= MANY)
+    bars = np.hstack([[x[1], y[0], x[2], y[0]], [x[0], y[1], x[0], y[2]]])[:, np.tile(barred, 2)]
+    data = [*inner, columns["name"][rows], columns["p_young"][rows]]
+    data += [_values(columns, key)[0][rows] for key in keys]
+    style = {
+        "color": "p_young",
+        "cmap": list(colours.SEQUENTIAL),
+        "clim": (0, 1),
+        "clipping_colors": {"NaN": colours.MUTED},
+        "hover_tooltips": [("galaxy", "@name"), ("x, y", "@across{0.00}, @up{0.00}")],
+    }
+
+    def points(chosen: Array, group: str) -> hv.Scatter:
+        values = tuple(column[chosen] for column in data)
+        return hv.Scatter(values, "x", ["y", NAME, "p_young", "across", "up"], group=group)
+
+    cuts, words = _regions(keys[0], across.limits, up.limits, a1_cut)
+    elements = [
+        hv.Segments(tuple(bars[:, np.isfinite(bars).all(axis=0)])).opts(
+            color=colours.MUTED, alpha=0.5, line_width=1
+        ),
+        hv.Curve(cuts, group="Cuts").opts(color=colours.DATA, line_dash="dashed", line_width=1),
+        hv.Labels(words, ["x", "y"], "text").opts(
+            text_color=colours.DATA, text_align="left", text_baseline="top", text_font_size="11px"
+        ),
+        points(~off_scale, "Galaxies").opts(
+            size=8 if rows.sum() <= MANY else 3, colorbar=True, clabel="p_young", **style
+        ),
+        points(off_scale, "Beyond").opts(size=11, marker="triangle", **style),
+    ]
+    return chart(elements, across, up)
+
+
+def _values(columns: Columns, key: str) -> tuple[Array, Array, Array]:
+    """A quantity, and the two ends of its error bar."""
+    blank = np.full(len(columns["name"]), np.nan)
+    if key in ("nii_halpha", "oiii_hbeta"):
+        flux, error = (
+            np.array([columns.get(f"{line}_{kind}", blank) for line in key.split("_")])
+            for kind in ("flux", "flux_err")
         )
-        columns = ("x", "y", "name", "p_young", "across", "up")
-        self.source = models.ColumnDataSource({key: [] for key in columns}, name="diagram")
-        self._bars = models.ColumnDataSource({"x0": [], "y0": [], "x1": [], "y1": []})
-        self._cuts = models.ColumnDataSource({"x0": [], "y0": [], "x1": [], "y1": []}, name="cuts")
-        self._caption = models.ColumnDataSource({"x": [], "y": [], "text": []})
-        figure.segment(source=self._bars, color=colours.MUTED, alpha=0.5)
-        figure.segment(source=self._cuts, color=colours.DATA, line_dash="dashed")
-        mapper = models.LinearColorMapper(
-            colours.SEQUENTIAL[::4], low=0, high=1, nan_color=colours.MUTED
-        )
-        self._points = figure.scatter(
-            "x",
-            "y",
-            source=self.source,
-            size=8,
-            fill_color={"field": "p_young", "transform": mapper},
-            line_color=None,
-            nonselection_fill_alpha=0.2,
-        )
-        figure.add_layout(figures.captions(self._caption, x_offset=4, y_offset=-3))
-        self._colour_bar = models.ColorBar(
-            color_mapper=mapper,
-            title="p_young",
-            title_text_font=figures.FONT,
-            title_text_font_size="11px",
-            title_text_font_style="normal",
-            background_fill_color=None,
-            ticker=models.FixedTicker(ticks=[0, 0.5, 1]),
-            width=8,
-            padding=4,
-        )
-        figure.add_layout(self._colour_bar, "right")
-        tooltips = [("galaxy", "@name"), ("x, y", "@across{0.00}, @up{0.00}")]
-        figures.add_hover(figure, self._points, tooltips)
-        self._plain_ticker = figure.xaxis[0].ticker
-        self._diagram: Diagram | None = None
+        flux = np.where(flux > DETECTED * error, flux, np.nan)
+        value, reach = np.log10(flux[0] / flux[1]), np.hypot(*error / flux) / np.log(10)
+        return value, value - reach, value + reach
+    value, reach = columns.get(key, blank), columns.get(f"{key}_err", blank)
+    return value, columns.get(f"{key}_lo", value - reach), columns.get(f"{key}_hi", value + reach)
 
-    def show(
-        self, columns: Mapping[str, Array], diagram: Diagram, a1_cut: float, library: str
-    ) -> int:
-        """Returns how many galaxies have no place in this diagram."""
-        figure = self.figure
-        self._colour_bar.title = f"p_young ({library})"
-        placed = np.isfinite(columns[diagram.x]) & np.isfinite(columns[diagram.y])
-        across, up = columns[diagram.x][placed], columns[diagram.y][placed]
-        x = _position(diagram.x, across)
-        self._points.glyph.size = 8 if len(x) <= MANY else 3
-        self.source.data = {
-            "x": x,
-            "y": up,
-            "name": columns["name"][placed].tolist(),
-            "p_young": columns["p_young"][placed],
-            "across": across,
-            "up": up,
-        }
-        x_err, y_err = (
-            columns.get(f"{key}_err", np.full(len(placed), np.nan))[placed]
-            for key in (diagram.x, diagram.y)
-        )
-        bars = {
-            "x0": np.r_[_position(diagram.x, across - x_err), x],
-            "x1": np.r_[_position(diagram.x, across + x_err), x],
-            "y0": np.r_[up, up - y_err],
-            "y1": np.r_[up, up + y_err],
-        }
-        self._bars.data = {key: bar[: 0 if len(x) > MANY else None] for key, bar in bars.items()}
 
-        is_e_plus_a = diagram.x == "halpha_ew"
-        cut = float(_position(diagram.x, HALPHA_CUT)) if is_e_plus_a else a1_cut
-        x_span = [-cut, 2 * cut] if is_e_plus_a else [0, cut + 0.15]
-        y_span = [0, HDELTA_CUT + 3] if is_e_plus_a else [0, 1] if diagram.y == "p_young" else []
-        same, self._diagram = diagram == self._diagram, diagram
-        figures.fit_range(figure.x_range, x, x_span, pad=(0.07, 0.07), keep_zoom=same)
-        figures.fit_range(figure.y_range, up, y_span, pad=(0.08, 0.14), keep_zoom=same)
-        self._show_cuts(cut, is_e_plus_a)
-        figure.xaxis.axis_label = LABELS.get(diagram.x, diagram.x)
-        figure.yaxis.axis_label = LABELS.get(diagram.y, diagram.y)
-        if is_e_plus_a:
-            ticks = {round(float(_position(diagram.x, at)), 6): str(at) for at in HALPHA_TICKS}
-            figures.set_ticks(figure.xaxis[0], ticks)
-        else:
-            figure.xaxis[0].update(ticker=self._plain_ticker, major_label_overrides={})
-        return int((~placed).sum())
+def _positions(columns: Columns, key: str, rows: Array, a1_cut: float) -> tuple[Array, Axis]:
+    """Those three along their axis, and the axis."""
+    scale, values = SCALES[key], np.array(_values(columns, key))[:, rows]
+    positions = scale.place(values)
+    usual = (values[0] >= scale.usual[0]) & (values[0] <= scale.usual[1])
+    # Among a few galaxies nothing is extreme by comparison, so the usual range is the judge.
+    others = bulk(positions[0], share=0.05) if (~usual).sum() > 1 else []
+    always = scale.place(np.array([*scale.always, *[a1_cut] * (key == "a1")]))
+    limits = span(positions[0, usual], others, always, pad=(0.07, 0.12))
+    ticks = {round(float(scale.place(np.array(at))), 6): f"{at:g}" for at in scale.ticks}
+    return positions, Axis(scale.label, limits, ticks=ticks or None)
 
-    def clear(self) -> None:
-        for source in (self.source, self._bars):
-            source.data = {key: [] for key in source.data}
 
-    def _show_cuts(self, cut: float, is_e_plus_a: bool) -> None:
-        x_range, y_range = self.figure.x_range, self.figure.y_range
-        left = x_range.start if x_range.reset_start is None else x_range.reset_start
-        bottom, top = (y_range.start, y_range.end)
-        if y_range.reset_start is not None:
-            bottom, top = y_range.reset_start, y_range.reset_end
-        if is_e_plus_a:
-            rows = [(left, HDELTA_CUT, cut, HDELTA_CUT), (cut, HDELTA_CUT, cut, top)]
-            self._caption.data = {"x": [left], "y": [top], "text": ["E+A"]}
-        else:
-            rows = [(cut, bottom, cut, top)]
-            self._caption.data = {"x": [cut], "y": [top], "text": [f"a1 > {cut:g}"]}
-        self._cuts.data = dict(zip(("x0", "y0", "x1", "y1"), np.array(rows).T, strict=True))
+def _regions(
+    key: str, across: Limits, up: Limits, a1_cut: float
+) -> tuple[Array, list[tuple[float, float, str]]]:
+    """The dividing lines, as points with NaN between them, and the names of the regions."""
+    (left, right), (bottom, top) = across, up
+    inset, top_line = 0.015 * (right - left), top - 0.015 * (top - bottom)
+    if key == "halpha_ew":
+        cut = float(SCALES[key].place(np.array(HALPHA_CUT)))
+        corner = [(left, HDELTA_CUT), (cut, HDELTA_CUT), (cut, top)]
+        return np.array(corner), [(left + inset, top_line, "E+A")]
+    if key == "a1":
+        line = [(a1_cut, bottom), (a1_cut, top)]
+        return np.array(line), [(a1_cut + inset, top_line, f"a1 > {a1_cut:g}")]
+    x = np.r_[np.linspace(left, right, 200), np.nan]
+    stars, starburst, nuclei = kauffmann(x), kewley(x), seyfert_liner(x)
+    curves = [np.where(stars < starburst, stars, np.nan), starburst]
+    curves.append(np.where(nuclei > starburst, nuclei, np.nan) + np.where(x > -0.5, 0, np.nan))
+    y = np.concatenate(curves)
+    words = [(left + inset, -0.55, "Star formation"), (-0.4, top_line, "Seyfert")]
+    points = np.column_stack([np.tile(x, 3), np.where(y > bottom - 1, y, np.nan)])
+    return points, [*words, (0.24, -0.15, "LINER")]

@@ -1,16 +1,19 @@
 """Where the sample comes from: an example or the user's spectra, prepared, less those left out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import param
 
 from starmix.errors import InputError
 from starmix.libraries.library import Library, popstar
-from starmix.preparing.examples import example, prepare_example
+from starmix.preparing.examples import example, example_spectra, prepare_example
 from starmix.preparing.prepare import prepare
+from starmix.spectra.frames import with_redshift
 from starmix.spectra.sample import Sample
+from starmix.spectra.spectrum import Spectrum
 from starmix_explorer.state.jobs import Job, Task
 
 SYNTHETIC = "synthetic"
@@ -18,22 +21,24 @@ SYNTHETIC = "synthetic"
 
 class SampleSource(param.Parameterized):
     example = param.String(None, doc="None for the user's own files")
-    spectra = param.Parameter((), doc="The user's spectra; empty for an example")
+    spectra = param.Parameter((), doc="The user's spectra; of an example, the corrected ones")
     settings = param.Dict({}, doc="The keywords of `prepare` that the user changed")
     prepared = param.Parameter(None, doc="The sample before any galaxy is left out")
     left_out = param.Parameter(frozenset())
     sample = param.Parameter(None, doc="What the next fit uses")
     problem = param.String("")
     can_undo = param.Boolean(False)
+    has_own = param.Boolean(False, doc="Whether there are files of the user's to go back to")
 
     def __init__(self, job: Job, library: Library) -> None:
         super().__init__()
         self.job = job
         self._library = library
         self._earlier: list[frozenset[str]] = []
-        self._own: tuple[Any, ...] | None = None
+        self._back_to_own: Callable[[], None] = lambda: None
         # What was last asked for, so that a change made while preparing builds on it.
         self._wanted: dict[str, Any] = {"example": None, "spectra": (), "title": "", "settings": {}}
+        self._redshifts: dict[str, float] = {}  # that the user gave to galaxies of the example
         job.param.watch(self._failed, "error")
 
     @property
@@ -41,19 +46,26 @@ class SampleSource(param.Parameterized):
         """The example being prepared, else the one in use."""
         return self._wanted["example"] if self.job.running else self.example
 
-    @property
-    def has_own(self) -> bool:
-        return self._own is not None
-
     def choose_own(self) -> None:
         """Go back to the user's files, as they were before an example was chosen."""
-        if self._own is not None:
-            self.restore(*self._own)
+        self._back_to_own()
+
+    def offer_own(self, spectra: Sequence[Spectrum]) -> None:
+        """Keep these for `choose_own`, without preparing them now."""
+        if spectra:
+            self._back_to_own, self.has_own = partial(self.load, spectra), True
 
     def choose_example(self, name: str) -> None:
+        self._redshifts = {}
         self._prepare(example=name, spectra=(), title="", settings={})
 
-    def load(self, spectra: Sequence[Any], *, title: str = "Your files") -> None:
+    def correct_example(self, galaxy: str, redshift: float | None) -> None:
+        """None goes back to the example's own redshift."""
+        typed = {**self._redshifts, galaxy: redshift}
+        self._redshifts = {name: value for name, value in typed.items() if value is not None}
+        self._prepare()
+
+    def load(self, spectra: Sequence[Spectrum], *, title: str = "Your files") -> None:
         self._prepare(example=None, spectra=tuple(spectra), title=title)
 
     def prepare_with(self, **settings: Any) -> None:
@@ -88,26 +100,37 @@ class SampleSource(param.Parameterized):
         self._earlier.clear()
         origin = {"example": example, "spectra": tuple(spectra), "settings": dict(settings)}
         self._wanted = {**origin, "title": sample.title}
+        self._redshifts = {each.name: each.redshift for each in spectra} if example else {}
         self._show(sample, frozenset(left_out), **origin)
 
     def _prepare(self, **changes: Any) -> None:
         wanted = self._wanted = self._wanted | changes
         name, spectra, settings = wanted["example"], wanted["spectra"], wanted["settings"]
-        library = self._library
+        library, redshifts = self._library, self._redshifts
 
-        def work(task: Task) -> Sample:
+        def work(task: Task) -> tuple[Sample, tuple[Spectrum, ...]]:
+            options = settings | {"progress": partial(_report, task)}
+            if name is None:
+                if not spectra:
+                    raise InputError(
+                        "There are no spectra to prepare. Load files in the Spectra tab, "
+                        "or choose an example."
+                    )
+                sample = prepare(spectra, warn=False, **options)
+                return replace(sample, title=wanted["title"]), spectra
+            corrected = tuple(
+                with_redshift(spectrum, redshifts[spectrum.name])
+                for spectrum in (example_spectra(name) if redshifts else ())
+                if spectrum.name in redshifts
+            )
             if name == SYNTHETIC and library != popstar():
-                return prepare_example(name, library=library, **settings)
-            if name is not None:
-                return prepare_example(name, **settings) if settings else example(name)
-            if not spectra:
-                raise InputError(
-                    "There are no spectra to prepare. Load files in the Spectra tab, "
-                    "or choose an example."
-                )
-            return replace(prepare(spectra, warn=False, **settings), title=wanted["title"])
+                options["library"] = library
+            elif not (settings or corrected):
+                return example(name, **options), ()
+            return prepare_example(name, corrected=corrected, warn=False, **options), corrected
 
-        def done(prepared: Sample) -> None:
+        def done(result: tuple[Sample, tuple[Spectrum, ...]]) -> None:
+            prepared, spectra = result
             left_out = self.left_out if name == self.example else frozenset()
             if left_out >= set(prepared.names):
                 left_out = frozenset()
@@ -117,7 +140,8 @@ class SampleSource(param.Parameterized):
         self.job.start(work, done)
 
     def _failed(self, event: Any) -> None:
-        if event.new and self.prepared is not None and self._wanted["spectra"] == ():
+        own = self._wanted["example"] is None and self._wanted["spectra"]
+        if event.new and self.prepared is not None and not own:
             # Spectra that failed stay wanted, so that other settings can rescue them.
             self._wanted |= {"example": self.example, "spectra": self.spectra}
         self.problem = event.new
@@ -142,4 +166,14 @@ class SampleSource(param.Parameterized):
             **origin,
         )
         if self.example is None:
-            self._own = (prepared, self.left_out, None, self.spectra, self.settings)
+            own = (prepared, self.left_out, None, self.spectra, self.settings)
+            self._back_to_own, self.has_own = partial(self.restore, *own), True
+
+
+def _report(task: Task, done: int, total: int) -> None:
+    if task.stopped:
+        raise InputError(
+            f"The preparation was stopped after {done:,} of {total:,} spectra, so the sample is "
+            "as it was. Press Apply under Preparation to go on."
+        )
+    task.report(progress=done / total, message=f"{done:,} of {total:,}")

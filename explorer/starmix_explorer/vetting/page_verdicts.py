@@ -8,15 +8,10 @@ from starmix.errors import InputError
 from starmix.vetting.verdicts import Verdict, VerdictStore, one_line
 from starmix_explorer.state import State
 
-_OPEN: dict[State, "PageVerdicts"] = {}
-
 
 def verdicts_of(state: State) -> "PageVerdicts":
     """The verdicts that all parts of a page share."""
-    if state not in _OPEN:
-        _OPEN[state] = PageVerdicts(state)
-        state.page.on_close(lambda: _OPEN.__delitem__(state))
-    return _OPEN[state]
+    return state.shared(PageVerdicts)
 
 
 class PageVerdicts(param.Parameterized):

@@ -5,13 +5,17 @@ from typing import Any
 
 import panel as pn
 
+from starmix.formats import file_kind
 from starmix.vetting.verdict_file import disagreement_table, read_verdicts
 from starmix.vetting.verdicts import Merge, disagreements
+from starmix_explorer.intake.dropping import take_drop
 from starmix_explorer.state import State
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.uploads import Uploader, by_name
 from starmix_explorer.vetting.page_verdicts import verdicts_of
 from starmix_explorer.widgets import Grid, JobBar, Text, controls, tip
+
+_OTHER_KINDS = {"work", "fit", "scan", "catalog"}
 
 
 class Reviewers:
@@ -20,6 +24,11 @@ class Reviewers:
         self._job = state.job("Merging")
         self._name = pn.widgets.TextInput(label="Your name", value=self._page_verdicts.reviewer)
         self._theirs = pn.widgets.TextInput(label="Their name", placeholder="As in the file")
+        self._zone = Uploader(
+            self.merge,
+            label="Drop another reviewer's exported verdicts to merge",
+            keeping=state.keeping,
+        )
         self._outcome = Text(kind="good")
         self._grid = Grid(self._select, empty="No two reviewers disagree.", height=190)
         self._name.param.watch(self._sign, "value")
@@ -31,7 +40,7 @@ class Reviewers:
                 tip(self._theirs, "Give one if the file's verdicts bear the same name as yours"),
             ),
             Text(f"Each verdict is stored at once in {self._page_verdicts.store.path}", "muted"),
-            Uploader(self.merge, label="Drop another reviewer's exported verdicts to merge"),
+            self._zone,
             JobBar(self._job, stoppable=False),
             self._outcome,
             Text("Disagreements", "heading"),
@@ -44,13 +53,18 @@ class Reviewers:
     def merge(self, paths: list[Path]) -> None:
         store, reviewer = self._page_verdicts.store, self._theirs.value.strip() or None
 
-        def work(task: Task) -> Merge:
+        def work(task: Task) -> Merge | None:
+            if {file_kind(path) for path in paths} <= _OTHER_KINDS:
+                return None
             with by_name(paths):
                 return store.merge(
                     [v for path in paths for v in read_verdicts(path, reviewer=reviewer)]
                 )
 
-        def done(merge: Merge) -> None:
+        def done(merge: Merge | None) -> None:
+            if merge is None:
+                self._state.page.close_dialog()
+                return take_drop(self._state, paths, self._zone.folder)
             self._page_verdicts.reload()
             revised = [
                 f"{new.name}, by {new.reviewer}: kept “{new.words}” over the earlier “{old.words}”."

@@ -36,7 +36,7 @@ class GalaxyVetting:
             to_unvetted=self._to_unvetted,
         )
         state.fitting.param.watch(self._show_fit, "fit")
-        state.selection.param.watch(self._show_galaxy, "galaxy")
+        state.selection.param.watch(self._show_galaxy, ["galaxy", "order"])
         self._page_verdicts.param.watch(self._show_verdicts, "edition")
         self._show_fit()
 
@@ -51,8 +51,10 @@ class GalaxyVetting:
         self._show_verdicts()
 
     def _show_galaxy(self, *_: Any) -> None:
-        name = self._state.selection.galaxy
-        self._bar.show(self._subjects.get(name, ""), name)
+        """A galaxy that the table does not list takes no verdict."""
+        selection = self._state.selection
+        name = selection.galaxy
+        self._bar.show(self._subjects.get(name, "") if name in selection.order else "", name)
 
     def _show_verdicts(self, *_: Any) -> None:
         self._bar.count(list(self._subjects.values()))

@@ -4,12 +4,13 @@ from typing import Any
 
 import panel as pn
 
+from starmix.spectra.frames import to_rest_frame, with_redshift
 from starmix.spectra.settings import Preparation
 from starmix_explorer.intake.correction import Correction, typed_redshift
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.listing import Entry
-from starmix_explorer.plots import figures
-from starmix_explorer.plots.sample import NativePlot
+from starmix_explorer.plots.sample import as_read_plot
+from starmix_explorer.plots.view import PlotView
 from starmix_explorer.state import State
 from starmix_explorer.widgets import Text, button, controls, tip
 
@@ -20,9 +21,14 @@ class SpectrumDetail(pn.viewable.Viewer):
         self._state, self._intake = state, intake_of(state)
         self._entry = Entry("", "")
         self._shown_redshift = ""
-        self._name, self._facts = Text(kind="heading"), Text()
+        self._name, self._facts = (
+            Text(kind="heading", min_width=100),
+            Text(css_classes=["running"], margin=(0, 6)),
+        )
         self._alert, self._notes = Text(kind="warn"), Text(kind="muted")
-        self._redshift = pn.widgets.TextInput(label="Redshift", placeholder="unknown", width=100)
+        self._redshift = pn.widgets.TextInput(
+            label="Redshift", placeholder="unknown", width=145, css_classes=["inline"]
+        )
         self._redshift.param.watch(self._set_redshift, "value")
         self._correct = button(
             "Correct…", self._open_dialog, "Set the columns, units, frame or name"
@@ -31,16 +37,17 @@ class SpectrumDetail(pn.viewable.Viewer):
             "Leave out", self._toggle, "Leave it out of the sample, or put it back"
         )
         self._remove = button("Remove file", self._remove_file, "Take its file off the list")
-        self._plot = NativePlot()
-        self._frame = figures.frame(self._plot.figure)
+        self.plot = PlotView("as read", titles=False, height=160, margin=(0, 6))
         tip(self._redshift, "Type a redshift and press Enter; empty the field to undo that")
         self._layout = pn.Column(
             self._name,
-            self._facts,
-            self._alert,
             controls(self._redshift, self._correct, self._leave, self._remove),
-            self._frame,
+            self._alert,
+            self._facts,
             self._notes,
+            height=200,
+            margin=0,
+            styles={"overflow-y": "auto", "border-top": "1px solid var(--line)"},
         )
 
     def __panel__(self) -> pn.Column:
@@ -48,6 +55,7 @@ class SpectrumDetail(pn.viewable.Viewer):
 
     def show(self, entry: Entry | None) -> None:
         self._layout.visible = entry is not None
+        self.plot.layout.visible = entry is not None and entry.spectrum is not None
         if entry is None:
             return
         self._entry, spectrum, source = entry, entry.spectrum, self._state.source
@@ -60,15 +68,19 @@ class SpectrumDetail(pn.viewable.Viewer):
 
         known = spectrum is not None and spectrum.redshift is not None
         self._shown_redshift = f"{spectrum.redshift:.6g}" if spectrum and known else ""
-        self._redshift.param.update(value=self._shown_redshift, visible=own and bool(spectrum))
+        movable = own and spectrum is not None and not spectrum.rest_frame
+        self._redshift.param.update(value=self._shown_redshift, visible=movable)
         self._correct.visible = self._remove.visible = own
         self._leave.param.update(
             label="Put back" if entry.galaxy in source.left_out else "Leave out",
             visible=source.prepared is not None and entry.galaxy in source.prepared.names,
         )
-        self._frame.visible = spectrum is not None
         if spectrum is not None:
-            self._plot.show(spectrum, Preparation.from_dict(source.settings).range)
+            pixels = to_rest_frame(spectrum)
+            if entry.redshift is not None and not spectrum.rest_frame:  # as it was measured
+                pixels = to_rest_frame(with_redshift(spectrum, entry.redshift))
+            wanted = Preparation.from_dict(source.settings).range
+            self.plot.show(as_read_plot(entry.galaxy, pixels, wanted), keep_zoom="x")
 
     def _set_redshift(self, event: Any) -> None:
         if event.new != self._shown_redshift:

@@ -2,12 +2,13 @@
 
 import panel as pn
 
+from starmix_explorer.intake.survey import survey_of
+from starmix_explorer.views.evidence import SCROLLS
 from starmix_explorer.views.survey.detail import CandidateDetail
 from starmix_explorer.views.survey.inputs import SurveyInputs
 from starmix_explorer.views.survey.ranking import Ranking
-from starmix_explorer.views.survey.store import Survey
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import JobBar, Text
+from starmix_explorer.widgets import JobBar, Text, button
 
 INVITATION = (
     "Drop spectra or archives above to apply the fit on show to each spectrum, or drop a "
@@ -22,25 +23,38 @@ class SurveyTab(Tab):
     title = "Survey"
     how_to_read = (
         "The fit is applied to new spectra, and the likeliest E+A galaxies come first; click one, "
-        "or press j and k, to check it against its reconstruction."
+        "or press j and k, to check its lines and its reconstruction."
     )
     fills_height = True
 
-    def build(self) -> pn.Column:
-        self.survey = survey = Survey(self.state)
+    def build(self) -> pn.Row:
+        self.survey = survey = survey_of(self.state)
         self.inputs = SurveyInputs(self.state, survey)
         words = INVITATION + (WITH_FOLDER if self.state.paths.named else WITHOUT_FOLDER)
-        self._summary, self._notes = Text(words, "info", margin=(2, 6)), Text(kind="warn")
-        self._results = pn.Row(sizing_mode="stretch_both")
-        self.follow(self._show, survey.param.found, self.state.fitting.param.fit)
-        return pn.Column(
+        self._invitation = pn.Column(
+            Text(words, "info"),
+            button(
+                "Try it on the bundled atlas",
+                survey.try_atlas,
+                "Scan the 129 galaxies of Brown et al. (2014) with the fit on show",
+                primary=True,
+                disabled=survey.job.param.running,
+            ),
+        )
+        self._summary = Text(kind="muted", margin=(0, 6))
+        self._notes = Text(kind="warn", margin=(2, 6), styles={"max-height": "66px", **SCROLLS})
+        self._left = pn.Column(
             self.inputs.layout,
             JobBar(survey.job),
+            self._invitation,
             self._summary,
             self._notes,
-            self._results,
             sizing_mode="stretch_both",
+            styles={"flex": "3 1 0", "min-width": "360px"},
         )
+        self._layout = pn.Row(self._left, sizing_mode="stretch_both")
+        self.follow(self._show, survey.param.found, self.state.fitting.param.fit)
+        return self._layout
 
     def _show(self) -> None:
         found = self.survey.found
@@ -48,8 +62,7 @@ class SurveyTab(Tab):
             return
         catalogue, tally = found.catalogue, found.catalogue.tally
         self._summary.show(
-            f"{found.title}: {tally.ok:,} of {tally.rows:,} rows have a result. {found.method}",
-            "muted",
+            f"{found.title}: {tally.ok:,} of {tally.rows:,} rows have a result. {found.method}"
         )
         notes = catalogue.notes
         if found.fit is None:
@@ -57,10 +70,12 @@ class SurveyTab(Tab):
                 "The fit that made this catalogue is not here, so spectra are drawn with the fit "
                 "on show. Drop the two files together to use it."
             )
-        elif found.scanned_here and found.fit is not self.state.fitting.fit:
+        elif found.scanned_here and found.fit.identity != self.state.fitting.fit.identity:
             notes.append("These results are from an earlier fit. Press Scan to renew them.")
         self._notes.show(" ".join(notes))
-        if not self._results.objects:
+        if self._invitation.visible:
+            self._invitation.visible = False
             self.ranking = Ranking(self, self.survey)
             self.detail = CandidateDetail(self, self.survey, self.ranking)
-            self._results.objects = [self.ranking.layout, self.detail.layout]
+            self._left.append(self.ranking.layout)
+            self._layout.append(self.detail.layout)

@@ -1,16 +1,17 @@
 """The top of the Survey tab: what to scan, and how."""
 
 from pathlib import Path
+from typing import Any
 
 import panel as pn
 
-from starmix.errors import InputError
-from starmix.formats import Catalog, Hints, read_catalog
 from starmix.survey.scanner import USUAL_ORDER
+from starmix_explorer.intake.catalog_columns import CatalogColumns
+from starmix_explorer.intake.dropping import take_drop
+from starmix_explorer.intake.survey import Survey
 from starmix_explorer.state import State
-from starmix_explorer.uploads import Uploader, by_name
-from starmix_explorer.views.survey.store import Survey
-from starmix_explorer.widgets import JobBar, Text, button, controls, tip
+from starmix_explorer.uploads import Uploader
+from starmix_explorer.widgets import Checkbox, JobBar, Text, button, controls, tie, tip
 
 ORDERS = {"Trusted": 0} | {f"Error of order {n}": n for n in sorted({1, 3, USUAL_ORDER, 8})}
 
@@ -18,93 +19,101 @@ ORDERS = {"Trusted": 0} | {f"Error of order {n}": n for n in sorted({1, 3, USUAL
 class SurveyInputs:
     def __init__(self, state: State, survey: Survey) -> None:
         self._state, self._survey = state, survey
-        self._dropped: list[Path] = []
-        self._catalog: Catalog | None = None
         self.uploader = Uploader(
-            self._drop, label="Drop spectra or a catalogue, or click", min_width=240
+            self._drop, label="Drop spectra or a catalogue, or click", keeping=state.keeping
         )
         self.path = pn.widgets.TextInput(
             label="Folder, archive or catalogue",
             value=str(state.paths.named[0]) if state.paths.named else "",
+            placeholder="Folder, archive or catalogue",
             visible=bool(state.paths.named),
-            min_width=200,
+            css_classes=["unlabelled"],
+            margin=(4, 6),
         )
-        self.order = pn.widgets.Select(label="Continuum", options=ORDERS, width=150)
-        self.redshift = pn.widgets.FloatInput(
-            label="One redshift for every file", value=None, step=0.01, width=200
+        order = pn.widgets.Select(
+            label="Continuum", options=ORDERS, min_width=150, css_classes=["inline"]
         )
-        self.require = pn.widgets.Checkbox(label="Give no result where the redshift is unknown")
-        self._catalog_name = Text(kind="good")
         self._dialog: pn.Column | None = None
-        self._scan = button(
-            "Scan", self.scan, "Scan with the fit on show. A stopped scan resumes.", primary=True
+        scan = button(
+            "Scan",
+            self.scan,
+            "Scan with the fit on show. A stopped scan resumes.",
+            primary=True,
+            disabled=survey.job.param.running,
         )
         self.path.param.watch(lambda _: self.scan(), "enter_pressed")
-        survey.job.param.watch(lambda event: setattr(self._scan, "disabled", event.new), "running")
-        self.layout = controls(
+        self.layout = pn.Column(
             tip(self.uploader, "Spectra, archives, or a catalogue with its fit and its spectra"),
             tip(self.path, "A path under the folders that were named at launch"),
-            tip(
-                self.order,
-                "Allow each spectrum a smooth error of flux calibration. "
-                f"Use order {USUAL_ORDER} for 2dF and 6dF.",
+            controls(
+                tip(
+                    tie(order, survey.param.continuum_order),
+                    "Allow each spectrum a smooth error of flux calibration. "
+                    f"Use order {USUAL_ORDER} for 2dF and 6dF.",
+                ),
+                button("Redshifts…", self._ask_redshifts, "For files that do not state their own"),
+                scan,
             ),
-            button("Redshifts…", self._ask_redshifts, "For files that do not state their own"),
-            self._scan,
+            margin=0,
         )
 
     def scan(self) -> None:
         """The typed path, or else the last drop."""
         if self.path.value.strip():
-            paths, root = [self._state.paths.resolve(self.path.value)], None
-        elif self._dropped:
-            paths, root = self._dropped, self.uploader.folder
+            self._survey.take([self._state.paths.resolve(self.path.value)], None)
         else:
-            raise InputError("There is nothing to scan yet. Drop spectra or a catalogue.")
-        self._survey.take(
-            paths,
-            root,
-            hints=Hints(redshift=self.redshift.value),
-            catalog=self._catalog,
-            continuum_order=self.order.value,
-            require_redshift=self.require.value,
-        )
+            self._survey.scan_again()
 
     def _drop(self, paths: list[Path]) -> None:
-        self._dropped, self.path.value = paths, ""
-        self._state.loop.now(self.scan)
+        self.path.value = ""
+        take_drop(self._state, paths, self.uploader.folder, usual="survey")
 
     def _ask_redshifts(self) -> None:
-        if self._dialog is None:
-            self._reading = self._state.job("Reading the table")
-            self._dialog = pn.Column(
-                Text(
-                    "A table with a column of names or files brings redshifts, E(B−V) to "
-                    "deredden by, and any other columns. These settings apply to the next scan.",
-                    "muted",
-                ),
-                Uploader(self._read_catalog, label="Drop that table, or click", multiple=False),
-                JobBar(self._reading, stoppable=False),
-                self._catalog_name,
-                controls(
-                    tip(self.redshift, "0 for spectra in the rest frame; empty for their own"),
-                    button("Clear both", self._clear, "Use each file's own redshift"),
-                ),
-                tip(self.require, "Otherwise they are taken as rest frame, with a warning"),
-            )
+        self._dialog = self._dialog or self._redshift_dialog()
         self._state.page.open_dialog("Redshifts for the scan", self._dialog)
 
-    def _read_catalog(self, paths: list[Path]) -> None:
-        def work(task: object) -> Catalog:
-            with by_name(paths):
-                return read_catalog(paths[0])
+    def _redshift_dialog(self) -> pn.Column:
+        survey = self._survey
+        self._used = Text(kind="good")
+        self._columns = pn.Column(margin=0)
+        redshift = pn.widgets.FloatInput.from_param(
+            survey.param.redshift, label="One redshift for every file", step=0.01, width=200
+        )
+        require = Checkbox.from_param(
+            survey.param.require_redshift, label="Give no result where the redshift is unknown"
+        )
+        survey.param.watch(self._show_catalog, ["catalog", "catalog_problem"])
+        self._show_catalog()
+        return pn.Column(
+            Text(
+                "A table with a column of names or files brings redshifts, E(B−V) to "
+                "deredden by, and any other columns. These settings apply to the next scan.",
+                "muted",
+            ),
+            Uploader(
+                lambda paths: survey.use_catalog(paths[0]),
+                label="Drop that table, or click",
+                multiple=False,
+                keeping=self._state.keeping,
+            ),
+            JobBar(survey.reading_catalog, stoppable=False),
+            self._used,
+            self._columns,
+            controls(
+                tip(redshift, "0 for spectra in the rest frame; empty for their own"),
+                button("Clear both", self._clear, "Use each file's own redshift"),
+            ),
+            tip(require, "Otherwise they are taken as rest frame, with a warning"),
+        )
 
-        def done(catalog: Catalog) -> None:
-            self._catalog = catalog
-            self._catalog_name.show(f"{paths[0].name} is used. Rows: {len(catalog.labels):,}.")
-
-        self._reading.start(work, done)
+    def _show_catalog(self, *_: Any) -> None:
+        catalog = self._survey.catalog
+        given = catalog or self._survey.catalog_problem
+        self._columns.objects = [CatalogColumns(self._survey)] if given else []
+        self._used.show(
+            f"{catalog.source} is used. Rows: {len(catalog.labels):,}." if catalog else ""
+        )
 
     def _clear(self) -> None:
-        self._catalog = self.redshift.value = None
-        self._catalog_name.show("")
+        self._survey.use_catalog(None)
+        self._survey.redshift = None

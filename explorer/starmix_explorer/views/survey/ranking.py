@@ -1,21 +1,23 @@
 """The left of the Survey tab: the distribution of a1, and the ranked lists."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import panel as pn
 
 from starmix.survey.scan_file import FORMATS
-from starmix.vetting.verdicts import galaxy_subject
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.survey import WeightHistogram
+from starmix.vetting.verdicts import galaxy_subject, said_of
+from starmix_explorer.intake.survey import BEST, FAILED, Survey
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.survey import weight_histogram
 from starmix_explorer.saving.download import Download
 from starmix_explorer.vetting.page_verdicts import verdicts_of
-from starmix_explorer.views.survey.store import BEST, FAILED, Found, Survey
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import Grid, JobBar, button, controls, offer, tip
+from starmix_explorer.widgets import Grid, JobBar, button, controls, tip
 
 MOST_LISTED = 10_000  # more than anyone vets, and few enough to redraw at each verdict
+VERDICT_COLUMNS = ("verdict", "note", "reviewer")
 FORMAT_LABELS = {name: "Parquet" if name == "parquet" else name.upper() for name in FORMATS}
 
 
@@ -23,11 +25,12 @@ class Ranking:
     def __init__(self, tab: Tab, survey: Survey) -> None:
         self._survey, self._page = survey, tab.state.page
         self._page_verdicts = verdicts_of(tab.state)
-        self._found: Found | None = None
         self._columns: dict[str, Any] = {}
         self.subjects: dict[int, str] = {}  # of the listed rows
-        self._histogram = WeightHistogram()
-        self.choice = pn.widgets.Select(options=[BEST], min_width=150)
+        self._histogram = ChartView("distribution of a1", height=150, margin=(0, 6))
+        self.choice = pn.widgets.Select(
+            label="List", options=[BEST], min_width=120, css_classes=["unlabelled"]
+        )
         self.grid = Grid(
             lambda row: setattr(survey, "row", row),
             empty="This list is empty.",
@@ -35,25 +38,30 @@ class Ranking:
             min_height=130,
         )
         self._format = pn.widgets.Select(
-            options={label: name for name, label in FORMAT_LABELS.items()}, width=92
+            label="Format",
+            options={label: name for name, label in FORMAT_LABELS.items()},
+            width=80,
+            css_classes=["unlabelled"],
         )
         self._download = Download(tab.state)
 
-        tab.follow(self._show_list, survey.param.found, self.choice.param.value)
+        self.choice.param.watch(self._choose_list, "value")
+        tab.follow(self._show_found, survey.param.found)
+        tab.follow(self._show_list, survey.param.found, survey.param.listed)
         tab.follow(self._show_verdicts, self._page_verdicts.param.edition)
         tab.follow(self._highlight, survey.param.row)
         self.layout = pn.Column(
-            frame(self._histogram.figure, min_height=190),
             controls(
                 tip(self.choice, "Candidates are the post-starburst galaxies, then the young ones"),
                 tip(self._format, "The format of the download"),
-                button("Download", self._save, "The whole catalogue, with a row for every input"),
+                button("Download", self._save, "A row for every input, with verdicts and notes"),
             ),
             JobBar(self._download.job, stoppable=False),
             self.grid,
+            self._histogram,
             self._download,
             sizing_mode="stretch_both",
-            styles={"flex": "4 1 0"},
+            margin=0,
         )
 
     def step(self, by: int) -> None:
@@ -71,22 +79,26 @@ class Ranking:
                 return
         self._page.notify("Everything listed has your verdict.", "good")
 
+    def _show_found(self) -> None:
+        found, listed = self._survey.found, self._survey.listed
+        self._histogram.show(weight_histogram(*found.histogram), keep_zoom="")
+        options = {_label(name, len(rows)): name for name, rows in found.lists.items()}
+        self.choice.param.update(options=options, value=listed)
+
+    def _choose_list(self, event: Any) -> None:
+        if event.new != self._survey.listed:
+            self._survey.listed = event.new
+            self._show_list()  # at once, since the key that gives a verdict may come next
+
     def _show_list(self) -> None:
-        found = self._survey.found
-        if found is not self._found:
-            self._found = found
-            self._histogram.show(*found.histogram)
-            offer(
-                self.choice, {_label(name, len(rows)): name for name, rows in found.lists.items()}
-            )
-            self.choice.value = next(name for name, rows in found.lists.items() if len(rows))
-            self.grid.sort_by(None)
-        rows = found.lists[self.choice.value][:MOST_LISTED]
+        found, listed = self._survey.found, self._survey.listed
+        self.choice.value = listed
+        rows = found.lists[listed][:MOST_LISTED]
 
         def column(name: str) -> Any:
             return found.catalogue.column(name, rows)
 
-        if self.choice.value == FAILED:
+        if listed == FAILED:
             self._columns = {"spectrum": column("name"), "why": column("status")}
         else:
             warned = np.where(column("warnings") == "", "", "⚠ ")
@@ -94,7 +106,6 @@ class Ranking:
                 "#": np.arange(len(rows)) + 1,
                 "spectrum": warned + column("name"),
                 "class": column("class"),
-                "a1": column("a1"),
                 "HδA": column("hdelta_a"),
             }
         identities = zip(rows.tolist(), column("identity"), strict=True)
@@ -106,7 +117,7 @@ class Ranking:
 
     def _show_verdicts(self) -> None:
         verdicts = np.array([self._verdict(subject) for subject in self.subjects.values()], str)
-        columns = self._columns | ({} if self.choice.value == FAILED else {"verdict": verdicts})
+        columns = self._columns | ({} if self._survey.listed == FAILED else {"verdict": verdicts})
         self.grid.show(columns, list(self.subjects), {"a1": ".2f", "HδA": ".1f"})
 
     def _verdict(self, subject: str) -> str:
@@ -116,10 +127,18 @@ class Ranking:
     def _highlight(self) -> None:
         row = self._survey.row
         self.grid.highlight(row)
-        self._histogram.mark(np.nan if row is None else self._survey.found.catalogue.row(row)["a1"])
+        self._histogram.rule(np.nan if row is None else self._survey.found.catalogue.row(row)["a1"])
 
     def _save(self) -> None:
-        self._download.start(f"catalogue.{self._format.value}", self._survey.found.catalogue.save)
+        catalogue, store = self._survey.found.catalogue, self._page_verdicts.store
+
+        def write(path: Path) -> None:
+            said = said_of(
+                store.verdicts(), list(map(galaxy_subject, catalogue.column("identity")))
+            )
+            catalogue.with_texts({key: said[key] for key in VERDICT_COLUMNS}).save(path)
+
+        self._download.start(f"catalogue.{self._format.value}", write)
 
 
 def _label(name: str, rows: int) -> str:

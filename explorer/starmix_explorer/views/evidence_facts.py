@@ -1,0 +1,87 @@
+"""One galaxy's row of the table, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+PENDING, NOT_MEASURED = "…", "–"
+
+
+def with_error(value: float, error: float, digits: int = 2) -> str:
+    """An error is never rounded to zero: it gets more digits, or is left out."""
+    if not np.isfinite(value):
+        return NOT_MEASURED
+    if not 1e-5 <= error < np.inf:
+        return _signed(f"{value:z.{digits}f}")
+    digits = max(digits, int(np.ceil(-np.log10(error))))
+    return _signed(f"{value:z.{digits}f} ± {error:.{digits}f}")
+
+
+def show_probability(p: float) -> str:
+    if np.isnan(p):
+        return NOT_MEASURED
+    return "> 0.99" if p > 0.99 else "< 0.01" if p < 0.01 else f"{p:.2f}"
+
+
+def facts_of(row: Mapping[str, Any]) -> dict[str, str]:
+    """`row` lacks the class until that is worked out, and measurements if it is of an old scan."""
+
+    def number(key: str) -> float:
+        return np.nan if row.get(key) is None else float(row[key])
+
+    def index(key: str, digits: int, unit: str = "") -> str:
+        words = with_error(number(key), number(f"{key}_err"), digits)
+        return words if words == NOT_MEASURED else words + unit
+
+    def known(words: str, *keys: str) -> str:
+        return words if all(np.isfinite(number(key)) for key in keys) else NOT_MEASURED
+
+    classified = {
+        "Class": str(row.get("class")),
+        "p_young": show_probability(number("p_young")),
+        "a1": index("a1", 2),
+        "HδA": index("hdelta_a", 1, " Å"),
+        "Hα": index("halpha_ew", 1, " Å"),
+        "Dn4000": known(f"{number('dn4000'):.2f}", "dn4000"),
+        "Detection limit": known(f"{number('burst_limit'):.0%} of the light", "burst_limit"),
+    }
+    if "class" not in row:
+        classified = dict.fromkeys(classified, PENDING) | {"a1": index("a1", 2)}
+    age, low, high = (_two_digits(number(f"stellar_age{end}")) for end in ("", "_lo", "_hi"))
+    return classified | {
+        "Age": known(f"{age} ({low}–{high}) Gyr", "stellar_age"),
+        "Ionisation": (_text(row, "ionisation") or NOT_MEASURED)
+        + ", Wolf-Rayet" * (str(row.get("wolf_rayet")) in ("True", "1.0")),
+        "S/N": known(_two_digits(number("snr")), "snr"),
+        "Redshift": _redshift(row, number("z_measured")),
+        "RA, Dec": known(_signed(f"{number('ra'):.5f}° {number('dec'):+.5f}°"), "ra", "dec"),
+    }
+
+
+def reason_of(row: Mapping[str, Any]) -> tuple[str, str]:
+    """All that speaks against the class, and the reason for it."""
+    reason, word, cautions = _text(row, "reason").partition("Caution: ")
+    disagreement = "".join(_text(row, "disagreement").partition(". ")[:2])
+    doubts = (_text(row, "warnings"), word + cautions, disagreement)
+    return " ".join(doubt.strip() for doubt in doubts if doubt), reason.strip()
+
+
+def _redshift(row: Mapping[str, Any], measured: float) -> str:
+    status = _text(row, "z_status") or "unchecked"
+    if status in ("offset", "conflict") and np.isfinite(measured):
+        return _signed(f"{status}, lines at {measured:.4f}")
+    return status
+
+
+def _text(row: Mapping[str, Any], key: str) -> str:
+    """A CSV file gives NaN for a column of empty text."""
+    return row[key] if isinstance(row.get(key), str) else ""
+
+
+def _two_digits(value: float) -> str:
+    return f"{value:.0f}" if value >= 9.95 else f"{value:#.2g}"
+
+
+def _signed(text: str) -> str:
+    return text.replace("-", "−")
