@@ -50,6 +50,16 @@ def miuscat() -> Library:
 
 
 @cache
+def single_stars() -> tuple[Array, Array]:
+    """Bins of 10 Å in air (T,), and the flux (S, T) of MaStar's typical stars."""
+    from astropy.io import fits
+
+    packed = resources.files("starmix_data").joinpath("stars.fits.gz").read_bytes()
+    hdus = fits.HDUList.fromstring(gzip.decompress(packed))
+    return hdus["WAVELENGTH"].data.astype(float), hdus["FLUX"].data.astype(float)
+
+
+@cache
 def atlas() -> dict[str, AtlasGalaxy]:
     """The 129 galaxies of Brown et al. (2014) by name, in the rest frame."""
     from astropy.io import fits

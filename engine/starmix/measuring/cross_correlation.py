@@ -113,7 +113,7 @@ def _transforms(size: int) -> list[Array]:
 
 
 def _best_gain(products: Array, norms: Array) -> Array:
-    overlap, norm = (np.fft.irfft(each)[:, SHIFTS] for each in (products, norms))
+    overlap, norm = (np.fft.irfft(each).take(SHIFTS, axis=1) for each in (products, norms))
     # Where hardly a line falls on the spectrum, the norm is rounding error.
     sigmas = overlap / np.sqrt(norm.clip(0) + 1e-3 * norm.max(axis=1, keepdims=True) + 1e-20)
     chance = np.sqrt(2 * np.mean(sigmas.clip(None, 0) ** 2))

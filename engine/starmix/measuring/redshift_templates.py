@@ -43,7 +43,7 @@ def running_median(values: Array) -> Array:
     """A smooth median of the finite values, over 8,800 km/s; zero if there are none."""
     edge = np.full(_WINDOW // 2, np.nan)
     padded = np.concatenate([edge, values, edge])
-    windows = np.sort(np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)[::_STRIDE])
+    windows = np.sort(padded[np.arange(0, len(values) + 1, _STRIDE)[:, None] + np.arange(_WINDOW)])
     counts = np.isfinite(windows).sum(axis=1)
     filled = np.flatnonzero(counts)
     if not len(filled):

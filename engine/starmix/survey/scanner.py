@@ -70,6 +70,7 @@ class Scanner:
             "hints": self.hints.to_dict(),
             "catalog": self.catalog and os.path.basename(self.catalog.source),
             "deredden": bool(self.catalog and self.catalog.deredden),
+            "reddening_column": self.catalog and (self.catalog.reddening_column or "none"),
         }
 
     def columns(self) -> list[tuple[str, str]]:

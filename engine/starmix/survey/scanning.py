@@ -12,7 +12,8 @@ from typing import Any
 import loky
 
 from starmix.errors import InputError
-from starmix.formats import Hints, read_catalog
+from starmix.formats import Hints
+from starmix.formats.catalog import catalog_if_any
 from starmix.formats.sources import Paths
 from starmix.libraries.library import Library, popstar
 from starmix.results.checks import whole_number
@@ -65,6 +66,9 @@ def iter_scan(
     *,
     catalog: Any = None,
     deredden: bool = True,
+    key_column: str | None = None,
+    redshift_column: str | None = None,
+    reddening_column: str | None = None,
     library: Library | None = None,
     continuum_order: int | None = None,
     require_redshift: bool = False,
@@ -79,7 +83,7 @@ def iter_scan(
     `output` ends in .ecsv, .fits, .parquet or .csv, and appears when it is complete. A scan that
     was interrupted, or whose generator was closed, resumes when it is called again.
 
-    `catalog`, `deredden` and the `hints`, such as `redshift`, are those of `starmix.read`.
+    `catalog`, its options and the `hints`, such as `redshift`, are those of `starmix.read`.
     Without `measure`, a scan is several times faster: it trusts each stated redshift, masks the
     emission lines, and fits neither stars nor gas. `workers` is a number of local processes, by
     default one for each core; `scheduler` is the address of a Dask scheduler to use instead.
@@ -87,7 +91,13 @@ def iter_scan(
     scanner = new_scanner(
         fit,
         hints=Hints.from_dict(hints),
-        catalog=None if catalog is None else read_catalog(catalog, deredden=deredden),
+        catalog=catalog_if_any(
+            catalog,
+            deredden=deredden,
+            key_column=key_column,
+            redshift_column=redshift_column,
+            reddening_column=reddening_column,
+        ),
         library=library,
         continuum_order=continuum_order,
         require_redshift=require_redshift,
@@ -211,6 +221,8 @@ def _scan_remaining(
                 else "this one starts afresh."
             )
         )
+    if catalog := scanner.catalog:
+        notes += [f"The catalogue: {catalog.summary}", *catalog.warnings]
     tally, done = Tally(), resumed
     for table in checkpoint.tables():
         tally.add(table)
