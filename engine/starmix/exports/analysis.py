@@ -16,7 +16,7 @@ from starmix.measuring.two_population import fit_populations
 from starmix.results.fit import Fit
 from starmix.results.matching import ComponentMatch, match_components
 from starmix.results.table import provenance
-from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject
+from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject, said_of
 
 _CHUNK_PIXELS = 100_000
 
@@ -48,6 +48,10 @@ class Analysis:
         )
 
     @cached_property
+    def table(self) -> Table:
+        return self.fit.table(library=self.library)
+
+    @cached_property
     def prediction(self) -> Prediction:
         return self.fit.predict()
 
@@ -59,31 +63,23 @@ class Analysis:
             "warnings": list(self.fit.sample.warnings),
         }
 
-    def said_of(self, subjects: Sequence[str]) -> dict[str, Array]:
-        """Each subject's verdict, which is "disputed" where reviewers differ, and their words."""
-        groups: dict[str, list[Verdict]] = {subject: [] for subject in subjects}
-        for verdict in self.verdicts:
-            groups.get(verdict.subject, []).append(verdict)
-        said = [_together(groups[subject]) for subject in subjects]
-        return {key: np.array([row[key] for row in said], str) for key in _together([])}
-
     def with_verdict(self, choices: Collection[str]) -> list[str]:
         """The names of the galaxies that have one of these verdicts."""
         sample = self.fit.sample
-        verdicts = self.said_of(list(map(galaxy_subject, sample.identities)))["verdict"]
+        verdicts = said_of(self.verdicts, list(map(galaxy_subject, sample.identities)))["verdict"]
         return [name for name, said in zip(sample.names, verdicts, strict=True) if said in choices]
 
     def galaxy_table(self) -> Table:
         """`Fit.table`, with the verdicts."""
         sample = self.fit.sample
-        table = self.fit.table(library=self.library)[self.rows]
+        table = self.table[self.rows]
         table.meta |= self.provenance
         if self.populations and len(self.rows):
             options: dict[str, Any] = {"dust": self.dust, "broadening": self.broadening}
             found = fit_populations(sample.select(self.rows), self.library, **options).table()
             table.meta["populations"] = options
             _add(table, {name: found[name] for name in found.colnames if name != "name"})
-        said = self.said_of([galaxy_subject(sample.identities[row]) for row in self.rows])
+        said = said_of(self.verdicts, [galaxy_subject(sample.identities[row]) for row in self.rows])
         _add(table, {key: said[key] for key in ("verdict", "note", "reviewer")})
         return table
 
@@ -99,7 +95,7 @@ class Analysis:
             "match_quality": [match.quality for match in self.matches],
         }
         subjects = [component_subject(self.fit.identity, index) for index in numbers]
-        return Table(columns | self.said_of(subjects))
+        return Table(columns | said_of(self.verdicts, subjects))
 
     def component_table(self) -> Table:
         """A row for each bin that the components were learnt in."""
@@ -144,20 +140,6 @@ class Analysis:
 
 def _wavelengths(values: Array) -> Column:
     return Column(values, unit="Angstrom", description="Bin centre: rest frame, in air")
-
-
-def _together(verdicts: Sequence[Verdict]) -> dict[str, str]:
-    def words(key: str) -> str:
-        said = [(each.reviewer, getattr(each, key)) for each in verdicts if getattr(each, key)]
-        return "; ".join(f"{who}: {text}" if len(verdicts) > 1 else text for who, text in said)
-
-    choices = {each.verdict for each in verdicts} - {""}
-    return {
-        "verdict": "disputed" if len(choices) > 1 else "".join(choices),
-        "label": words("label"),
-        "note": words("note"),
-        "reviewer": "; ".join(each.reviewer for each in verdicts),
-    }
 
 
 def _add(table: Table, columns: dict[str, Any]) -> None:

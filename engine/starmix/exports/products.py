@@ -30,9 +30,11 @@ def _write_script(analysis: Analysis, path: Path) -> None:
 
 
 def _write_figure(analysis: Analysis, path: Path) -> None:
-    from starmix.plots.render import save_figure  # matplotlib is slow to import
+    from starmix.plots.render import draw_stack  # matplotlib is slow to import
 
-    save_figure(fit_plots.component_plots(analysis), path)
+    content = draw_stack(fit_plots.component_plots(analysis)).content(path.suffix[1:].lower())
+    with atomic_path(path) as draft:
+        draft.write_bytes(content)
 
 
 PRODUCTS = {
@@ -56,7 +58,11 @@ PRODUCTS = {
         TABLE_FORMATS,
         lambda analysis, path: write_table(verdict_table(analysis.verdicts), path),
     ),
-    "figure": Product("The components over their best SSPs", FIGURE_FORMATS, _write_figure),
+    "figure": Product(
+        "The components over the paper's choice of SSPs and their best ones",
+        FIGURE_FORMATS,
+        _write_figure,
+    ),
     "report": Product("Figures and tables in one page that opens offline", ("html",), write_report),
     "script": Product("Python that repeats this analysis", ("py",), _write_script),
     "fit": Product(

@@ -10,7 +10,10 @@ from astropy.table import Table
 
 from starmix.exports import fit_plots, html
 from starmix.exports.analysis import Analysis
+from starmix.exports.answer import answer
 from starmix.libraries.library import popstar
+from starmix.plots.climb import climb_plot
+from starmix.plots.galaxy import galaxy_plot
 from starmix.version import __version__
 from starmix.vetting.runs import describe_fit
 from starmix.vetting.verdict_file import disagreement_table
@@ -25,9 +28,13 @@ _NUMBERS = {
     "hdelta_a": ".1f",
     "halpha_ew": ".1f",
     "dn4000": ".2f",
+    "burst_limit": ".2f",
+    "stellar_age": ".2f",
     "age_light": ".2f",
+    "ra": ".5f",
+    "dec": ".5f",
 }
-_WORDS = ("reason", "warnings", "note", "reviewer")
+_WORDS = ("reason", "caution", "measure_note", "warnings", "note", "reviewer")
 
 
 def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
@@ -46,9 +53,14 @@ def _summary(analysis: Analysis) -> Iterator[html.Html]:
         "Bound": f"{fit.bound:,.1f} nats; {state} after {fit.sweeps} sweeps, seed {fit.seed}",
         "SSP library": " ".join([analysis.library.summary(), *analysis.library.notes]),
     }
+    if starts := len(fit.start_bounds):
+        facts["Search"] = f"{fit.search}; {fit.starts_agreeing} of {starts} starts agree"
     if sample.preparation:
         settings = sample.preparation.to_dict().items()
         facts["Preparation"] = ", ".join(f"{key} = {value}" for key, value in settings)
+    yield html.paragraph(
+        "".join(phrase.text for phrase in answer(analysis.matches, analysis.table))
+    )
     yield html.facts(facts | {"Made with": f"Starmix {__version__}"})
     cautions = [*fit.notes, *sample.warnings]
     cautions += [f"{name} was left out. {reason}" for name, reason in sample.skipped]
@@ -61,8 +73,8 @@ def _components(analysis: Analysis) -> Iterator[html.Html]:
     yield html.heading("Components")
     yield html.figure(
         fit_plots.component_plots(analysis),
-        "Each component over its best-matching SSP. Dotted lines mark features of young stars, "
-        "and dashed lines those of old stars.",
+        "Each component over SSPs of three metallicities and its best-matching SSP. Dotted "
+        "vertical lines mark features of young stars, and dashed ones those of old stars.",
     )
     yield html.table(analysis.component_summary())
 
@@ -70,7 +82,7 @@ def _components(analysis: Analysis) -> Iterator[html.Html]:
 def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
     yield html.heading("Galaxies")
     yield html.figure(
-        fit_plots.class_plots(analysis),
+        fit_plots.class_plots(analysis.table, analysis.a1_cut),
         "The whole sample by class. p_young is the calibrated probability of a population younger "
         "than 1 Gyr; an unclassified galaxy has none. The cut in a1 is only a reference.",
         columns=2,
@@ -80,25 +92,35 @@ def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
         yield html.paragraph("No galaxy was chosen for listing.")
         return
     yield html.facts({"Classes": _counts(table["class"]), "Verdicts": _counts(table["verdict"])})
-    numbers = [name for name in _NUMBERS if name in table.colnames]
-    listed = table[["name", "class", "verdict", *numbers]][:MAX_ROWS]
+    numbers = [name for name in _NUMBERS if _says_something(table, name)]
+    kinds = [name for name in ("ionisation", "z_status") if _says_something(table, name)]
+    listed = table[["name", "class", "verdict", *numbers, *kinds]][:MAX_ROWS]
     for name in numbers:
         listed[name].format = _NUMBERS[name]
     whole = len(analysis.fit.sample)
     yield html.table(listed, caption=f"{len(listed)} of the sample's {whole} galaxies.")
     yield html.heading("Reasons and notes")
-    yield html.table(table[["name", *(name for name in _WORDS if any(table[name]))]][:MAX_ROWS])
+    yield html.table(
+        table[["name", *(name for name in _WORDS if _says_something(table, name))]][:MAX_ROWS]
+    )
     if disputed := disagreements(analysis.verdicts):
         yield html.heading("Where reviewers disagree")
         yield html.table(disagreement_table(disputed))
     ranked = np.lexsort((-table["a1"].data, table["verdict"] != "accept"))[:MAX_SPECTRA]
     yield html.heading("Spectra")
     yield html.figure(
-        [fit_plots.galaxy_plot(analysis, row) for row in analysis.rows[ranked]],
+        [
+            galaxy_plot(analysis.fit, row, prediction=analysis.prediction)
+            for row in analysis.rows[ranked]
+        ],
         f"{len(ranked)} of the listed galaxies: accepted ones first, and then by falling a1.",
         columns=2,
         size=(4.2, 2.3),
     )
+
+
+def _says_something(table: Table, name: str) -> bool:
+    return name in table.colnames and any(v == v and v != "" for v in table[name].tolist())
 
 
 def _counts(values: Any) -> str:
@@ -108,7 +130,12 @@ def _counts(values: Any) -> str:
 
 def _sources(analysis: Analysis) -> Iterator[html.Html]:
     yield html.heading("Convergence")
-    yield html.figure(fit_plots.bound_plot(analysis), "The bound at each sweep.", size=(7.1, 2.2))
+    fit = analysis.fit
+    yield html.figure(
+        climb_plot(fit.model, fit.trace, ends=fit.optima.deficits),
+        "The bound at each sweep. The dots at the right show where each start of the search ended.",
+        size=(7.1, 2.6),
+    )
     yield html.heading("Credit")
     yield html.paragraph("The method is Nolan, Harva, Kabán & Raychaudhury 2006, MNRAS 366, 321.")
     if analysis.library == popstar():

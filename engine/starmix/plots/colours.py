@@ -31,7 +31,11 @@ STARLIGHT = VERMILION
 GAS = BLUE
 SKY_LINE = OLIVE
 TELLURIC = BROWN
-LIBRARIES = (DATA, TEAL)  # the SSPs of two libraries that are shown together
+BOOTSTRAP = ORANGE
+# For two libraries that are shown together: the chosen SSPs, and the best-matching one.
+LIBRARIES = (DATA, TEAL)
+BEST_MATCHES = (BEST_MATCH, OLIVE)
+RUNS = (GREEN, VIOLET)
 
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, DATA)  # for series with no set meaning
 CLASS = {

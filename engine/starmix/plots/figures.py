@@ -5,14 +5,18 @@ from collections.abc import Sequence
 
 from starmix.errors import InputError
 from starmix.inference.prediction import Prediction
-from starmix.plots.components import Match, matched_component_plots
+from starmix.libraries.library import Library, popstar
+from starmix.plots.components import Match, Overlay, overlay_plots
 from starmix.plots.galaxy import galaxy_plot, residual_plot
 from starmix.plots.render import Figure, draw_stack
 from starmix.plots.spectra import Factors
 
 
-def components_figure(fit: Factors, matches: Sequence[Match]) -> Figure:
-    return draw_stack(matched_component_plots(fit, matches))
+def components_figure(
+    fit: Factors, matches: Sequence[Match], library: Library | None = None
+) -> Figure:
+    """`matches` are the components' best SSPs in `library`, which by default is PopStar."""
+    return draw_stack(overlay_plots(fit, Overlay(library or popstar(), matches)))
 
 
 def galaxy_figure(fit: Factors, name: str, prediction: Prediction) -> Figure:

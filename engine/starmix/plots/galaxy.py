@@ -6,9 +6,10 @@ from starmix.arrays import Array
 from starmix.inference.prediction import Prediction
 from starmix.plots import colours
 from starmix.plots.description import Axis, Mark, Plot, Points
-from starmix.plots.limits import round_up
+from starmix.plots.limits import round_up, span
 from starmix.plots.spectra import (
     FLUX,
+    REST_WAVELENGTH,
     Factors,
     band,
     flux_limits,
@@ -72,18 +73,50 @@ def residual_plot(fit: Factors, row: int) -> Plot:
     flux, error, parts = _scaled(fit, row)
     residual = flux - parts.sum(axis=0)
     noise = np.hypot(np.nan_to_num(error), fit.residual_sd[row] / fit.levels[row]) + 0 * residual
-    extent = 0.0
-    if np.isfinite(residual).any():
-        extent = max(np.nanpercentile(np.abs(residual), 98), np.nanmedian(noise))
-    # A round scale seldom changes between galaxies, and new ticks make a browser lay the tab out.
-    tick = round_up(extent) if 0 < extent < np.inf else 1.0
-    ticks = {at: f"{at:g}".replace("-", "−") for at in (-tick, 0.0, tick)}
     marks = [
         band(sample, -noise, noise, color=colours.RECONSTRUCTION, alpha=0.18),
         spectrum(sample, residual, color=colours.DATA),
     ]
-    up = Axis("Residual", (-1.4 * tick, 1.4 * tick), ticks=ticks)
+    up = _residual_axis(residual, np.nanmedian(noise) if np.isfinite(noise).any() else 0.0)
     return Plot(marks, wavelength_axis(sample), up, height=0.35)
+
+
+def two_fits_plot(a: Factors, row_a: int, b: Factors, row_b: int) -> list[Plot]:
+    """One galaxy under the reconstructions of two fits, and what each of them leaves over."""
+    data: list[Mark] = []
+    models: list[Mark] = []
+    residuals: list[Mark] = []
+    fluxes, left_over = [], []
+    for key, fit, row, colour in zip("AB", (a, b), (row_a, row_b), colours.RUNS, strict=True):
+        flux, _, parts = _scaled(fit, row)
+        model, label = parts.sum(axis=0), f"Run {key}: a1 = {fit.fractions[row, 0]:.2f}"
+        if not fluxes:
+            data.append(spectrum(fit.sample, flux, color=colours.DATA, width=1.5, label="Data"))
+        elif flux.shape != fluxes[0].shape or not np.allclose(
+            flux, fluxes[0], 0.01, equal_nan=True
+        ):
+            # Other bins, other masks, or a continuum factor divided out.
+            data.append(spectrum(fit.sample, flux, color=colours.MUTED, label="Data in run B"))
+        models.append(spectrum(fit.sample, model, color=colour, label=label))
+        residuals.append(spectrum(fit.sample, flux - model, color=colour))
+        fluxes += [flux, model]
+        left_over.append(flux - model)
+    limits = [wavelength_axis(fit.sample).limits or () for fit in (a, b)]
+    across = Axis(REST_WAVELENGTH, span(*limits))
+    marks = [*line_markers(a.sample), *data, *models]
+    return [
+        Plot(marks, across, Axis(FLUX, flux_limits(0, *fluxes)), a.sample.names[row_a]),
+        Plot(residuals, across, _residual_axis(np.concatenate(left_over)), height=0.35),
+    ]
+
+
+def _residual_axis(residual: Array, noise: float = 0.0) -> Axis:
+    """A round scale seldom changes between galaxies, and new ticks make a browser lay a tab out."""
+    known = np.abs(residual[np.isfinite(residual)])
+    extent = max(np.percentile(known, 98), noise) if len(known) else 0.0
+    tick = round_up(extent) if 0 < extent < np.inf else 1.0
+    ticks = {at: f"{at:g}".replace("-", "−") for at in (-tick, 0.0, tick)}
+    return Axis("Residual", (-1.4 * tick, 1.4 * tick), ticks=ticks)
 
 
 def _scaled(fit: Factors, row: int) -> tuple[Array, Array, Array]:

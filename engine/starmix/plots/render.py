@@ -22,6 +22,7 @@ from matplotlib.colors import Normalize
 from starmix.errors import InputError
 from starmix.plots.colours import PALETTE
 from starmix.plots.description import FIGURE_FORMATS, Axis, Plot, Stack, rows_of
+from starmix.plots.limits import log_ticks
 from starmix.plots.marks import colormap, draw
 from starmix.storage.files import atomic_path
 
@@ -191,12 +192,8 @@ def _draw_legend(entries: Mapping[str, list[Any]], axes: Axes, width: float) -> 
 def dress_axis(axis: Axis, drawn: Any, set_limits: Any) -> None:
     drawn.set_label_text(axis.label)
     limits = axis.limits or drawn.get_view_interval().tolist()
-    if axis.ticks is not None:
-        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))
+    ticks = log_ticks(limits) if axis.log and axis.ticks is None else axis.ticks
+    if ticks is not None:
+        drawn.set_ticks(list(ticks), list(ticks.values()))
         drawn.set_minor_locator(ticker.NullLocator())
-    elif axis.log:
-        if max(limits) < 30 * min(limits):
-            drawn.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
-        drawn.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        drawn.set_minor_formatter(ticker.NullFormatter())
     set_limits(limits)

@@ -10,7 +10,6 @@ from astropy.table import Table
 from starmix.arrays import Array
 from starmix.inference.models import MODELS
 from starmix.libraries.library import Library, popstar
-from starmix.measuring.classify import classify
 from starmix.results.fit import Fit
 from starmix.spectra.rebin import rebin
 from starmix.spectra.sample import Sample
@@ -38,7 +37,7 @@ class ComponentPair(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RunComparison:
     pairs: tuple[ComponentPair, ...]  # a component without a counterpart is in none
-    galaxies: Table  # of both fits: name; a1, a1_err, p_young, class with _a and _b; changed
+    galaxies: Table  # of both fits: name; row, a1, a1_err, p_young, class with _a and _b; changed
     bound_difference: float | None  # second minus first, in nats; None when the samples differ
     summary: str
 
@@ -52,7 +51,7 @@ def describe_fit(fit: Fit) -> str:
 def compare_runs(a: Fit, b: Fit, *, library: Library | None = None) -> RunComparison:
     """Two fits side by side. Galaxies are matched by their spectra, not by their names."""
     galaxies = _shared_galaxies(a, b, library or popstar())
-    pairs = _pair_components(a, b)
+    pairs = pair_components(a, b)
     difference = None
     if a.projected or b.projected:
         bound = "The bounds are not compared, since a projection's is not an evidence."
@@ -76,7 +75,7 @@ def compare_runs(a: Fit, b: Fit, *, library: Library | None = None) -> RunCompar
     return RunComparison(pairs, galaxies, difference, " ".join(sentences))
 
 
-def _pair_components(a: Fit, b: Fit) -> tuple[ComponentPair, ...]:
+def pair_components(a: Fit, b: Fit) -> tuple[ComponentPair, ...]:
     """The one-to-one pairing with the greatest total |correlation|: a sign may be arbitrary."""
     from scipy.optimize import linear_sum_assignment
 
@@ -118,10 +117,11 @@ def _shared_galaxies(a: Fit, b: Fit, library: Library) -> Table:
     table["name"] = np.array([a.sample.names[in_a[key]] for key in shared], str)
     for suffix, fit, known in ("a", a, in_a), ("b", b, in_b):
         rows = np.array([known[key] for key in shared], int)
-        classes = classify(fit, library)
+        classes = fit.table(library=library)
+        table[f"row_{suffix}"] = rows
         table[f"a1_{suffix}"] = fit.fractions[rows, 0]
         table[f"a1_err_{suffix}"] = fit.fraction_sd[rows, 0]
-        table[f"p_young_{suffix}"] = classes["p_young"][rows]
-        table[f"class_{suffix}"] = classes["class"][rows]
+        table[f"p_young_{suffix}"] = classes["p_young"].data[rows]
+        table[f"class_{suffix}"] = classes["class"].data[rows]
     table["changed"] = table["class_a"] != table["class_b"]
     return table

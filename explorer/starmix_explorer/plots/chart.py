@@ -91,17 +91,22 @@ class ChartView(pn.viewable.Viewer):
         figures.add_legend(figure, list(legend.items()))
         self.ring(self._ringed)
         self.highlight(self._subset)
-        self.layout.param.update(object=figure, visible=True)
+        self.layout.object = figure
 
     def clear(self) -> None:
-        self.layout.visible = False
+        """Leave the axes, with nothing on them."""
+        if self._renderers:
+            emptied = [element.clone([]) for element in self.overlay]
+            self.show(self.overlay.clone(emptied))
 
     def ring(self, name: Any) -> None:
         """Ring the points of this name, without drawing the rest again."""
         self._ringed = name
         if self._renderers:
             names, x, y = self._points()
-            self._ring.data = {"x": x[names == name], "y": y[names == name]}
+            chosen = names == name
+            self._ring.data = {"x": x[chosen], "y": y[chosen]}
+            self._ring_glyph.size = 16 if chosen.sum() < 2 else 6
 
     def rule(self, x: float) -> None:
         """Mark a place on the horizontal axis, or none with NaN, likewise."""
@@ -147,7 +152,8 @@ class ChartView(pn.viewable.Viewer):
         self._ring = models.ColumnDataSource({"x": [], "y": []}, name=f"{self.name} ring")
         self._rule = models.ColumnDataSource({"x": []}, name=f"{self.name} rule")
         stroke = {"line_color": colours.SELECTED, "line_width": 2}
-        figure.add_glyph(self._ring, models.Scatter(size=16, fill_color=None, **stroke))
+        self._ring_glyph = models.Scatter(fill_color=None, **stroke)
+        figure.add_glyph(self._ring, self._ring_glyph)
         figure.add_glyph(self._rule, models.VSpan(x="x", **stroke))
         if self._on_click:
             figure.on_event(events.Tap, self._clicked)
@@ -206,6 +212,7 @@ _BARE = {
     "yticks": None,
     "show_legend": False,
     "show_grid": True,
+    "fontsize": {"title": "13px"},
     "default_tools": [],
     "active_tools": [],
 }

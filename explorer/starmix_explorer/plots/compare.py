@@ -1,73 +1,97 @@
-"""A score of each model against K."""
+"""The models against K: their bounds, and their errors on held-out pixels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
+import holoviews as hv
 import numpy as np
-from bokeh import models
 
 from starmix.inference.models import MODELS
-from starmix.results.fitting import MAX_K
-from starmix_explorer.plots import colours, figures
+from starmix.plots import colours
+from starmix.plots.climb import deficit_axis, height
+from starmix.plots.description import Axis
+from starmix.plots.limits import span
+from starmix.results.comparison_summary import Choice
+from starmix.results.fit import Fit
+from starmix_explorer.plots.chart import NAME, chart
 
-MARKERS = {"pca": "square", "fa": "triangle", "pfa": "diamond", "rfa": "circle"}
-DODGE = 0.07  # of a step in K, so that close scores can be told apart and clicked
-
-Key = tuple[str, int]
+_DODGE = 0.12  # of a step in K, so that close scores can be told apart and clicked
 
 
-class ScorePlot:
-    def __init__(self, name: str, y_label: str, number_format: str) -> None:
-        self.figure = figure = figures.new_figure(
-            name, "Components K", y_label, height=None, **figures.steady_ranges()
+def fit_name(choice: Choice) -> str:
+    """What a click on a fit's point gives."""
+    return f"{MODELS[choice[0]].label}, K = {choice[1]}"
+
+
+def bounds_chart(fits: Mapping[Choice, Fit], most_k: int) -> hv.Overlay:
+    """Each bound less the best at its K, over a bar that reaches down to its worst start."""
+    best = {k: max(fit.bound for (_, size), fit in fits.items() if size == k) for _, k in fits}
+    below = {choice: best[choice[1]] - fit.bound for choice, fit in fits.items()}
+    starts = {choice: below[choice] + np.r_[0, fit.optima.deficits] for choice, fit in fits.items()}
+    words = {
+        choice: f"{below[choice]:,.1f} nats below the best at this K"
+        + f"; {fit.starts_agreeing} of {len(fit.start_bounds)} starts agree"
+        * bool(len(fit.start_bounds))
+        + "; not converged" * (not fit.converged)
+        for choice, fit in fits.items()
+    }
+    rows = [
+        (_place(choice), height(ends), colours.model(choice[0])) for choice, ends in starts.items()
+    ]
+    bars = [(x, ys.min(), x, ys.max(), colour) for x, ys, colour in rows]
+    dots = [(x, y, colour) for x, ys, colour in rows for y in ys]
+    elements = [
+        hv.Segments(bars, vdims="colour").opts(color="colour", alpha=0.35, line_width=2),
+        hv.Scatter(dots, "x", ["y", "colour"], group="Starts").opts(color="colour", size=3),
+        *_series({choice: float(height(nats)) for choice, nats in below.items()}, words),
+        _unconverged({c: float(height(below[c])) for c in fits if not fits[c].converged}),
+    ]
+    ticks = {
+        float(k): f"{k}\n{best[k] - best[k - 1]:+,.0f}" if {k, k - 1} <= set(best) else f"{k}\n"
+        for k in range(1, most_k + 1)
+    }
+    across = Axis(
+        "Components K, and the best bound's gain (nats)", (0.6, most_k + 0.4), ticks=ticks
+    )
+    deficits = np.concatenate([[], *starts.values()])
+    return chart(elements, across, deficit_axis("Bound − best at this K (nats)", deficits))
+
+
+def errors_chart(errors: Mapping[Choice, float], most_k: int) -> hv.Overlay:
+    percent = {choice: 100 * error for choice, error in errors.items() if np.isfinite(error)}
+    words = {choice: f"{error:.2f}% of the flux" for choice, error in percent.items()}
+    ticks = {float(k): f"{k}\n" for k in range(1, most_k + 1)}
+    return chart(
+        _series(percent, words),
+        Axis("Components K", (0.6, most_k + 0.4), ticks=ticks),
+        Axis("Held-out error (% of the flux)", span([*percent.values()], pad=(0.07, 0.07))),
+    )
+
+
+def _place(choice: Choice) -> float:
+    return choice[1] + _DODGE * (list(MODELS).index(choice[0]) - (len(MODELS) - 1) / 2)
+
+
+def _series(heights: Mapping[Choice, float], words: Mapping[Choice, str]) -> Iterator[hv.Element]:
+    """A line of points for each model, even one with no fit yet."""
+    choices = sorted(heights)
+    rows = {
+        model: [(_place(c), heights[c], fit_name(c), words[c]) for c in choices if c[0] == model]
+        for model in MODELS
+    }
+    steps = [
+        (*a[:2], *b[:2], colours.model(model)) for model in rows for a, b in pairwise(rows[model])
+    ]
+    yield hv.Segments(steps, vdims="colour", group="Lines").opts(color="colour", line_width=1.5)
+    for model, own in rows.items():
+        yield hv.Scatter(own, "x", ["y", NAME, "words"], label=MODELS[model].label).opts(
+            color=colours.model(model),
+            marker=colours.model_marker(model),
+            size=10,
+            hover_tooltips=[("fit", f"@{NAME}"), ("score", "@words")],
         )
-        figure.xaxis.ticker = list(range(1, MAX_K + 1))
-        figure.xgrid.visible = False
-        figure.yaxis.formatter = models.NumeralTickFormatter(format="0,0.[0000]")
-        self.keys: list[Key] = []
-        columns = ("x", "y", "k", "label", "colour", "marker", "fill", "note")
-        self.source = models.ColumnDataSource({key: [] for key in columns}, name=name)
-        self._lines = models.ColumnDataSource({"xs": [], "ys": [], "colour": []})
-        self._ring = models.ColumnDataSource({"x": [], "y": []})
-        figure.multi_line("xs", "ys", source=self._lines, line_color="colour", line_width=1.5)
-        self._points = figure.scatter(
-            source=self.source, marker="marker", size=10, color="colour", fill_alpha="fill"
-        )
-        figure.scatter(
-            source=self._ring, size=18, fill_color=None, line_color=colours.SELECTED, line_width=2
-        )
-        tooltips = [("fit", "@label, K = @k @note"), (y_label, f"@y{{{number_format}}}")]
-        figures.add_hover(figure, self._points, tooltips)
 
-    def show(
-        self, scores: Mapping[Key, float], most_k: int, unconverged: set[Key], shown: Key | None
-    ) -> None:
-        """Fits that did not converge are open symbols; the fit on show has a ring."""
-        self.keys = keys = [key for key in sorted(scores) if np.isfinite(scores[key])]
-        order = list(colours.MODEL)
-        x = {(model, k): k + DODGE * (order.index(model) - 1.5) for model, k in keys}
-        self.source.data = {
-            "x": [x[key] for key in keys],
-            "y": [scores[key] for key in keys],
-            "k": [k for _, k in keys],
-            "label": [MODELS[model].label for model, _ in keys],
-            "colour": [colours.MODEL[model] for model, _ in keys],
-            "marker": [MARKERS[model] for model, _ in keys],
-            "fill": [float(key not in unconverged) for key in keys],
-            "note": ["(not converged)" if key in unconverged else "" for key in keys],
-        }
-        series = {model: [key for key in keys if key[0] == model] for model in order}
-        self._lines.data = {
-            "xs": [[x[key] for key in points] for points in series.values()],
-            "ys": [[scores[key] for key in points] for points in series.values()],
-            "colour": [colours.MODEL[model] for model in series],
-        }
-        ringed = [key for key in keys if key == shown]
-        self._ring.data = {"x": [x[key] for key in ringed], "y": [scores[key] for key in ringed]}
-        entries = [
-            (MODELS[model].label, [self._points], keys.index(points[0]))
-            for model, points in series.items()
-            if points
-        ]
-        figures.add_legend(self.figure, entries)
-        figures.fit_range(self.figure.x_range, 0.6, most_k + 0.4)
-        figures.fit_range(self.figure.y_range, self.source.data["y"], pad=(0.07, 0.07))
+
+def _unconverged(heights: Mapping[Choice, float]) -> hv.Element:
+    points = [(_place(choice), y) for choice, y in heights.items()]
+    return hv.Scatter(points, label="Not converged").opts(color=colours.DATA, marker="x", size=14)

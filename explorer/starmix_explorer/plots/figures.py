@@ -12,6 +12,7 @@ from bokeh.plotting import figure as Figure
 
 from starmix.plots import colours
 from starmix.plots.description import Axis
+from starmix.plots.limits import log_ticks
 
 if TYPE_CHECKING:
     from starmix.plots import render
@@ -22,8 +23,6 @@ FONT = "system-ui, sans-serif"
 
 # The page listens for this event and opens the export dialog.
 _EXPORT = 'document.dispatchEvent(new CustomEvent("starmix-export", {detail: plots}))'
-
-_PLAIN_NUMBER = 'return tick.toLocaleString("en", {maximumSignificantDigits: 6})'
 
 # The count that follows the row makes a second click on one point a change too.
 _NEAREST_POINT = """
@@ -100,6 +99,7 @@ def dress(figure: Figure, *, height: int | None, select: str | None = None) -> N
         min_border_top=figure.min_border_top or 8,
         outline_line_color=None,  # Bokeh would leave the old one standing after a resize
         context_menu=None,
+        output_backend="canvas",
         width=None,
         height=height,
         min_height=None if height else 150,
@@ -184,7 +184,7 @@ def add_legend(
 
 def _wrap(legend: models.Legend, room: float) -> None:
     """Take as few rows as fit into this many pixels: Bokeh would cut the legend off."""
-    widths = [30 + 6.4 * len(item.label.value) for item in legend.items]
+    widths = [28 + 6.1 * len(item.label.value) for item in legend.items]
     columns = len(widths)
     while columns > 1 and sum(max(widths[i::columns]) for i in range(columns)) > room:
         columns -= 1
@@ -302,9 +302,7 @@ class Axes:
             (figure.yaxis[0], figure.ygrid[0], figure.y_range, figure.yaxis[0].ticker),
         ]
         self._shown = (Axis(), Axis())
-        for axis in figure.axis:
-            if isinstance(axis, models.LogAxis):
-                axis.formatter = models.CustomJSTickFormatter(code=_PLAIN_NUMBER)
+        self._ticks: dict[str, Mapping[float, str] | None] = {}
 
     def show(self, x: Axis, y: Axis, keep_zoom: str) -> None:
         """A zoom is kept on the axes that `keep_zoom` names, while their labels stay."""
@@ -315,12 +313,14 @@ class Axes:
                 set_home(view, *new.limits, keep_zoom=keep)
             if new.label != old.label:
                 axis.axis_label = plain(new.label)
-            if new.ticks != old.ticks:
-                grid.visible = new.ticks is None
-                if new.ticks is None:
+            ticks = log_ticks(new.limits) if new.log and new.limits and not new.ticks else new.ticks
+            if ticks != self._ticks.get(key):
+                self._ticks[key] = ticks
+                grid.visible = ticks is None or new.log
+                if ticks is None:
                     axis.update(ticker=free_ticker, major_label_overrides={})
                 else:
-                    set_ticks(axis, {at: plain(text) for at, text in new.ticks.items()})
+                    set_ticks(axis, {at: plain(text) for at, text in ticks.items()})
         self._shown = (x, y)
 
     def on_screen(self) -> tuple[Axis, Axis]:

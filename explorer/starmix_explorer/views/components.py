@@ -1,40 +1,28 @@
 """The Components tab: each component over SSP models, and its lines close up."""
 
-import math
-import re
 from typing import Any
 
 import numpy as np
 import panel as pn
 
-from starmix.errors import InputError
 from starmix.inference.models import MODELS
-from starmix.libraries.library import SOLAR_Z
-from starmix_explorer.plots import colours
-from starmix_explorer.plots.components import SSP_DASHES, ComponentsPlot, Panel, Trace
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.line_strip import LineStrip
+from starmix.plots import colours
+from starmix.plots.components import bootstrap_band, component_plot
+from starmix.plots.description import Line, Mark, Plot
+from starmix.plots.line_strip import line_strip
+from starmix.plots.spectra import spectrum
+from starmix.results.stability import RESAMPLES, Bootstrap, iter_bootstrap
+from starmix.vetting.runs import pair_components
+from starmix_explorer.plots.view import PlotView
+from starmix_explorer.state.jobs import Task
 from starmix_explorer.vetting.subjects import ComponentVetting
+from starmix_explorer.views.component_ssps import SspChoice
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import JobBar, Text, controls, offer, tip
+from starmix_explorer.widgets import Checkbox, JobBar, Text, controls, offer, tip
 
-BEST_MATCH = "Best match"
-PANEL_HEIGHT = 145
-
-
-def read_metallicities(text: str) -> tuple[float, ...]:
-    """Absolute metallicities from a list of multiples of the Sun's, such as "0.2, 1, 2.5"."""
-    try:
-        values = [float(word) for word in re.split(r"[,;\s]+", text) if word]
-    except ValueError:
-        values = [math.nan]
-    if len(values) > len(SSP_DASHES) or not all(0 < value < math.inf for value in values):
-        raise InputError(
-            f"“{text}” is not a list of metallicities. Give up to {len(SSP_DASHES)} positive "
-            "multiples of Z☉, with decimal points, such as 0.2, 1, 2.5."
-        )
-    return tuple(value * SOLAR_Z for value in dict.fromkeys(values))
+PANEL_HEIGHT = 185
+_COUNTS = {4: "four", 5: "five", 6: "six"}
 
 
 class ComponentsTab(Tab):
@@ -43,47 +31,47 @@ class ComponentsTab(Tab):
         "A component (thick, ±2σ) that follows an SSP (thin) is starlight of about that age; "
         "dotted lines mark young stars, dashed lines old."
     )
-    needs = ("matches",)
     fills_height = True
 
     def build(self) -> pn.Column:
-        fit, results = self.state.fitting.param.fit, self.state.results.param
-        self._plot, self._strip = ComponentsPlot(), LineStrip()
-        self._frame = frame(self._plot.figure)
+        fit, results = self.state.fitting.param.fit, self.state.results
+        self._ssps = SspChoice(self)
+        self._plot, self._strip = PlotView("components"), PlotView("line panels", height=220)
         self._matches, self._problem = Text(), Text(kind="warn")
-        self._ages = [
-            pn.widgets.FloatInput(label=f"{which} SSP (Gyr)", step=step, start=0, width=120)
-            for which, step in (("Young", 0.1), ("Old", 1))
-        ]
-        self._z = pn.widgets.TextInput(label="Metallicities (Z☉)", width=140)
-        self._best = pn.widgets.Checkbox(label="Best-matching SSP", value=True, width=150)
-        self._models = pn.widgets.Checkbox(label="All four models", width=130)
+        self._best = Checkbox(label="Best-matching SSP", value=True)
+        self._models = Checkbox(label=f"All {_COUNTS.get(len(MODELS), len(MODELS))} models")
+        self._resample = Checkbox(label="Bootstrap band")
+        self._resampling = self.state.job("Resampling the galaxies")
+        self._bootstrap: Bootstrap | None = None
         self._which = pn.widgets.Select(label="Component", width=140)
-        self._against = pn.widgets.Select(label="Against", width=170)
-        self._residual = pn.widgets.Checkbox(label="Residuals", width=100)
-        for age in self._ages:
-            age.param.watch(self._set_ages, "value")
-        self._z.param.watch(self._set_metallicities, "value")
+        self._against = pn.widgets.Select(label="Against", width=260)
+        self._residual = Checkbox(label="Residuals")
+        # Also while the tab is hidden, so that no stale work goes on.
+        pn.bind(lambda _: self._resampling.cancel(), fit, watch=True)
 
-        ssps = (results.ssp_ages, results.ssp_metallicities)
-        drawn = (fit, results.library, results.matches, *ssps)
-        options = (results.model_fits, self._best.param.value, self._models.param.value)
-        choices = (self._which.param.value, self._against.param.value, self._residual.param.value)
-        self.follow(self._show_settings, *ssps)
-        self.follow(self._show_components, *drawn, *options)
-        self.follow(self._show_lines, *drawn, *choices)
-        jobs = self.state.results.jobs
+        drawn = (self._ssps.param.overlays, self._ssps.job.param.error)
+        options = (self._best, self._models, self._resample)
+        choices = (self._which, self._against, self._residual)
+        self.follow(self._start_bootstrap, fit, self._resample.param.value)
+        self.follow(
+            self._show_components,
+            *drawn,
+            results.param.model_fits,
+            *(box.param.value for box in options),
+        )
+        self.follow(self._show_lines, *drawn, *(widget.param.value for widget in choices))
         return pn.Column(
+            self._ssps.layout,
             controls(
-                tip(self._ages[0], "The age of the SSPs under the first component"),
-                tip(self._ages[1], "The age of the SSPs under the old components"),
-                tip(self._z, "Up to five, separated by commas; empty for none"),
                 tip(self._best, "Draw the SSP that fits each component best"),
-                tip(self._models, "Fit the other three models too, and draw their components"),
-                JobBar(jobs["model_fits"], stoppable=False),
+                tip(self._models, "Fit the other models too, and match their components by shape"),
+                tip(self._resample, "Refit resamples of the galaxies, for a band and a stability"),
+                JobBar(results.jobs["model_fits"], stoppable=False),
+                JobBar(self._resampling),
+                align="center",
             ),
             self._problem,
-            self._frame,
+            self._plot,
             self._matches,
             controls(
                 tip(self._which, "The component in the line panels, which a verdict is about"),
@@ -91,120 +79,101 @@ class ComponentsTab(Tab):
                 tip(self._residual, "Show the component minus the SSP"),
             ),
             ComponentVetting(self.state, self._which.param.value),
-            frame(self._strip.figure),
+            self._strip,
             sizing_mode="stretch_both",
         )
 
-    def _set_ages(self, event: Any) -> None:
-        results = self.state.results
-        if event.new is not None:
-            ages = list(results.ssp_ages)
-            ages[self._ages.index(event.obj)] = float(event.new)
-            results.ssp_ages = tuple(ages)
+    def _start_bootstrap(self) -> None:
+        fit, found = self.state.fitting.fit, self._bootstrap
+        if found is not None and (found.fit is not fit or len(found.draws) < RESAMPLES):
+            self._bootstrap = None
+        self._resampling.cancel()
+        if not self._resample.value or self._bootstrap is not None:
+            return
 
-    def _set_metallicities(self, event: Any) -> None:
-        if event.new != self._listed_metallicities():
-            self.state.results.ssp_metallicities = read_metallicities(event.new)
+        def work(task: Task) -> Bootstrap:
+            for so_far in iter_bootstrap(fit):
+                done = len(so_far.draws)
+                task.report(progress=done / RESAMPLES, message=f"{done} of {RESAMPLES}")
+                if task.stopped:
+                    break
+            return so_far
 
-    def _listed_metallicities(self) -> str:
-        return ", ".join(f"{z / SOLAR_Z:g}" for z in self.state.results.ssp_metallicities)
+        def keep(found: Bootstrap) -> None:
+            self._bootstrap = found
+            self.refresh_later(self._show_components)
 
-    def _show_settings(self) -> None:
-        for widget, age in zip(self._ages, self.state.results.ssp_ages, strict=True):
-            widget.value = age
-        self._z.value = self._listed_metallicities()
-
-    def _component(self, index: int) -> Trace:
-        fit = self.state.fitting.fit
-        flux = np.where(fit.covered, fit.components[index], np.nan)
-        return Trace(f"Component {index + 1}", flux, colours.component(index, fit.k), width=2.2)
-
-    def _age_under(self, index: int) -> float:
-        results, k = self.state.results, self.state.fitting.fit.k
-        young = results.matches is not None and results.matches[index].name == "young"
-        return results.ssp_ages[0 if young or (index == 0 and k > 1) else 1]
-
-    def _ssps(self, index: int) -> tuple[list[Trace], list[str]]:
-        """The chosen SSPs under a component, and why any of them cannot be drawn."""
-        results, sample = self.state.results, self.state.fitting.fit.sample
-        traces, problems = [], []
-        for z, dash in zip(results.ssp_metallicities, SSP_DASHES, strict=False):
-            try:
-                flux = results.library.binned(
-                    self._age_under(index),
-                    z,
-                    sample.wavelength,
-                    sample.widths,
-                    window=sample.window,
-                )
-            except InputError as error:
-                problems.append(str(error))
-            else:
-                traces.append(Trace(f"{z / SOLAR_Z:g} Z☉", flux, colours.DATA, dash))
-        return traces, problems
-
-    def _best_match(self, index: int) -> list[Trace]:
-        matches = self.state.results.matches
-        if matches is None or np.isnan(matches[index].age):
-            return []
-        return [Trace(BEST_MATCH, matches[index].spectrum, colours.BEST_MATCH, width=1.2)]
+        self._resampling.start(work, keep)
 
     def _show_components(self) -> None:
-        fit, results = self.state.fitting.fit, self.state.results
+        fit, results, overlays = self.state.fitting.fit, self.state.results, self._ssps.overlays
         if self._models.value:
             results.need("model_fits")
-        model_fits = (self._models.value and results.model_fits) or {}
-        panels, problems = [], []
-        for index in range(fit.k):
-            others, missing = self._ssps(index)
-            problems += missing
-            caption = f"Component {index + 1}"
-            if others:
-                caption += f", over {self._age_under(index):g} Gyr SSPs"
-            if self._best.value:
-                others += self._best_match(index)
-            component = self._component(index)
-            for model, other in model_fits.items():
-                flux = np.where(other.covered, other.components[index], np.nan)
-                label = MODELS[model].label + ("" if other.converged else " (not converged)")
-                width = 2.2 if model == fit.model else 1.5
-                trace = Trace(label, flux, colours.MODEL[model], width=width)
-                if model == fit.model:
-                    component = trace
-                else:
-                    others.append(trace)
-            panels.append(Panel(caption, component, fit.component_sd[index], others))
+        if self._ssps.job.running:
+            return
+        bootstrap = self._bootstrap if self._resample.value else None
+        others = self._other_models()
+        subject = f"The models at K = {fit.k}" if any(others) else name_fit(fit)
+        libraries = " and ".join(overlay.library.name for overlay in overlays)
+        title = subject + f", over {libraries} SSPs" * bool(overlays)
+        plots = [self._panel(i, others[i], bootstrap, title * (i == 0)) for i in range(fit.k)]
+        self._plot.show(plots)
+        self._plot.layout.min_height = 70 + PANEL_HEIGHT * fit.k
 
-        subject = f"Four models, K = {fit.k}" if model_fits else name_fit(fit)
-        self._plot.show(fit.sample, panels, f"{subject}, over {results.library.name} SSPs")
-        self._frame.min_height = self._plot.figure.min_height = 90 + PANEL_HEIGHT * fit.k
-        self._problem.show("\n".join(dict.fromkeys([*problems, *fit.notes])))
-        described = [match.describe() for match in results.matches or ()]
-        self._matches.show(
-            "\n".join(f"Component {i + 1} is {words}." for i, words in enumerate(described))
-            or results.jobs["matches"].error
+        problems = [self._ssps.job.error, *(note for each in overlays for note in each.notes())]
+        self._problem.show("\n".join(filter(None, [*problems, *fit.notes])))
+        words = [
+            f"Component {index + 1} is {overlay.matches[index].describe()}."
+            for index in range(fit.k)
+            for overlay in overlays
+        ]
+        self._matches.show("\n".join([*words, *([bootstrap.summary()] if bootstrap else [])]))
+
+    def _panel(
+        self, index: int, others: list[Line], bootstrap: Bootstrap | None, title: str
+    ) -> Plot:
+        fit, overlays = self.state.fitting.fit, self._ssps.overlays
+        under: list[Mark] = []
+        about = [overlay.matches[index].name for overlay in overlays[:1]]
+        if bootstrap is not None:
+            under.append(bootstrap_band(fit, index, bootstrap.low, bootstrap.high))
+            about.append(f"stability {bootstrap.stability[index]:.0%}")
+        for overlay in overlays:
+            under += overlay.chosen(fit.sample, index)
+            under += overlay.best(fit.sample, index) if self._best.value else []
+        style: dict[str, Any] = {}
+        if self._models.value and self.state.results.model_fits:
+            style = {"color": colours.model(fit.model), "label": MODELS[fit.model].label}
+        return component_plot(
+            fit, index, [*under, *others], name=", ".join(about), title=title, **style
         )
+
+    def _other_models(self) -> list[list[Line]]:
+        """For each component, the one of each other model that has most nearly its shape."""
+        fit, fits = self.state.fitting.fit, self.state.results.model_fits
+        lines: list[list[Line]] = [[] for _ in range(fit.k)]
+        for model, other in fits.items() if fits and self._models.value else ():
+            for own, theirs, r in pair_components(fit, other) if model != fit.model else ():
+                flux = np.where(other.covered, other.components[theirs], np.nan)
+                remarks = [f"its no. {theirs + 1}"] * (theirs != own) + [f"r = {r:.2f}"]
+                remarks += ["not converged"] * (not other.converged)
+                label = f"{MODELS[model].label} ({', '.join(remarks)})"
+                style: dict[str, Any] = {"color": colours.model(model), "label": label}
+                lines[own].append(spectrum(fit.sample, flux, width=1.1, **style))
+        return lines
 
     def _show_lines(self) -> None:
-        fit, library = self.state.fitting.fit, self.state.results.library
+        fit = self.state.fitting.fit
         offer(self._which, {f"Component {index + 1}": index for index in range(fit.k)})
+        if self._ssps.job.running:
+            return
         index = self._which.value
-        choices = {trace.label: trace for trace in self._best_match(index) + self._ssps(index)[0]}
-        offer(self._against, {label: label for label in (BEST_MATCH, *choices)})
-        ssp = choices.get(self._against.value)
-        if ssp is None:
-            ssp = Trace("No SSP", np.full(len(fit.covered), np.nan), colours.DATA)
-        elif ssp.label == BEST_MATCH:
-            match = self.state.results.matches[index]
-            label = f"{library.name}, {match.age:.2g} Gyr, {match.metallicity / SOLAR_Z:.2g} Z☉"
-            ssp = Trace(label + (f", A_V {match.av:g}" if match.av else ""), ssp.flux, ssp.colour)
-        else:
-            label = f"{library.name}, {self._age_under(index):g} Gyr, {ssp.label}"
-            ssp = Trace(label, ssp.flux, ssp.colour)
-        self._strip.show(
-            fit.sample,
-            self._component(index),
-            fit.component_sd[index],
-            ssp,
-            residual=self._residual.value,
-        )
+        ssps = [
+            line
+            for overlay in self._ssps.overlays
+            for line in (*overlay.best(fit.sample, index), *overlay.chosen(fit.sample, index))
+        ]
+        # By place, so that a choice such as "the best match" holds for another component.
+        offer(self._against, {line.label: place for place, line in enumerate(ssps)})
+        ssp = ssps[self._against.value] if ssps else None
+        self._strip.show(line_strip(fit, index, ssp, residual=self._residual.value), keep_zoom="x")

@@ -1,27 +1,34 @@
 """The Correlations tab: what the weights have to do with ages, masses and catalogue values."""
 
-from typing import Any
-
 import numpy as np
 import panel as pn
 
-from starmix.arrays import Array
 from starmix.inference.models import MODELS
 from starmix.libraries.library import YOUNG_AGE
 from starmix.libraries.quantities import Quantity
+from starmix.plots import colours
 from starmix.results.correlations import Correlation, spearman
 from starmix.results.variables import PAPER_BARS, Variable, has_young_stars, variables
-from starmix_explorer.plots.correlations import OLDER, SINGLE, YOUNG, SpearmanPlot, WeightPlot
-from starmix_explorer.plots.figures import frame
+from starmix.vetting.runs import pair_components
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.correlations import Kind, place, spearman_chart, weight_chart
 from starmix_explorer.state.jobs import Task
-from starmix_explorer.views.linking import link_points
+from starmix_explorer.views.linking import linked_chart
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import JobBar, Text, button, controls, offer, tie, tip
+from starmix_explorer.widgets import Checkbox, JobBar, Text, button, controls, offer, tip
 
 SMALL_SAMPLE = 1000  # galaxies; for no more, the slow fits start without being asked
 SLOW = ("populations", "model_fits")
-PREFERRED = ("true_age_young", "age_light", "dn4000")
+PREFERRED = ("stellar_age", "true_age_young", "age_light", "dn4000")
+MEASURED_BARS = ("stellar_age", "young_light", "stellar_metallicity", "stellar_av", "sigma_star")
+ORIGINS = {"fitted": " (two SSPs)", "catalogue": " (catalogue)"}
 SHORT_LABELS = {
+    "stellar_age": "stellar age",
+    "young_light": "young light",
+    "stellar_metallicity": "[M/H]",
+    "stellar_av": "stellar A_V",
+    "sigma_star": "dispersion",
+    "burst_age": "burst age",
     "age_old": "older age",
     "age_young": "younger age",
     "z_old": "older Z",
@@ -36,7 +43,7 @@ SHORT_LABELS = {
     "oii_ew": "[OII]",
 }
 # Of one population of the pair, so arbitrary where the second is not needed.
-PAIRED = frozenset(SHORT_LABELS) - {"age_light", "av", "halpha_ew", "oii_ew"}
+PAIRED = frozenset({*PAPER_BARS, "mass_young", "light_young"} - {"age_light"})
 
 
 class CorrelationsTab(Tab):
@@ -45,6 +52,7 @@ class CorrelationsTab(Tab):
         "A weight that traces young stars falls with age: bars beyond the dashed lines are strong "
         "correlations. Click a point to select its galaxy, or lasso some to filter the table."
     )
+    needs = ("table",)
     fills_height = True
 
     def build(self) -> pn.Column:
@@ -56,43 +64,39 @@ class CorrelationsTab(Tab):
         self._absent = ""
         self._weight = pn.widgets.Select(label="Weight", width=80)
         self._against = pn.widgets.Select(label="Against", width=340)
-        self._log = pn.widgets.Checkbox(label="Log axis", width=80)
-        dust = pn.widgets.Checkbox(label="Fit dust", width=80)
+        self._log = Checkbox(label="Log axis")
+        dust = Checkbox.from_param(results.param.dust, label="Two SSPs with dust")
         self._start = button(
-            "Fit ages and models",
+            "Fit two SSPs and the other models",
             lambda: results.need(*SLOW),
-            "Fit two SSPs to every galaxy, and the other three models to the sample",
+            "Fit two SSPs to every galaxy, and the other models to the sample",
         )
         self._summary = Text()
-        self._scatter, self._bars = WeightPlot(), SpearmanPlot()
+        self._scatter = linked_chart(self, "correlation", styles={"flex": "5 1 0"})
+        self._bars = ChartView("Spearman bars", styles={"flex": "4 1 0"})
         self._ranking = self.state.job("Ranking")
-        self._against.param.watch(self._pick, "value")
+        pn.bind(self._pick, self._against, watch=True)
 
         running = [results.jobs[name].param.running for name in SLOW]
         options = (results.param.library, results.param.dust, results.param.broadening)
-        shown = (fitting.fit, results.param.populations, self._weight.param.value)
+        known = (results.param.columns, results.param.populations)
+        shown = (*known, self._weight.param.value)
         self.follow(self._start_unasked, fitting.fit, *options)
         self.follow(self._show_start, *running, *(results.param[name] for name in SLOW))
-        self.follow(self._offer, fitting.fit, results.param.populations)
+        self.follow(self._offer, *known)
         self.follow(self._show_scatter, *shown, self._against.param.value, self._log.param.value)
         self.follow(self._rank, *shown, self._against.param.value, results.param.model_fits)
-        link_points(self, self._scatter.figure, self._scatter.source)
         return pn.Column(
             controls(
                 tip(self._weight, "Which component's weight to plot; a1 is the youngest"),
-                tip(self._against, "A fitted, true, measured or catalogue quantity"),
+                tip(self._against, "A measured, fitted, true or catalogue quantity"),
                 tip(self._log, "Space the horizontal axis logarithmically"),
-                tip(tie(dust, results.param.dust), "Let the two-population fit redden the SSPs"),
+                tip(dust, "Let the two-population fit redden the SSPs"),
                 self._start,
             ),
             *(JobBar(results.jobs[name]) for name in SLOW),
             self._summary,
-            pn.Row(
-                frame(self._scatter.figure, styles={"flex": "5 1 0"}),
-                frame(self._bars.figure, styles={"flex": "4 1 0"}),
-                sizing_mode="stretch_both",
-                min_height=400,
-            ),
+            pn.Row(self._scatter, self._bars, sizing_mode="stretch_both", min_height=380),
             sizing_mode="stretch_both",
         )
 
@@ -106,17 +110,18 @@ class CorrelationsTab(Tab):
             getattr(results, name) is None and not results.jobs[name].running for name in SLOW
         )
 
-    def _pick(self, event: Any) -> None:
+    def _pick(self, key: str) -> None:
         if not self._offering:
-            self._picked = event.new
-        if variable := self._variables.get(event.new):
+            self._picked = key
+        if variable := self._variables.get(key):
             self._log.value = variable.quantity.log
 
     def _offer(self) -> None:
         fit = self.state.fitting.fit
-        self._variables = variables(fit.sample, self.state.results.populations)
+        results = self.state.results
+        self._variables = variables(fit.sample, results.populations)
         options = {
-            variable.quantity.label + (" (catalogue)" * (variable.origin == "catalogue")): key
+            variable.quantity.label + ORIGINS.get(variable.origin, ""): key
             for key, variable in self._variables.items()
         }
         wanted = [key for key in (self._picked, *PREFERRED) if key in self._variables]
@@ -136,28 +141,45 @@ class CorrelationsTab(Tab):
         k = self._weight.value
         values, error = fit.fractions[:, k], fit.fraction_sd[:, k]
         up = Variable(Quantity(f"a{k + 1}"), "weight", values, values - error, values + error)
+        placed = place(across, up, self._log.value)
+        title = MODELS[fit.model].label + self._credit(across)
         kinds = self._kinds(across)
-        absent = self._scatter.show(fit.sample.names, across, up, kinds, self._log.value)
-        self._scatter.figure.title.text = MODELS[fit.model].label + self._credit(across)
+        self._scatter.show(weight_chart(fit.sample.names, across, up, placed, kinds, title))
+        absent, beyond = (~placed.drawn).sum(), placed.beyond.sum()
         self._absent = f" Not drawn, for lack of a value on this axis: {absent:,}." * bool(absent)
+        self._absent += f" Far beyond the axes, and drawn at their edge: {beyond:,}." * bool(beyond)
         self._show_summary()
 
-    def _kinds(self, across: Variable) -> Array | None:
-        populations, truth = self.state.results.populations, self._variables.get("true_age_young")
+    def _kinds(self, across: Variable) -> list[Kind]:
+        """By class; but against two SSPs, open symbols have young stars, as in the paper."""
+        results, truth = self.state.results, self._variables.get("true_age_young")
+        single = np.zeros(len(across.values), bool)
         if across.origin == "true" and truth is not None:
-            return np.where(truth.values < YOUNG_AGE, YOUNG, OLDER)
-        if populations is None:
-            return None
-        single = ~populations.columns()["second_needed"] & (self._against.value in PAIRED)
-        return np.where(has_young_stars(populations), YOUNG, np.where(single, SINGLE, OLDER))
+            young = truth.values < YOUNG_AGE
+        elif across.origin == "fitted":
+            young = has_young_stars(results.populations)
+            single = ~results.populations.columns()["second_needed"] & ~young
+            single &= self._against.value in PAIRED
+        else:
+            classes = results.columns.get("class", np.full(len(single), "unclassified"))
+            return [
+                Kind(name, classes == name, colour, colours.CLASS_MARKERS[name])
+                for name, colour in colours.CLASS.items()
+            ]
+        return [
+            Kind("has stars under 1 Gyr", young, colours.YOUNG, filled=False),
+            Kind("older", ~young & ~single, colours.OLD),
+            Kind("one population would do", single, colours.MUTED),
+        ]
 
     def _credit(self, across: Variable) -> str:
-        """Where the ages on the plots come from."""
+        """Where the values on the plots come from."""
         results = self.state.results
-        if across.origin == "true":
-            return "; true populations"
-        fitted = f"; fits of two {results.library.name} SSPs{' and dust' * results.dust}"
-        return "" if results.populations is None else fitted
+        return {
+            "true": "; true populations",
+            "measured": "; each galaxy at its own resolution",
+            "fitted": f"; fits of two {results.library.name} SSPs{' and dust' * results.dust}",
+        }.get(across.origin, "")
 
     def _rank(self) -> None:
         fit, results, key = self.state.fitting.fit, self.state.results, self._against.value
@@ -165,26 +187,31 @@ class CorrelationsTab(Tab):
         chosen = self._variables.get(key)
         if chosen is None:
             self._ranking.cancel()
-            self._bars.show({}, "the weight")
+            self._bars.clear()
             return
-        prefix = "true_" * (chosen.origin == "true")
-        keys = [k for k in (*(prefix + bar for bar in PAPER_BARS), key) if k in self._variables]
+        beside = {"fitted": PAPER_BARS, "true": [f"true_{bar}" for bar in PAPER_BARS]}
+        keys = [k for k in (*beside.get(chosen.origin, MEASURED_BARS), key) if k in self._variables]
         columns = {self._short(k): self._variables[k].values for k in keys}
         k, label = self._weight.value, self._short(key)
         fits = results.model_fits or {fit.model: fit}
 
         def work(task: Task) -> dict[str, dict[str, Correlation]]:
+            # Another model's weight is that of its component of the same shape.
+            weights = {
+                model: each.fractions[:, pair.second]
+                for model, each in fits.items()
+                for pair in pair_components(fit, each)
+                if pair.first == k
+            } | {fit.model: fit.fractions[:, k]}
             return {
-                name: {
-                    model: spearman(each.fractions[:, k], column) for model, each in fits.items()
-                }
+                name: {model: spearman(weight, column) for model, weight in weights.items()}
                 for name, column in columns.items()
                 if not task.stopped
             }
 
         def done(bars: dict[str, dict[str, Correlation]]) -> None:
-            self._bars.show(bars, f"a{k + 1}")
-            self._bars.figure.title.text = f"K = {fit.k}{self._credit(chosen)}"
+            title = f"K = {fit.k}{self._credit(chosen)}"
+            self._bars.show(spearman_chart(bars, f"a{k + 1}", title))
             self._correlation = bars.get(label, {}).get(fit.model)
             self._show_summary()
 
@@ -208,4 +235,4 @@ class CorrelationsTab(Tab):
         variable = self._variables[key]
         if variable.origin == "catalogue":
             return variable.quantity.label[:18] + " "  # never the same as one of ours
-        return SHORT_LABELS.get(key.removeprefix("true_"), variable.quantity.label)
+        return SHORT_LABELS.get(key.removeprefix("true_"), variable.quantity.label[:24])

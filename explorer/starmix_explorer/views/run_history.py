@@ -5,13 +5,18 @@ from typing import Any
 
 import panel as pn
 
+from starmix.plots.galaxy import two_fits_plot
+from starmix.results.fit import Fit
 from starmix.vetting.runs import Run, RunComparison, compare_runs, describe_fit
 from starmix.vetting.verdicts import one_line
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.runs import HEIGHT, PairedComponents, PairedWeights
-from starmix_explorer.views.linking import link_points
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.runs import paired_components_chart, paired_weights_chart
+from starmix_explorer.plots.view import PlotView
+from starmix_explorer.views.linking import linked_chart
 from starmix_explorer.views.tab import Tab
-from starmix_explorer.widgets import Grid, JobBar, Text, button, controls, offer, tip
+from starmix_explorer.widgets import Checkbox, Grid, JobBar, Text, button, controls, offer, tip
+
+HEIGHT = 330
 
 
 class RunHistory:
@@ -23,26 +28,29 @@ class RunHistory:
         self._job = state.job("Comparing the runs")
         self._grid = Grid(self._choose, empty="No runs yet. Press Fit.", height=135)
         self._name = pn.widgets.TextInput(label="Name of the highlighted run", width=220)
-        self._pinned = pn.widgets.Checkbox(label="Pinned", width=70)
+        self._pinned = Checkbox(label="Pinned")
         self._sides = [pn.widgets.Select(label=f"Run {key}", min_width=140) for key in "AB"]
         self._summary = Text(kind="info")
-        self._components, self._weights = PairedComponents(), PairedWeights()
+        self._components = ChartView("matched components", height=HEIGHT)
+        self._weights = linked_chart(tab, "a1 against a1", height=HEIGHT)
+        self._galaxy, self._about = PlotView("two runs", height=HEIGHT), Text(kind="muted")
+        self._shown: tuple[Fit, Fit, RunComparison] | None = None
         self._changed = Grid(
             lambda name: setattr(state.selection, "galaxy", name),
             empty="No galaxy changes class.",
             height=HEIGHT,
             width=290,
         )
-        self._details = pn.Row(
-            frame(self._components.figure), frame(self._weights.figure), self._changed
+        self._details = pn.Column(
+            pn.Row(self._components, self._weights, self._changed), self._about, self._galaxy
         )
-        self._name.param.watch(lambda event: self._edit(name=one_line(event.new)), "value")
-        self._pinned.param.watch(lambda event: self._edit(pinned=event.new), "value")
+        pn.bind(lambda name: self._edit(name=one_line(name)), self._name, watch=True)
+        pn.bind(lambda pinned: self._edit(pinned=pinned), self._pinned, watch=True)
         runs = state.history.param.runs
         tab.follow(self._show_runs, runs, state.fitting.param.fit)
         sides = [side.param.value for side in self._sides]
         tab.follow(self._compare, runs, state.results.param.library, *sides)
-        link_points(tab, self._weights.figure, self._weights.source)
+        tab.follow(self._show_galaxy, state.selection.param.galaxy)
         self._layout = pn.Column(
             self._grid,
             controls(
@@ -113,6 +121,7 @@ class RunHistory:
             return
         self._compared = (*keys, library)
         self._job.cancel()
+        self._shown = None
         if keys[0] == keys[1] or not set(keys) <= set(runs):
             self._details.visible = False
             self._summary.show(
@@ -126,8 +135,10 @@ class RunHistory:
         def done(comparison: RunComparison) -> None:
             changed = comparison.galaxies[comparison.galaxies["changed"]]
             self._summary.show(comparison.summary)
-            self._components.show(a, b, comparison)
-            self._weights.show(comparison)
+            self._shown = (a, b, comparison)
+            self._components.show(paired_components_chart(a, b, comparison), keep_zoom="x")
+            self._weights.show(paired_weights_chart(comparison), keep_zoom="")
+            self._show_galaxy()
             self._changed.show(
                 {"galaxy": changed["name"], "in A": changed["class_a"], "in B": changed["class_b"]}
             )
@@ -136,3 +147,16 @@ class RunHistory:
         self._summary.show("")
         self._details.visible = False
         self._job.start(lambda task: compare_runs(a, b, library=library), done)
+
+    def _show_galaxy(self) -> None:
+        if self._shown is None:
+            return
+        a, b, comparison = self._shown
+        name, table = self._state.selection.galaxy, comparison.galaxies
+        found = table[table["name"] == name]
+        self._changed.highlight(name)
+        self._galaxy.layout.visible = bool(len(found))
+        advice = "Click a point or a row to see a galaxy under both runs."
+        self._about.show(advice if len(found) else f"{name} is not in both runs. {advice}")
+        for row_a, row_b in found[:1].iterrows("row_a", "row_b"):
+            self._galaxy.show(two_fits_plot(a, row_a, b, row_b))

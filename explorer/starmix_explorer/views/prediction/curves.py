@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import panel as pn
 
 from starmix.experiments.curves import REPEATS, STRETCH, Curves, iter_prediction_curves
-from starmix.experiments.scenarios import SCENARIOS
+from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.steps import Step
 from starmix.inference.models import MODELS
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.prediction import K_STYLES, CurvePlot
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.prediction import K_STYLES, error_curves_chart
 from starmix_explorer.views.prediction.experiment import Experiment
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, button, controls, tip
@@ -31,12 +31,12 @@ class CurvesView(Experiment):
         )
         inputs = (tab.state.fitting.param.fit, self._gaps.param.value, self._repeats.param.value)
         super().__init__(tab, "Predicting", *inputs)
-        self._plots = [CurvePlot(scenario) for scenario in SCENARIOS]
+        self._plots = [ChartView(SCENARIO_LABELS[scenario].lower()) for scenario in SCENARIOS]
         self._bands = [Text(height=38) for _ in SCENARIOS]
         self._words = Text(kind="muted", min_height=54)
         tab.follow(self._show, self.param.result, method.param.value, self.job.param.running)
         columns = (
-            pn.Column(frame(plot.figure), bands, sizing_mode="stretch_both")
+            pn.Column(plot, bands, sizing_mode="stretch_both")
             for plot, bands in zip(self._plots, self._bands, strict=True)
         )
         self.layout = pn.Column(
@@ -67,7 +67,7 @@ class CurvesView(Experiment):
     def _show(self) -> None:
         curves, method = self.result, self._method.value
         for scenario, plot, bands in zip(SCENARIOS, self._plots, self._bands, strict=True):
-            plot.show(curves, method)
+            plot.show(error_curves_chart(curves, scenario, method))
             facts = {}
             for k in K_STYLES:
                 found = curves and curves.score(scenario, k, method)

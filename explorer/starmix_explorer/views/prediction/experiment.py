@@ -1,6 +1,8 @@
 """What the tab's experiments share: a job, and a result that goes when its inputs change."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import param
@@ -11,6 +13,20 @@ from starmix_explorer.state.jobs import Task
 from starmix_explorer.views.tab import Tab
 
 SMALL_SAMPLE = 50_000  # pixels; an experiment on no more starts without being asked
+REDRAW_SECONDS = 0.4  # a chart takes a tenth of a second to redraw, on the page's own thread
+
+
+def follow_steps(task: Task, steps: Iterable[Step[Any]]) -> None:
+    """Report every step's progress, but its result only now and then, and at the end."""
+    due, result = 0.0, None
+    for step in steps:
+        result = step.result
+        if shown := time.monotonic() >= due and result is not None:
+            due = time.monotonic() + REDRAW_SECONDS
+        task.report(result if shown else None, step.progress, step.message)
+        if task.stopped:
+            break
+    task.report(result)
 
 
 class Experiment(param.Parameterized):
@@ -41,12 +57,7 @@ class Experiment(param.Parameterized):
         if steps is None:
             return
 
-        def work(task: Task) -> None:
-            for step in steps:
-                task.report(step.result, step.progress, step.message)
-                if task.stopped:
-                    return
-
+        work = partial(follow_steps, steps=steps)
         self.job.start(work, step=lambda results: setattr(self, "result", results[-1]))
 
     def _forget(self, *_: Any) -> None:

@@ -6,8 +6,8 @@ import panel as pn
 
 from starmix.experiments.imputation import Imputations, iter_imputations
 from starmix.experiments.steps import Step
-from starmix_explorer.plots.figures import frame, on_point_click
-from starmix_explorer.plots.prediction import MOST_POINTS, ImputationPlot
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.prediction import MOST_POINTS, imputations_chart
 from starmix_explorer.views.prediction.experiment import Experiment
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, button, controls, tip
@@ -30,9 +30,8 @@ class GapsView(Experiment):
         )
         inputs = (results.library, results.dust, results.broadening, self._gaps.param.value)
         super().__init__(tab, "Filling the gaps", tab.state.fitting.param.fit, *inputs)
-        self._plot = ImputationPlot()
+        self._plot = ChartView("imputed values", on_click=self._select)
         self._facts, self._notes, self._words = Text(), Text(kind="info"), Text(kind="muted")
-        on_point_click(self._plot.figure, self._plot.source, self._select)
         tab.follow(self._show, self.param.result, method.param.value, self.job.param.running)
         tab.follow(self._mark, self.state.selection.param.galaxy)
         self.layout = pn.Column(
@@ -42,7 +41,7 @@ class GapsView(Experiment):
                 JobBar(self.job),
             ),
             pn.Row(
-                frame(self._plot.figure),
+                self._plot,
                 pn.Column(
                     self._facts, self._notes, self._words, width=330, sizing_mode="stretch_height"
                 ),
@@ -62,21 +61,21 @@ class GapsView(Experiment):
             broadening=results.broadening,
         )
 
-    def _select(self, row: int) -> None:
-        self.state.selection.galaxy = self._plot.source.data["name"][row]
+    def _select(self, name: str) -> None:
+        self.state.selection.galaxy = str(name)
 
     def _mark(self) -> None:
-        self._plot.mark(self.state.selection.galaxy)
+        self._plot.ring(self.state.selection.galaxy)
 
     def _show(self) -> None:
         result, method = self.result, self._method.value
-        self._plot.show(result, method)
-        self._mark()
         self._words.show(EXPLANATION)
         if result is None:
+            self._plot.clear()
             self._facts.show_facts(dict.fromkeys(("Pixels", "Correlation", "SNR"), "–"))
             self._notes.show("" if self.job.running else "Press Fill the gaps.")
             return
+        self._plot.show(imputations_chart(result, method))
         found, notes = result.agreement(method), list(result.notes)
         facts = {
             "Pixels": f"{len(result.names):,}",

@@ -8,8 +8,8 @@ import panel as pn
 from starmix.experiments.hiding import HiddenStretch, iter_hide_stretch, middle_stretch
 from starmix.experiments.scoring import noise_note
 from starmix.experiments.steps import Step
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.prediction import StretchPlot
+from starmix_explorer.plots.prediction import stretch_plot
+from starmix_explorer.plots.view import PlotView
 from starmix_explorer.views.prediction.experiment import Experiment
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
@@ -30,9 +30,9 @@ class StretchView(Experiment):
         tab.follow(self._place_stretch, fit)
         limits = (self._low.param.value, self._high.param.value)
         super().__init__(tab, "Predicting", fit, selection.param.galaxy, *limits)
-        self._plot = StretchPlot(self._dragged)
+        self._plot = PlotView("hidden stretch", titles=False, on_drag=self._dragged)
         self._facts, self._words = Text(height=38, width=430), Text(kind="muted", min_height=36)
-        self._galaxy.param.watch(lambda event: self._choose(event.new), "value")
+        pn.bind(self._choose, self._galaxy, watch=True)
 
         tab.follow(self._list_galaxies, selection.param.galaxy, selection.param.order)
         shown = (fit, selection.param.galaxy, self.param.result, method.param.value)
@@ -48,7 +48,7 @@ class StretchView(Experiment):
             ),
             # Side by side, so that the plot stays still while the job runs.
             pn.Row(self._facts, JobBar(self.job)),
-            frame(self._plot.figure),
+            self._plot,
             self._words,
             sizing_mode="stretch_both",
             margin=0,
@@ -103,7 +103,7 @@ class StretchView(Experiment):
             words = ["Choose a galaxy of this fit."]
         else:
             spectrum = self.fit.sample.select([row])
-            self._plot.show(spectrum, self._stretch(), result, self._method.value)
+            self._plot.show(stretch_plot(spectrum, self._stretch(), result, self._method.value))
         if result is not None:
             found = result.score(self._method.value)
             values = [f"{found.pixels:,}", f"{found.error:.2%}", f"{found.baseline:.2%}"]
