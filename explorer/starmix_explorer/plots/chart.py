@@ -59,15 +59,15 @@ class ChartView(pn.viewable.Viewer):
         super().__init__(name=name)
         sizing = "stretch_width" if height else "stretch_both"
         layout = {"height": height, "sizing_mode": sizing, "margin": (4, 6)} | layout
-        self.layout = pn.pane.Bokeh(**layout)
+        self.layout = pn.Column(**layout)
         self.overlay = hv.Overlay([])
-        self._height, self._on_click, self._on_lasso = height, on_click, on_lasso
+        self._on_click, self._on_lasso = on_click, on_lasso
         self._structure: Any = None
         self._renderers: list[Any] = []
         self._ringed: Any = None
         self._subset: Collection[Any] = ()
 
-    def __panel__(self) -> pn.pane.Bokeh:
+    def __panel__(self) -> pn.Column:
         return self.layout
 
     def show(self, overlay: hv.Overlay, *, keep_zoom: str = "xy") -> None:
@@ -76,11 +76,11 @@ class ChartView(pn.viewable.Viewer):
         structure = [options["logx"], options["logy"], *map(_structure, overlay)]
         # The page draws the axes' words and the legend itself, as on its other plots.
         bare = overlay.opts(backend="bokeh", clone=True, **_BARE)
-        if structure == self._structure:
-            self._pipe.send(bare)
-        else:
+        if rebuilt := structure != self._structure:
             self._structure = structure
             self._build(bare)
+        else:
+            self._pipe.send(bare)
         figure = self.figure
         figure.title.text = figures.plain(options["title"].format())
         self._axes.show(*(_axis(key, options) for key in "xy"), keep_zoom)
@@ -91,7 +91,8 @@ class ChartView(pn.viewable.Viewer):
         figures.add_legend(figure, list(legend.items()))
         self.ring(self._ringed)
         self.highlight(self._subset)
-        self.layout.object = figure
+        if rebuilt:  # only now, so that the browser draws the figure once
+            self.layout.objects = [figures.frame(figure, margin=0)]
 
     def clear(self) -> None:
         """Leave the axes, with nothing on them."""
@@ -142,7 +143,7 @@ class ChartView(pn.viewable.Viewer):
         self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
         figure.update(name=self.name, x_range=models.Range1d(1, 10), y_range=models.Range1d(1, 10))
-        figures.dress(figure, height=self._height, select="points" if self._on_lasso else None)
+        figures.dress(figure, height=None, select="points" if self._on_lasso else None)
         self._axes = figures.Axes(figure)
         for element, renderer in self._drawn():
             renderer.data_source.name = f"{self.name}: {element.group} {element.label}".strip()
