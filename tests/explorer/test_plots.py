@@ -1,117 +1,183 @@
-from dataclasses import replace
+"""The two views, without a browser, and the pure functions that they show."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import holoviews as hv
 import numpy as np
 import pytest
 from bokeh import models
-from hypothesis import given
-from hypothesis import strategies as st
+from bokeh.io import curdoc
 
 import starmix
-from starmix_explorer.plots import colours, figures
-from starmix_explorer.plots.components import ComponentsPlot, Panel, Trace
-from starmix_explorer.plots.diagrams import DIAGRAMS, DiagramPlot
-from starmix_explorer.plots.galaxy import GalaxyPlot
-from starmix_explorer.plots.line_strip import LineStrip
-from starmix_explorer.plots.spectra import Band
-from starmix_explorer.shell.tuning import tune_libraries
+from starmix.libraries.quantities import Quantity
+from starmix.plots.climb import height
+from starmix.plots.description import Axis, Band, Image, Line, Plot, Points, Rule, Stripe, Text
+from starmix.results.variables import Variable
+from starmix_explorer.plots import figures
+from starmix_explorer.plots.chart import ChartView, chart
+from starmix_explorer.plots.compare import bounds_chart
+from starmix_explorer.plots.correlations import Kind, place, weight_chart
+from starmix_explorer.plots.view import PlotView
+from tests.drawn import draw
+
+X = np.arange(1.0, 6)
+AWKWARD = "$a^$ {b} $$"
 
 
 def data_of(figure, name):
     return figure.select_one({"type": models.ColumnDataSource, "name": name}).data
 
 
-def test_a_band_is_split_at_gaps_and_at_holes_in_the_grid():
-    band = Band(figures.new_figure("test", "", ""), colours.DATA)
-    low = np.array([1, 1, np.nan, 1, 1, 1])
-    band.show(np.array([10.0, 20, 30, 40, 70, 80]), np.full(6, 10.0), low, low + 1)
-    assert [(x.min(), x.max()) for x in band.source.data["xs"]] == [(5, 25), (35, 45), (65, 85)]
+def exported_texts(view):
+    svg = ElementTree.fromstring(view.draw((6, 4)).content("svg"))
+    return {"".join(text.itertext()) for text in svg.findall(".//{*}text")}
 
 
 def test_a_zoom_survives_new_data_unless_it_would_show_nothing():
     axis = models.Range1d(0, 1)
-    figures.fit_range(axis, [0, 10])
-    figures.fit_range(axis, [0, np.nan, 20])
+    figures.set_home(axis, 0, 10)
+    figures.set_home(axis, 0, 20)
     assert (axis.start, axis.end) == (0, 20)
     axis.update(start=2, end=3)
-    figures.fit_range(axis, [0, 30])
+    figures.set_home(axis, 0, 30)
     assert (axis.start, axis.end, axis.reset_end) == (2, 3, 30)
-    figures.fit_range(axis, [100, 130])
+    figures.set_home(axis, 100, 130)
     assert (axis.start, axis.end) == (100, 130)
 
 
-@given(st.floats(-1e4, 1e4), st.floats(1e-2, 1e4))
-def test_round_ticks_are_few_and_inside(low, span):
-    ticks = figures.round_ticks(low, low + span)
-    assert 1 <= len(ticks) <= 6
-    assert all(low - span / 100 <= tick <= low + 1.01 * span for tick in ticks)
+def described(level, rules=1):
+    marks = [
+        Image(np.eye(2), (1, 2, 1, 2)),
+        Stripe(1, 2),
+        *(Rule(at, text="Hδ") for at in X[:rules]),
+        Band(X, X, X + level, color="red", label="Data"),
+        Line(X, X * level, color="red", label="Data"),
+        Points(X, X, color="blue", label="Model"),
+        Text(3, 3, AWKWARD),
+    ]
+    return Plot(marks, Axis("λ", (0, 6)), Axis("flux"), AWKWARD, caption="corner")
 
 
-def test_each_panels_ticks_give_its_components_values():
-    sample = starmix.example("early-types")
-    ramps = [np.linspace(*ends, len(sample.wavelength)) for ends in ((0.2, 1.4), (-30, 50))]
-    plot = ComponentsPlot()
-    plot.show(sample, [Panel("", Trace("c", ramp, "red"), 0 * ramp, []) for ramp in ramps], "")
-    labels = plot.figure.yaxis[0].major_label_overrides
-    for floor, ramp, drawn in zip(
-        (1, 0), ramps, data_of(plot.figure, "components")["ys"], strict=True
-    ):
-        ticks = {at: float(text) for at, text in labels.items() if floor < at < floor + 1}
-        read_off = np.polyval(np.polyfit(list(ticks), list(ticks.values()), 1), drawn)
-        np.testing.assert_allclose(read_off[np.isfinite(drawn)], ramp, atol=1e-3)
+def test_a_view_takes_new_numbers_without_new_models_and_keeps_the_zoom():
+    view = PlotView("test")
+    view.show([described(1), replace(described(1), height=0.3)])
+    top, bottom = view.figures
+    before = top.references()
+    bottom.x_range.update(start=2, end=4)
+    view.show([described(3, rules=4), replace(described(1), height=0.3)])
+    assert view.figures[0].references() == before
+    np.testing.assert_array_equal(data_of(top, "test: Line Data")["ys"], [3 * X])
+    assert (top.x_range.start, top.x_range.end) == (2, 4)
+    assert top.y_range.end > 15
+    view.clear()
+    assert not any(len(column) for r in top.renderers for column in r.data_source.data.values())
 
 
-def test_line_panels_compare_shapes_whatever_the_scale():
-    sample = starmix.example("synthetic")
-    flux = np.abs(sample.flux[0]) + 1
-    strip = LineStrip()
-    strip.show(
-        sample, Trace("c", flux, "red"), 0 * flux, Trace("s", 7 * flux, "blue"), residual=True
-    )
-    assert np.nanmax(np.abs(data_of(strip.figure, "line panels")["ys"][1])) < 1e-12
-    assert len(strip.figure.xaxis[0].major_label_overrides) == 9
+def test_a_value_between_two_gaps_is_still_drawn():
+    view = PlotView("test")
+    view.show(Plot([Line(X, [1, 1, np.nan, 7, np.nan])]))
+    drawn = data_of(view.figures[0], "test: Line")["ys"][0]
+    np.testing.assert_array_equal(drawn, [1, 1, np.nan, 7, 7, np.nan])
 
 
-@pytest.mark.parametrize("unit", [1.0, 1e-17])
-def test_a_galaxy_is_drawn_with_the_engines_numbers(unit):
-    sample = starmix.example("early-types")
-    flux = sample.flux.copy()
-    flux[3, 40:50] = np.nan
-    flux[3, 60] += 5
-    fit = starmix.fit(replace(sample, flux=flux * unit), robust=True)
-    plot, prediction = GalaxyPlot(), fit.predict()
-    plot.show(fit, 3, prediction=prediction)
-    data = data_of(plot.figure, "galaxy")
-    bins = np.isin(data["x"], sample.wavelength)
-    drawn = {key: column[bins] * fit.levels[3] / unit for key, column in data.items()}
-    np.testing.assert_allclose(drawn["flux"], flux[3])
-    np.testing.assert_allclose(drawn["reconstruction"], fit.weights[3] @ fit.components / unit)
-    np.testing.assert_allclose(drawn["imputed"][40:50], prediction.mean[3, 40:50] / unit)
-    np.testing.assert_array_equal(np.isfinite(drawn["imputed"]), np.isnan(flux[3]))
-    assert drawn["outlier"][60] == pytest.approx(flux[3, 60])
-    assert np.isnan(data["reconstruction"][~bins]).all()
-    assert (~bins).any()
+def test_a_view_exports_its_title_its_zoom_and_the_series_on_screen():
+    view = PlotView("test", titles=False)
+    view.show(described(1))
+    (figure,) = view.figures
+    assert figure.title.text == ""
+    figure.x_range.update(start=2.5, end=3.5)
+    figure.legend.items[1].renderers[0].visible = False
+    view.show(described(2))
+    texts = exported_texts(view)
+    assert {AWKWARD, "Data", "corner", "2.6"} <= texts
+    assert "Model" not in texts
 
 
-def test_a_diagram_counts_the_galaxies_that_it_cannot_place():
-    columns = {
-        "name": np.array(["a", "b", "c"]),
-        "halpha_ew": np.array([3.0, np.nan, 30.0]),
-        "hdelta_a": np.array([5.0, 1.0, 2.0]),
-        "p_young": np.array([0.9, 0.1, np.nan]),
-    }
-    plot = DiagramPlot()
-    assert plot.show(columns, DIAGRAMS["E+A: HδA against Hα"], 0.5, "PopStar") == 1
-    assert plot.source.data["name"] == ["a", "c"]
-    labels = plot.figure.xaxis[0].major_label_overrides
-    assert [labels[round(x, 6)] for x in plot.source.data["x"]] == ["3", "30"]
+def galaxies(x, label="x", log=True):
+    names = [f"g{number}" for number in range(len(x))]
+    elements = [
+        hv.VLines([2]).opts(color="grey"),
+        hv.Scatter((x[:2], x[:2], names[:2]), "x", ["y", "name"], label="first").opts(color="red"),
+        hv.Scatter((x[2:], x[2:], names[2:]), "x", ["y", "name"], label="rest").opts(color="blue"),
+    ]
+    return chart(elements, Axis(label, (0.5, 100), log), Axis("y", (0, 10)), AWKWARD)
 
 
-def test_remembered_defaults_are_not_shared_or_stuck():
-    tune_libraries()
-    first, second = models.Title(), models.Title()
-    assert (first.text_font_style, models.Label().text_font_style) == ("bold", "normal")
-    first.tags.append("mine")
-    first.align = "right"
-    assert (second.tags, second.align) == ([], "left")
-    second.apply_theme({"align": "center"})
-    assert second.align == "center"
+def test_a_chart_is_updated_in_place_until_its_structure_changes():
+    view, theme = ChartView("test"), curdoc().theme
+    view.show(galaxies(X))
+    figure = view.figure
+    figure.x_range.update(start=2, end=4)
+    view.show(galaxies(2 * X[:2]))
+    assert (view.figure, figure.sizing_mode) == (figure, "stretch_both")
+    assert list(data_of(figure, "test: Scatter first")["x"]) == [2, 4]
+    assert [item.label.value for item in figure.legend.items] == ["first"]
+    assert (figure.x_range.start, figure.xaxis.axis_label) == (2, "x")
+    view.show(galaxies(X, "another quantity"))
+    assert figure.x_range.start == 0.5
+    view.show(galaxies(X, log=False))
+    assert isinstance(view.figure.x_scale, models.LinearScale)
+    view.clear()
+    assert not len(data_of(view.figure, "test: Scatter first")["x"])
+    assert curdoc().theme is theme
+
+
+def test_a_click_takes_the_nearest_point_and_a_lasso_those_inside():
+    heard = []
+    view = ChartView("test", on_click=heard.append, on_lasso=heard.append)
+    view.show(galaxies(X))
+    view._clicked(SimpleNamespace(x=3.1, y=3.1))
+    view._clicked(SimpleNamespace(x=50, y=3))
+    # A hook, around the second and fourth points but not the third.
+    corners = {"x": [1.5, 6, 6, 3.5, 3.5, 1.5], "y": [1.5, 1.5, 4.5, 4.5, 2.5, 2.5]}
+    view._lassoed(SimpleNamespace(final=True, geometry={"type": "poly", **corners}))
+    assert heard == ["g2", {"g1", "g3"}]
+    view.ring("g4")
+    view.highlight({"g3"})
+    view.show(galaxies(2 * X))
+    assert list(data_of(view.figure, "test ring")["x"]) == [10]
+    assert view.figure.select_one({"name": "test: Scatter rest"}).selected.indices == [1]
+
+
+def test_a_chart_exports_through_matplotlib_with_names_as_text():
+    view = ChartView("test")
+    view.show(galaxies(X, AWKWARD + " axis"))
+    view.figure.legend.items[0].renderers[0].visible = False
+    texts = exported_texts(view)
+    assert {AWKWARD, AWKWARD + " axis", "rest", "50"} <= texts
+    assert "first" not in texts
+    (points,) = view.draw((6, 4)).axes[0].collections
+    np.testing.assert_array_equal(points.get_offsets()[:, 0], X[2:])
+    assert hv.Store.current_backend == "bokeh"
+
+
+def variable(values):
+    values = np.array(values, float)
+    return Variable(Quantity("q"), "index", values, values - 0.1, values + 0.1)
+
+
+def test_one_extreme_galaxy_is_drawn_at_the_edge_and_a_high_weight_is_not_extreme():
+    across = variable([*np.linspace(0, 5, 20), 4000, np.nan])
+    up = variable([0.95, *np.linspace(0, 0.05, 21)])
+    placed = place(across, up, log=False)
+    assert placed.x.limits[1] < 6
+    assert (np.flatnonzero(placed.beyond), np.flatnonzero(~placed.drawn)) == ([20], [21])
+    kinds = [Kind("all", np.ones(22, bool), "red")]
+    *_, inside, edge = weight_chart(list(map(str, range(22))), across, up, placed, kinds)
+    assert (len(inside), list(edge["name"]), list(edge["value"])) == (20, ["20"], [4000])
+    assert 5 < edge["x"][0] < placed.x.limits[1]
+
+
+def test_compare_draws_differences_from_the_best_at_each_k_and_the_spread_of_starts():
+    fits = starmix.compare(draw(12, 40).sample, ks=(1, 2)).fits
+    overlay = bounds_chart(fits, 2)
+    bars, *_ = overlay
+    pca = next(element for element in overlay if element.label == "VB-PCA")
+    for k in (1, 2):
+        fit = fits["pca", k]
+        best = max(other.bound for (_, size), other in fits.items() if size == k)
+        assert pca["y"][k - 1] == pytest.approx(height(best - fit.bound))
+        (row,) = np.flatnonzero(bars["x0"] == pca["x"][k - 1])
+        assert bars["y0"][row] == pytest.approx(height(best - fit.start_bounds.min()))

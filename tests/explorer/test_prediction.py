@@ -25,7 +25,8 @@ def test_a_prediction_never_outlives_its_galaxy_or_its_fit(monkeypatch):
     monkeypatch.setattr(experiment, "SMALL_SAMPLE", 0)  # so that nothing starts unasked
     state.selection.galaxy = sample.names[5]
     assert view.result is None
-    assert np.isnan(view._plot._source.data["mean"]).all()
+    (plot,) = view._plot.described()
+    assert np.isnan(plot.marks[-1].y).all()
     view.start()
     assert view.result.truth.names[0] == sample.names[5]
     state.page.tab = "Fit"

@@ -2,12 +2,11 @@ import panel as pn
 import pytest
 
 from starmix import InputError
-from starmix.plots.render import render
 from starmix.vetting.runs import Run
 from starmix.vetting.verdicts import VerdictStore
 from starmix.vetting.work import save_work
 from starmix_explorer import layout
-from starmix_explorer.saving.bokeh_plot import describe
+from starmix_explorer.plots.figures import EXPORTED
 from starmix_explorer.saving.work_menu import current_work, open_file
 from starmix_explorer.state import State
 from starmix_explorer.vetting.page_verdicts import verdicts_of
@@ -42,9 +41,10 @@ def test_every_plot_of_every_tab_can_be_exported(state):
         state.page.tab = tab.title
         tab.update()
         for pane in tab.layout.select(pn.pane.Bokeh):
-            assert render(describe(pane.object), "svg").startswith(b"<?xml")
-            drawn.add(pane.object.name)
-    assert {"bound", "components", "galaxy", "correlation", "a1 against a1"} <= drawn
+            if pane.object.toolbar_location and (view := EXPORTED.get(pane.object.id)):
+                assert view.draw((6, 4)).content("svg").startswith(b"<?xml")
+                drawn.add(view.name)
+    assert {"climb", "components", "correlation", "a1 against a1", "two runs"} <= drawn
 
 
 def test_typing_that_outran_the_server_goes_to_the_new_galaxy(state):

@@ -7,7 +7,7 @@ import starmix
 from starmix.errors import InputError
 from starmix_explorer import layout
 from starmix_explorer.state import State
-from starmix_explorer.views.components import read_metallicities
+from starmix_explorer.views.component_ssps import read_metallicities
 from starmix_explorer.views.galaxy_detail import with_error
 from starmix_explorer.views.galaxy_filter import matching_rows
 from starmix_explorer.views.tab import Tab
@@ -39,6 +39,9 @@ def test_a_tab_is_built_when_it_has_a_fit_and_catches_up_once_after_being_hidden
     assert tab.seen == [2, 4]
 
 
+TITLES = ("Fit", "Components", "Galaxies", "Correlations")
+
+
 def awkward_samples():
     sample = starmix.example("early-types").select(range(6))
     blank = np.zeros(sample.flux.shape, bool)
@@ -56,7 +59,7 @@ def awkward_samples():
 def test_awkward_fits_are_drawn(case, caplog):
     sample, model, k = awkward_samples()[case]
     state = State(example=None)
-    tabs = [kind(state) for kind in layout.TABS if kind.title in ("Fit", "Components", "Galaxies")]
+    tabs = [kind(state) for kind in layout.TABS if kind.title in TITLES]
     state.restore(sample=sample, fit=starmix.fit(sample, model, k))
     for tab in tabs:
         state.page.tab = tab.title

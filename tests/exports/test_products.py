@@ -1,4 +1,5 @@
 import ast
+import base64
 import re
 import runpy
 from dataclasses import replace
@@ -84,9 +85,28 @@ def test_report_is_self_contained_and_names_stay_text(analysis, tmp_path):
         "&lt;i&gt;x&lt;/i&gt;",
         "reviewers disagree",
         "burst",
+        "starts agree",
+        "young stars",
         f"{analysis.fit.bound:,.1f}",
     ):
         assert words in page
+
+
+def test_a_name_that_looks_like_a_bad_formula_does_not_stop_the_report(tmp_path):
+    sample = own_fit().sample.select(range(4, 10))
+    fit = starmix.fit(replace(sample, names=["$a^$ b", *sample.names[1:]]))
+    export(Analysis(fit), "report", tmp_path / "r.html")
+    images = re.findall(r'base64,([^"]+)', (tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert any("$a^$ b" in base64.b64decode(image).decode() for image in images)
+
+
+def test_the_galaxy_table_carries_coordinates_and_every_measurement(tmp_path):
+    placed = [replace(each, coordinates=(10.0 + n, -5.0)) for n, each in enumerate(spectra()[4:9])]
+    fit, measured = starmix.fit(starmix.prepare(placed)), starmix.measure(placed)
+    table = exported(Analysis(fit), "galaxies", tmp_path / "g.ecsv")
+    assert set(measured.colnames) - {"status"} <= set(table.colnames)
+    assert list(table["ra"]) == [10, 11, 12, 13, 14]
+    np.testing.assert_array_equal(table["stellar_age"], measured["stellar_age"])
 
 
 def example_fit(folder):
@@ -120,7 +140,7 @@ def test_script_repeats_the_analysis_with_public_names(tmp_path, monkeypatch, ma
     runpy.run_path("again.py", run_name="__main__")
     before, after = fit.table(), read_table("galaxies.ecsv")
     assert after.colnames == before.colnames
-    for column in "name", "a1", "p_young", "class", "warnings":
+    for column in "name", "a1", "p_young", "class", "warnings", "stellar_age", "ionisation":
         np.testing.assert_array_equal(after[column], before[column])
 
 

@@ -14,7 +14,7 @@ from starmix.libraries.library import Library, popstar
 from starmix.measuring.classify import PAPER_A1_CUT
 from starmix.measuring.two_population import fit_populations
 from starmix.results.fit import Fit
-from starmix.results.matching import ComponentMatch, match_components
+from starmix.results.matching import ComponentMatch, match_fit
 from starmix.results.table import provenance
 from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject, said_of
 
@@ -42,10 +42,7 @@ class Analysis:
 
     @cached_property
     def matches(self) -> list[ComponentMatch]:
-        fit, sample = self.fit, self.fit.sample
-        return match_components(
-            sample.wavelength, sample.widths, fit.components, fit.covered, self.library
-        )
+        return match_fit(self.fit, self.library)
 
     @cached_property
     def table(self) -> Table:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starmix.results.matching import ComponentMatch
+from starmix.libraries.library import YOUNG_AGE
+from starmix.measuring.young_contrast import CAUSES
+from starmix.results.matching import OLD, YOUNG, ComponentMatch
 
 MOST_NAMED = 15  # galaxies; if more hold young stars, each class has an equal share of these
 _YOUNG_CLASSES = ("post-starburst", "young", "star-forming")
@@ -22,13 +24,17 @@ def answer(matches: Sequence[ComponentMatch], table: Mapping[str, Any]) -> list[
 
 
 def _components(matches: Sequence[ComponentMatch]) -> str:
-    clauses = [
-        f"component {number} is {match.name}"
-        + (f" (like a {match.age:.2g} Gyr SSP)" if match.name in ("young", "old") else "")
-        for number, match in enumerate(matches, 1)
-    ]
+    clauses = [f"component {n} {_meaning(match)}" for n, match in enumerate(matches, 1)]
     sentence = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     return f"C{sentence[1:]}. "
+
+
+def _meaning(match: ComponentMatch) -> str:
+    if match.name in CAUSES:
+        return f"marks {CAUSES[match.name]}"
+    # An old component may look young by its colour alone, and its SSP's age would then mislead.
+    borne_out = match.name == (YOUNG if match.age < YOUNG_AGE else OLD)
+    return f"is {match.name}" + f" (like a {match.age:.2g} Gyr SSP)" * borne_out
 
 
 def _galaxies(table: Mapping[str, Any]) -> Iterator[Phrase]:

@@ -39,7 +39,7 @@ def _write_figure(analysis: Analysis, path: Path) -> None:
 
 PRODUCTS = {
     "galaxies": Product(
-        "A row for each galaxy: weights, p_young, class, line indices and verdict",
+        "A row for each galaxy: weights, class, coordinates, all measurements and verdict",
         TABLE_FORMATS,
         lambda analysis, path: write_table(analysis.galaxy_table(), path),
     ),

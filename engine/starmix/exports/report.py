@@ -11,9 +11,13 @@ from astropy.table import Table
 from starmix.exports import fit_plots, html
 from starmix.exports.analysis import Analysis
 from starmix.exports.answer import answer
+from starmix.libraries.bundled import MIUSCAT
+from starmix.libraries.installed import JIMENEZ
 from starmix.libraries.library import popstar
 from starmix.plots.climb import climb_plot
 from starmix.plots.galaxy import galaxy_plot
+from starmix.preparing.examples import needed_dataset
+from starmix.storage.downloads import DATASETS
 from starmix.version import __version__
 from starmix.vetting.runs import describe_fit
 from starmix.vetting.verdict_file import disagreement_table
@@ -34,7 +38,7 @@ _NUMBERS = {
     "ra": ".5f",
     "dec": ".5f",
 }
-_WORDS = ("reason", "caution", "measure_note", "warnings", "note", "reviewer")
+_WORDS = ("reason", "disagreement", "measure_note", "warnings", "note", "reviewer")
 
 
 def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
@@ -143,3 +147,11 @@ def _sources(analysis: Analysis) -> Iterator[html.Html]:
             "The SSPs are PopStar: Mollá, García-Vargas & Bressan 2009, MNRAS 398, 451. They stand "
             "in for the Jimenez et al. 2004 models that the method's paper uses."
         )
+    if MIUSCAT in (analysis.library.name, *fit.sample.measurements.get("stellar_library", ())):
+        yield html.paragraph(
+            "Starlight is measured with MIUSCAT (Vazdekis et al. 2012) and, at the youngest ages, "
+            "MaStar (Maraston et al. 2020)."
+        )
+    fetched = ["jimenez" * (analysis.library.name == JIMENEZ), needed_dataset(fit.sample.title)]
+    for name in filter(None, fetched):
+        yield html.paragraph(f"Please also cite {DATASETS[name].cite}.")

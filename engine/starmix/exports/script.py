@@ -17,14 +17,17 @@ import numpy as np
 from starmix.errors import InputError
 from starmix.exports.analysis import Analysis
 from starmix.formats import read
-from starmix.libraries.library import popstar
-from starmix.preparing.examples import EXAMPLES, example
+from starmix.libraries.bundled import MIUSCAT
+from starmix.libraries.installed import DEFAULT, JIMENEZ
+from starmix.preparing.examples import EXAMPLES, example, needed_dataset
 from starmix.preparing.prepare import prepare
 from starmix.spectra.sample import Sample
 from starmix.spectra.settings import Preparation
+from starmix.storage.downloads import is_fetched
 from starmix.version import __version__
 
 _TEXT_FIELDS = ("window", "sources", "identities", "notes", "title", "description")
+_COLUMNS = ("lines", "measurements", "properties")
 _SCRIPT = '''\
 """Repeats an analysis made with Starmix {version}, and writes its table to galaxies.ecsv."""
 
@@ -78,7 +81,9 @@ def _main(analysis: Analysis) -> Iterator[str]:
         options["max_sweeps"] = fit.sweeps
     yield f"fit = starmix.fit(sample{_keywords(options)})"
     yield f'print(f"Bound: {{fit.bound:.2f}} nats. The exported fit had {fit.bound:.2f}.")'
-    if analysis.library != popstar():
+    if analysis.library.name == JIMENEZ:
+        yield "# On another machine, run `starmix fetch jimenez` first."
+    elif analysis.library.name not in (DEFAULT, MIUSCAT):
         yield "# On a machine that has not imported this library, give the path of its file."
     yield f"library = starmix.find_library({analysis.library.name!r})"
     yield "table = fit.table(library=library)"
@@ -106,11 +111,14 @@ def _changed_settings(sample: Sample) -> dict[str, Any]:
 
 
 def _from_example(sample: Sample) -> list[str] | None:
-    if sample.title not in EXAMPLES:
+    dataset = needed_dataset(sample.title)
+    if sample.title not in EXAMPLES or (dataset and not is_fetched(dataset)):
         return None
     settings = _changed_settings(sample)
     call = f"starmix.example({sample.title!r}{_keywords(settings)})"
-    return _if_it_repeats(sample, example(sample.title, **settings), call)
+    lines = _if_it_repeats(sample, example(sample.title, **settings), call)
+    advice = [f"# On another machine, run `starmix fetch {dataset}` first."] * bool(dataset)
+    return lines and [*advice, *lines]
 
 
 def _from_files(analysis: Analysis) -> list[str] | None:
@@ -135,15 +143,7 @@ def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None
         return None
     left_out = [name for name in again.names if name not in kept]
     again = again.select([name in kept for name in again.names])
-    if (
-        len(
-            {
-                (s.fingerprint, s.window, tuple(s.names), tuple(s.properties))
-                for s in (sample, again)
-            }
-        )
-        > 1
-    ):
+    if _essence(sample) != _essence(again):
         return None
     if not left_out:
         return [f"return {call}"]
@@ -154,6 +154,10 @@ def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None
     ]
 
 
+def _essence(sample: Sample) -> tuple[Any, ...]:
+    return sample.fingerprint, sample.window, tuple(sample.names), tuple(sample.properties)
+
+
 def _embedded(sample: Sample) -> list[str]:
     return [
         "# The spectra were uploaded, corrected or moved, so the prepared sample is at the end of",
@@ -162,7 +166,7 @@ def _embedded(sample: Sample) -> list[str]:
         _assigned("names", list(sample.names)),
         "arrays = np.load(io.BytesIO(base64.b64decode(ARRAYS)))",
         'about = json.loads(arrays["about"].tobytes())',
-        'for kind in "lines", "properties":',
+        f"for kind in {_COLUMNS}:",
         '    about[kind] = {name: arrays[f"{kind}{i}"] for i, name in enumerate(about[kind])}',
         "return starmix.Sample(",
         *(f'    {key}=arrays["{key}"],' for key in _plain_arrays(sample)),
@@ -181,10 +185,11 @@ def _plain_arrays(sample: Sample) -> dict[str, Any]:
 
 def _packed(sample: Sample) -> str:
     arrays = _plain_arrays(sample)
-    for key, columns in ("lines", sample.lines), ("properties", sample.properties):
-        arrays |= {f"{key}{i}": column for i, column in enumerate(columns.values())}
     about = {key: getattr(sample, key) for key in _TEXT_FIELDS}
-    about |= {"lines": list(sample.lines), "properties": list(sample.properties)}
+    for kind in _COLUMNS:
+        columns = getattr(sample, kind)
+        arrays |= {f"{kind}{i}": column for i, column in enumerate(columns.values())}
+        about[kind] = list(columns)
     arrays["about"] = np.frombuffer(json.dumps(about).encode(), np.uint8)
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)

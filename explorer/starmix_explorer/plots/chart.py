@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 from bokeh import events, models
 from bokeh.document import Document
+from bokeh.io.doc import patch_curdoc
+from holoviews.plotting.bokeh import BokehRenderer
 
 from starmix.arrays import Array
 from starmix.plots import colours
@@ -138,7 +139,9 @@ class ChartView(pn.viewable.Viewer):
     def _build(self, overlay: hv.Overlay) -> None:
         self._pipe = hv.streams.Pipe(data=overlay)
         frames = hv.DynamicMap(lambda data: data, streams=[self._pipe])
-        self._plot = plot = hv.renderer("bokeh").get_plot(frames, doc=Document())
+        # HoloViews would give its theme to the page's document, and hold on to its last plot.
+        with patch_curdoc(Document()):
+            self._plot = plot = BokehRenderer.instance().get_plot(frames)
         self.figure = figure = plot.state
         self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
@@ -213,6 +216,8 @@ _BARE = {
     "yticks": None,
     "show_legend": False,
     "show_grid": True,
+    "responsive": True,
+    "margin": 0,
     "fontsize": {"title": "13px"},
     "default_tools": [],
     "active_tools": [],

@@ -311,7 +311,7 @@ class Axes:
             keep = key in keep_zoom and old.label in (new.label, "")
             if new.limits and (new.limits != old.limits or not keep):
                 set_home(view, *new.limits, keep_zoom=keep)
-            if new.label != old.label:
+            if plain(new.label) != axis.axis_label:
                 axis.axis_label = plain(new.label)
             ticks = log_ticks(new.limits) if new.log and new.limits and not new.ticks else new.ticks
             if ticks != self._ticks.get(key):

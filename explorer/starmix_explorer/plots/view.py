@@ -122,7 +122,8 @@ class PlotView(pn.viewable.Viewer):
         fixed = _LINE * (lines + any(mark.label for mark in plot.marks))
         styles = {"flex": f"{plot.height:g} 1 {fixed}px", "min-height": "0"}
         if len(row) == 1:
-            return figures.frame(figure, margin=0, styles=styles)
+            figure.styles = styles
+            return figures.frame(figure, margin=0)
         frames = [figures.frame(panel.figure, margin=0) for panel in row]
         return pn.Row(*frames, sizing_mode="stretch_both", margin=0, styles=styles)
 

@@ -42,8 +42,8 @@ def comparing(sample: Sample, validate: bool, **settings: Any) -> Iterator[Step[
 class CompareTab(Tab):
     title = "Compare"
     how_to_read = (
-        "At each K the best model is at 0, and a bar reaches down to a fit's worst start. Held-out "
-        "error is a second opinion. Click a point or a row to open that fit."
+        "At each K the best model is at 0, and a bar reaches down to a fit's worst start; click a "
+        "point or a row to open that fit."
     )
     needs_fit = False
     fills_height = True

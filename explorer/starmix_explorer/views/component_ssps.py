@@ -19,7 +19,7 @@ from starmix.plots.components import (
     Overlay,
     nearest_ssp,
 )
-from starmix.results.matching import match_components
+from starmix.results.matching import match_fit
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.views.library_fetch import FetchButton
 from starmix_explorer.views.tab import Tab
@@ -98,11 +98,10 @@ class SspChoice(param.Parameterized):
     def _match(self) -> None:
         fit, in_use = self._state.fitting.fit, self._state.results.library
         names = dict.fromkeys(menu.value for menu in self._menus if menu.value != NO_LIBRARY)
-        grid = (fit.sample.wavelength, fit.sample.widths)
 
         def work(task: Task) -> list[tuple[Library, Any]]:
             libraries = [in_use if n == in_use.name else installed.open_stored(n) for n in names]
-            return [(x, match_components(*grid, fit.components, fit.covered, x)) for x in libraries]
+            return [(library, match_fit(fit, library)) for library in libraries]
 
         def done(matched: list[tuple[Library, Any]]) -> None:
             if fit is self._state.fitting.fit:

@@ -11,6 +11,7 @@ from starmix.plots.components import bootstrap_band, component_plot
 from starmix.plots.description import Line, Mark, Plot
 from starmix.plots.line_strip import line_strip
 from starmix.plots.spectra import spectrum
+from starmix.results.matching import NAMES
 from starmix.results.stability import RESAMPLES, Bootstrap, iter_bootstrap
 from starmix.vetting.runs import pair_components
 from starmix_explorer.plots.view import PlotView
@@ -21,7 +22,8 @@ from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, JobBar, Text, controls, offer, tip
 
-PANEL_HEIGHT = 185
+PANEL_HEIGHT = 165  # pixels
+LEGEND_COLUMNS = 5  # in a narrow window
 _COUNTS = {4: "four", 5: "five", 6: "six"}
 
 
@@ -118,14 +120,15 @@ class ComponentsTab(Tab):
         title = subject + f", over {libraries} SSPs" * bool(overlays)
         plots = [self._panel(i, others[i], bootstrap, title * (i == 0)) for i in range(fit.k)]
         self._plot.show(plots)
-        self._plot.layout.min_height = 70 + PANEL_HEIGHT * fit.k
+        legend_rows = -(-len({mark.label for mark in plots[0].marks} - {""}) // LEGEND_COLUMNS)
+        self._plot.layout.min_height = 70 + (PANEL_HEIGHT + 24 * legend_rows) * fit.k
 
         problems = [self._ssps.job.error, *(note for each in overlays for note in each.notes())]
         self._problem.show("\n".join(filter(None, [*problems, *fit.notes])))
         words = [
-            f"Component {index + 1} is {overlay.matches[index].describe()}."
-            for index in range(fit.k)
+            f"Component {number} {'is' if match.name in NAMES else 'stands for'} {match.describe()}."
             for overlay in overlays
+            for number, match in enumerate(overlay.matches, 1)
         ]
         self._matches.show("\n".join([*words, *([bootstrap.summary()] if bootstrap else [])]))
 

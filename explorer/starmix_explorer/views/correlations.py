@@ -119,7 +119,9 @@ class CorrelationsTab(Tab):
     def _offer(self) -> None:
         fit = self.state.fitting.fit
         results = self.state.results
-        self._variables = variables(fit.sample, results.populations)
+        # A sample that was not measured when it was prepared is measured for the table.
+        measured = results.columns if results.table is not None else None
+        self._variables = variables(fit.sample, results.populations, measured)
         options = {
             variable.quantity.label + ORIGINS.get(variable.origin, ""): key
             for key, variable in self._variables.items()

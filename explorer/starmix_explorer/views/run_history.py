@@ -33,7 +33,7 @@ class RunHistory:
         self._summary = Text(kind="info")
         self._components = ChartView("matched components", height=HEIGHT)
         self._weights = linked_chart(tab, "a1 against a1", height=HEIGHT)
-        self._galaxy, self._about = PlotView("two runs", height=HEIGHT), Text(kind="muted")
+        self._galaxy, self._about = PlotView("two runs", height=380), Text(kind="muted")
         self._shown: tuple[Fit, Fit, RunComparison] | None = None
         self._changed = Grid(
             lambda name: setattr(state.selection, "galaxy", name),
