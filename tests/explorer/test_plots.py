@@ -113,7 +113,7 @@ def test_a_chart_is_updated_in_place_until_its_structure_changes():
     view.show(galaxies(2 * X[:2]))
     assert (view.figure, figure.sizing_mode) == (figure, "stretch_both")
     assert list(data_of(figure, "test: Scatter first")["x"]) == [2, 4]
-    assert [item.label.value for item in figure.legend.items] == ["first"]
+    assert [item.label.value for item in figure.above[-1].items] == ["first"]
     assert (figure.x_range.start, figure.xaxis.axis_label) == (2, "x")
     view.show(galaxies(X, "another quantity"))
     assert figure.x_range.start == 0.5
@@ -144,7 +144,7 @@ def test_a_click_takes_the_nearest_point_and_a_lasso_those_inside():
 def test_a_chart_exports_through_matplotlib_with_names_as_text():
     view = ChartView("test")
     view.show(galaxies(X, AWKWARD + " axis"))
-    view.figure.legend.items[0].renderers[0].visible = False
+    view.figure.above[-1].items[0].renderers[0].visible = False
     texts = exported_texts(view)
     assert {AWKWARD, AWKWARD + " axis", "rest", "50"} <= texts
     assert "first" not in texts

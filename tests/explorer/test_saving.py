@@ -1,19 +1,14 @@
-import panel as pn
 import pytest
 
 from starmix import InputError
 from starmix.vetting.runs import Run
 from starmix.vetting.verdicts import VerdictStore
 from starmix.vetting.work import save_work
-from starmix_explorer import layout
-from starmix_explorer.plots.figures import EXPORTED
-from starmix_explorer.saving.work_menu import current_work, open_file
+from starmix_explorer.saving.open_work import current_work, open_file
 from starmix_explorer.state import State
 from starmix_explorer.vetting.page_verdicts import verdicts_of
 from starmix_explorer.vetting.subjects import GalaxyVetting
 from starmix_explorer.vetting.verdict_bar import VerdictBar
-from starmix_explorer.views.run_history import RunHistory
-from starmix_explorer.views.tab import Tab
 from tests.vetting.cases import own_fit
 
 
@@ -23,28 +18,6 @@ def state():
     state.restore(sample=own_fit().sample, fit=own_fit())
     yield state
     state.page.close()
-
-
-class HistoryTab(Tab):
-    title = "History"
-
-    def build(self):
-        return pn.panel(RunHistory(self))
-
-
-@pytest.mark.filterwarnings("ignore:Glyph .* missing")
-def test_every_plot_of_every_tab_can_be_exported(state):
-    state.fitting.open(own_fit(3))
-    drawn = set()
-    for kind in [*layout.TABS, HistoryTab]:
-        tab = kind(state)
-        state.page.tab = tab.title
-        tab.update()
-        for pane in tab.layout.select(pn.pane.Bokeh):
-            if pane.object.toolbar_location and (view := EXPORTED.get(pane.object.id)):
-                assert view.draw((6, 4)).content("svg").startswith(b"<?xml")
-                drawn.add(view.name)
-    assert {"climb", "components", "correlation", "a1 against a1", "two runs"} <= drawn
 
 
 def test_typing_that_outran_the_server_goes_to_the_new_galaxy(state):
@@ -73,7 +46,7 @@ def test_opening_restores_the_controls_and_keeps_pinned_runs(state, tmp_path):
     save_work(current_work(state), tmp_path / "a.starmix")
     other = State(example=None)
     other.history.runs = (Run(own_fit(3), pinned=True), Run(own_fit(1)))
-    open_file(other, tmp_path / "a.starmix", other.job("Opening"))
+    open_file(other, tmp_path / "a.starmix")
     assert [run.fit.k for run in other.history.runs] == [3, 2]
     assert current_work(other).view == current_work(state).view
     assert (other.source.left_out, other.fitting.outdated) == ({"=1+1"}, True)

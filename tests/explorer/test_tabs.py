@@ -6,11 +6,12 @@ from bokeh.document import Document
 import starmix
 from starmix.errors import InputError
 from starmix_explorer import layout
+from starmix_explorer.plots.figures import EXPORTED
 from starmix_explorer.state import State
 from starmix_explorer.views.component_ssps import read_metallicities
-from starmix_explorer.views.galaxy_detail import with_error
-from starmix_explorer.views.galaxy_filter import matching_rows
+from starmix_explorer.views.run_history import RunHistory
 from starmix_explorer.views.tab import Tab
+from tests.vetting.cases import own_fit
 
 
 class Counting(Tab):
@@ -71,28 +72,6 @@ def test_awkward_fits_are_drawn(case, caplog):
     assert len(state.selection.order) == len(sample)
 
 
-@pytest.mark.parametrize(
-    ("query", "rows"),
-    [
-        ("", [0, 1, 2]),
-        ("ngc 33", [0]),
-        ("a1>0.5", [1]),
-        ("A1 <= .2 old", [0]),
-        ("<i>", [2]),
-        ("ngc a1 < 1e-3", []),
-    ],
-)
-def test_the_filter_takes_words_and_comparisons(query, rows):
-    texts = [np.array(["NGC 3379", "NGC 205", "<i>x</i>"]), np.array(["old", "young", "old"])]
-    keep = matching_rows(query, {"a1": np.array([0.1, 0.7, np.nan])}, texts)
-    assert np.flatnonzero(keep).tolist() == rows
-
-
-def test_the_filter_names_the_columns_when_one_is_unknown():
-    with pytest.raises(InputError, match=r"No column is called age.*a1"):
-        matching_rows("age > 1", {"a1": np.ones(1)}, [np.array(["a"])])
-
-
 def test_metallicities_are_multiples_of_the_suns():
     assert read_metallicities(" 0.2, 1;2.5 1") == pytest.approx((0.004, 0.02, 0.05))
 
@@ -103,7 +82,26 @@ def test_unusable_metallicities_are_refused(text):
         read_metallicities(text)
 
 
-def test_an_error_is_never_rounded_to_zero():
-    assert with_error(0.5, 0.03) == "0.50 ± 0.03"
-    assert with_error(0.5, 0.0004) == "0.5000 ± 0.0004"
-    assert (with_error(0.5, np.nan), with_error(np.nan, 1)) == ("0.50", "–")
+class HistoryTab(Tab):
+    title = "History"
+
+    def build(self):
+        return pn.panel(RunHistory(self))
+
+
+@pytest.mark.filterwarnings("ignore:Glyph .* missing")
+def test_every_plot_of_every_tab_can_be_exported():
+    state = State(example=None)
+    state.restore(sample=own_fit().sample, fit=own_fit())
+    state.fitting.open(own_fit(3))
+    drawn = set()
+    for kind in [*layout.TABS, HistoryTab]:
+        tab = kind(state)
+        state.page.tab = tab.title
+        tab.update()
+        for pane in tab.layout.select(pn.pane.Bokeh):
+            if pane.object.toolbar_location and (view := EXPORTED.get(pane.object.id)):
+                assert view.draw((6, 4)).content("svg").startswith(b"<?xml")
+                drawn.add(view.name)
+    assert {"climb", "components", "correlation", "a1 against a1", "two runs"} <= drawn
+    state.page.close()

@@ -83,14 +83,14 @@ def test_a_galaxy_is_drawn_with_the_engines_numbers(unit):
 
 
 def test_one_extreme_galaxy_does_not_flatten_a_component():
-    sample = early_types().sample
-    flux = sample.flux.copy()
-    flux[int(early_types().fractions[:, 0].argmax()), 100:102] = 300
-    fit = starmix.fit(replace(sample, flux=flux))
-    spiked = int(fit.components[:, 100].argmax())
-    low, high = component_plot(fit, spiked).y.limits
-    assert fit.components[spiked, 100] > 10 * high
-    assert np.mean((low < fit.components[spiked]) & (fit.components[spiked] < high)) > 0.97
+    fit = early_types()
+    spiked = fit.posterior.f.copy()
+    spiked[0, -20:-17] *= 200  # as one galaxy's emission line would, outside the window
+    fit = replace(fit, posterior=replace(fit.posterior, f=spiked))
+    assert component_plot(fit, 0).y.limits == pytest.approx(
+        component_plot(early_types(), 0).y.limits, abs=0.05
+    )
+    assert fit.components[0].max() > 100
 
 
 def test_line_panels_compare_shapes_whatever_the_scale():

@@ -30,7 +30,10 @@ def test_other_samples_withhold_the_bound_and_match_galaxies_by_spectrum():
 
 
 def test_galaxies_that_change_class_are_marked():
-    a, b = own_fit(), starmix.fit(replace(own_sample(), lines={}))  # no Hα: never star-forming
+    a = own_fit()
+    flux = a.sample.flux.copy()
+    flux[:3] = flux[int(a.fractions[:, 0].argmax())]  # the same galaxies by identity, but young
+    b = starmix.fit(replace(own_sample(), flux=flux, identities=a.sample.identities))
     changed = np.array(a.table()["class"] != b.table()["class"])
     assert 0 < changed.sum() < len(changed)
     np.testing.assert_array_equal(compare_runs(a, b).galaxies["changed"], changed)

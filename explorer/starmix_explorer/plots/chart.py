@@ -7,8 +7,6 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 from bokeh import events, models
-from bokeh.document import Document
-from bokeh.io.doc import patch_curdoc
 from holoviews.plotting.bokeh import BokehRenderer
 
 from starmix.arrays import Array
@@ -39,6 +37,10 @@ def chart(elements: Iterable[hv.Element], x: Axis, y: Axis, title: str = "") -> 
 
 def options_of(part: hv.Element | hv.Overlay) -> dict[str, Any]:
     return dict(part.opts.get(backend="bokeh", defaults=False).kwargs)
+
+
+class _Renderer(BokehRenderer):
+    notebook_context = True  # else HoloViews gives its theme to the page's whole document
 
 
 class ChartView(pn.viewable.Viewer):
@@ -139,9 +141,7 @@ class ChartView(pn.viewable.Viewer):
     def _build(self, overlay: hv.Overlay) -> None:
         self._pipe = hv.streams.Pipe(data=overlay)
         frames = hv.DynamicMap(lambda data: data, streams=[self._pipe])
-        # HoloViews would give its theme to the page's document, and hold on to its last plot.
-        with patch_curdoc(Document()):
-            self._plot = plot = BokehRenderer.instance().get_plot(frames)
+        self._plot = plot = _Renderer.instance().get_plot(frames)
         self.figure = figure = plot.state
         self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.

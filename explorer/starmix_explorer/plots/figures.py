@@ -75,9 +75,9 @@ def new_figure(
 
 def dress(figure: Figure, *, height: int | None, select: str | None = None) -> None:
     """Give a figure the page's tools, fonts and size."""
-    wheel = models.WheelZoomTool(modifiers={"ctrl": True}, description="Ctrl + wheel to zoom")
+    wheel = models.WheelZoomTool(modifiers={"ctrl": True}, visible=False)
     tools: list[Any] = [
-        models.BoxZoomTool(description="Drag to zoom"),
+        models.BoxZoomTool(description="Drag, or Ctrl + wheel, to zoom"),
         models.PanTool(description="Drag to pan"),
         wheel,
         models.ResetTool(description="Show everything"),

@@ -126,9 +126,9 @@ class ComponentsTab(Tab):
         problems = [self._ssps.job.error, *(note for each in overlays for note in each.notes())]
         self._problem.show("\n".join(filter(None, [*problems, *fit.notes])))
         words = [
-            f"Component {number} {'is' if match.name in NAMES else 'stands for'} {match.describe()}."
+            f"Component {n} {'is' if match.name in NAMES else 'stands for'} {match.describe()}."
             for overlay in overlays
-            for number, match in enumerate(overlay.matches, 1)
+            for n, match in enumerate(overlay.matches, 1)
         ]
         self._matches.show("\n".join([*words, *([bootstrap.summary()] if bootstrap else [])]))
 
