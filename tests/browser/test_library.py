@@ -30,8 +30,8 @@ def test_an_upload_is_corrected_previewed_used_and_remembered(start_server, open
     dialog.get_by_label("File-name pattern").press("Enter")
     expect(dialog.get_by_text("8 SSPs, 0.1–10 Gyr, Z = 0.004–0.02")).to_be_visible()
     expect(dialog.get_by_text("were taken as Myr")).to_be_visible()
-    curves = source_data(page, "library")
-    assert np.nanmax(curves["ys"][0]) > np.nanmax(curves["ys"][-1]) > 1
+    young, old = (source_data(page, f"library: Curve {age} Gyr, 1 Z☉") for age in (0.1, 10))
+    assert np.nanmax(young["y"]) > np.nanmax(old["y"]) > 1
 
     dialog.get_by_label("Name", exact=True).fill("<i>Mine</i>")
     dialog.get_by_role("button", name="Use this library").click()

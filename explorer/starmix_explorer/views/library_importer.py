@@ -12,8 +12,8 @@ from starmix.libraries.importers import load_library
 from starmix.libraries.importers.files import first_lines, list_files
 from starmix.libraries.importers.layout import CHOICES, parse_ages
 from starmix.libraries.library import Library
-from starmix_explorer.plots.figures import frame
-from starmix_explorer.plots.library import LibraryPlot
+from starmix_explorer.plots.chart import ChartView
+from starmix_explorer.plots.library import library_chart
 from starmix_explorer.state import State
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.uploads import Uploader
@@ -75,8 +75,8 @@ class LibraryImporter(pn.viewable.Viewer):
         self._outcome, self._warnings = Text(), Text(kind="warn")
         self._notes = Text(kind="muted")
         self._lines = Text(kind="muted", styles={"font-family": "ui-monospace, monospace"})
-        self._plot = LibraryPlot()
-        self._preview = pn.Column(frame(self._plot.figure), visible=False)
+        self._plot = ChartView("library", height=190)
+        self._preview = pn.Column(self._plot, visible=False)
         self._finish = controls(tip(self._name, "What plots and tables call it"), self._use)
         self._finish.visible = False
         self._layout = pn.Column(
@@ -158,7 +158,7 @@ class LibraryImporter(pn.viewable.Viewer):
             self._outcome.show(f"{outcome}{hint}", "bad")
             return
         self._outcome.show(library.summary().removeprefix(f"{library.name}: "), "good")
-        self._plot.show(library)
+        self._plot.show(library_chart(library), keep_zoom="")
         if self._name.value in ("", self._named):
             self._name.value = self._named = library.name
 

@@ -3,8 +3,6 @@
 import io
 import re
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -112,16 +110,7 @@ def read_npz(source: str, data: bytes) -> list[StatedSSP]:
                 raise ValueError(flux.shape)
     except InputError:
         raise
-    except (
-        EOFError,
-        KeyError,
-        MemoryError,
-        OSError,
-        TypeError,
-        ValueError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except Exception as error:  # NumPy and zipfile raise many kinds on garbled bytes
         raise InputError(
             "It lacks pPXF's numeric arrays: templates (wavelength × age × Z), lam, ages and "
             "metals. Download it again."
