@@ -1,11 +1,17 @@
+from pathlib import Path
+
 import click
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import starmix
 from starmix.cli import main
 from starmix.cli.inputs import sample_options
 from starmix.storage.tables import read_table
 from tests.formats.writers import ERROR, FLUX, WAVE, rows, sdss, text
+
+FROZEN = Path(__file__).parents[1] / "frozen"
 
 
 @pytest.fixture
@@ -89,3 +95,34 @@ def test_bad_options(arguments, words):
     result = run(main, "inspect", *arguments)
     assert result.exit_code != 0
     assert words in result.stderr
+
+
+def test_a_catalogue_among_the_paths_is_used_with_the_columns_named(sampler, folder, tmp_path):
+    catalog = text(tmp_path / "c.csv", "label,z,mine,dust\nplain,0.3,0.01,0.1\n")
+    named = ("--key-column", "label", "--redshift-column", "mine", "--reddening-column", "dust")
+    result, (sample,) = sampler(catalog, folder / "plain.txt", *named, "--no-measure")
+    assert sample.properties["redshift"].tolist() == [0.01]
+    assert "c.csv is a catalogue, and is used as one" in result.stderr
+    assert "the redshift is mine; E(B−V) is dust" in result.stderr
+
+
+def test_a_catalogue_in_a_folder_and_a_fit_among_spectra_are_named(sampler, folder):
+    text(folder / "c.csv", "name,z\nplain,0.01\n")
+    result, (sample,) = sampler(folder, FROZEN / "fit-v1.fits", "--no-measure")
+    assert "c.csv: It looks like a catalogue" in result.stderr
+    assert "fit-v1.fits: It is a fit" in result.stderr
+    assert sample.names == ["plain", "survey"]
+
+
+@pytest.mark.parametrize("name", ["fit-v1.fits", "work-v1.starmix"])
+def test_a_fit_or_saved_work_alone_gives_its_galaxies(sampler, name):
+    stored = starmix.load(FROZEN / name) if "fit" in name else starmix.open_work(FROZEN / name).fit
+    sampler(FROZEN / name)
+    _, (same, rebinned) = sampler(FROZEN / name, "--bin-width", 40, "--no-measure")
+    np.testing.assert_array_equal(same.flux, stored.sample.flux)
+    assert (rebinned.names, set(rebinned.widths)) == (stored.sample.names, {40})
+
+
+def test_a_stated_redshift_can_be_set_aside(folder):
+    assert "set aside" in run(main, "inspect", folder / "survey.fits", "-z", "measure").stdout
+    assert "Give a number" in run(main, "inspect", folder, "-z", "high").stderr

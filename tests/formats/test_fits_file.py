@@ -18,10 +18,15 @@ def compare(path):
         for hdu, expected in zip(ours, theirs, strict=True):
             for key in set(expected.header) - {"", "COMMENT", "HISTORY"}:
                 value = expected.header[key]
-                if len(key) <= 8 and value is not None and len(str(value)) < 68:
+                if value is not None and len(key) + len(str(value)) < 60:
                     assert hdu.header.get(key) == value, key
             if hdu.is_image:
                 np.testing.assert_allclose(hdu.image(), expected.data, rtol=1e-6)
+            columns = getattr(expected, "columns", [])
+            assert hdu.is_image == (expected.is_image and expected.size > 0)
+            assert [field.name for field in hdu.fields.values()] == [
+                c.name.strip() for c in columns
+            ]
             for number, name in enumerate(hdu.fields):
                 values, wanted = hdu.column(name), np.asarray(expected.data.field(number))
                 if values.dtype.kind == "U":
@@ -45,6 +50,7 @@ def test_every_kind_of_value(tmp_path):
     scaled = image(numbers * 0.25)
     scaled.scale("int16", bscale=0.25, bzero=10)
     cards = {"QUOTED": "it's / not a comment", "TRUTH": True, "SMALL": -1.5e-30, "XEND": "END"}
+    cards["HIERARCH MASKDEF_OBJNAME"] = "a galaxy"
     hdus = [primary(numbers.astype("u2"), **cards), scaled, fits.BinTableHDU.from_columns(columns)]
     compare(write(tmp_path / "a.fits", *hdus, fits.TableHDU.from_columns(plain)))
 

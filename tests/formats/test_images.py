@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS
 
@@ -16,6 +17,7 @@ from tests.formats.writers import (
     check,
     flags,
     image,
+    multispec,
     one,
     primary,
     table,
@@ -110,12 +112,6 @@ def test_apertures_are_spectra_and_not_errors(path):
     check(second, error=None, scale=1 / 30)
 
 
-def multispec(path, *specs):
-    words = "wtype=multispec " + " ".join(f'spec{i} = "{s}"' for i, s in enumerate(specs, 1))
-    cards = {f"WAT2_{i // 68 + 1:03d}": words[i : i + 68] for i in range(0, len(words), 68)}
-    return write(path, primary([FLUX] * len(specs), WAT0_001="system=multispec", **cards))
-
-
 ALONG = np.linspace(-1, 1, SIZE)
 
 
@@ -184,8 +180,112 @@ def test_two_galaxies_named_e_and_f_stay_two(tmp_path):
         (lambda: primary(np.ones((9, 4, 4)), CTYPE3="WAVE", CRVAL3=4e3, CDELT3=2), "data cube"),
         (lambda: table({"name": ["a", "b"], "z": [0.1, 0.2]}), "catalogue"),
         (primary, "holds no spectrum"),
+        (lambda: primary(np.ones((9, 9)), CTYPE1="RA---TAN", **LINEAR), "image of the sky"),
+        (lambda: primary(np.ones((9, 9, 9)), CTYPE1="RA---TAN", **LINEAR), "data cube"),
+        (lambda: primary(np.ones((9, 9, 99)), **LINEAR), "data cube"),
+        (lambda: image(np.ones((9, 99)), "DET01-SCIIMG", **LINEAR), "two-dimensional"),
+        (lambda: primary(FLUX, CTYPE1="ZOPT", **LINEAR), "ZOPT, is not supported"),
     ],
 )
 def test_fits_files_without_a_spectrum(path, hdu, words):
     with pytest.raises(InputError, match=words):
         read(write(path, hdu()))
+
+
+@pytest.mark.parametrize(
+    ("cards", "redshift", "at_rest"),
+    [
+        ({"DOPCOR01": "0.0726 all"}, 0.0726, True),
+        ({"DOPCOR01": "0.0726 3. all", "Z": 0.0726}, 0.0726, True),
+        ({"DOPCOR01": " 20976.9 all"}, 0.0726, True),
+        ({"DOPCOR01": "-4.10E-5 all", "DOPCOR02": "0.0726 all", "Z": 0.0726}, 0.0726, True),
+        ({"DOPCOR01": "    12.3 all", "Z": 0.0726}, 0.0726, False),
+        ({"DOPCOR01": "    12.3 all"}, None, False),
+        ({"DOPCOR01": "     0.6 all", "Z": 0.0726}, 0.0726, False),
+        ({"DOPCOR01": "     0.6 all", "VHELIO": -0.6}, None, False),
+        ({"DOPCOR01": "     2.3 all", "Z": 2.3}, 2.3, True),
+        ({"DOPCOR01": "0.1 all", "DOPCOR02": "-0.0909091 all", "Z": 0.1}, 0.1, False),
+        ({"DOPCOR01": "    300. all", "Z": 0.0726}, 0.07153, False),
+    ],
+)
+def test_iraf_s_doppler_cards(path, cards, redshift, at_rest):
+    spectrum = one(write(path, primary(FLUX, **cards, **LINEAR)))
+    assert (spectrum.redshift, spectrum.rest_frame) == (pytest.approx(redshift, abs=1e-5), at_rest)
+
+
+def test_a_doppler_card_is_for_its_apertures(path):
+    cards = {"APNUM1": "1 1", "APNUM2": "2 2", "DOPCOR01": "0.05 2"}
+    spectra = read(write(path, primary([FLUX, FLUX], **cards, **LINEAR)))
+    assert [spectrum.rest_frame for spectrum in spectra] == [False, True]
+    assert not one(
+        write(path, primary(FLUX, DOPCOR01="0.05 all", **LINEAR)), redshift="measure"
+    ).rest_frame
+
+
+@pytest.mark.parametrize(
+    ("cards", "lines", "ends"),
+    [
+        ({"WAXMAP01": "1 0 0 2"}, 1, (5200, 5798)),
+        ({"LTV2": -1.0}, 2, (4600, 5798)),
+        ({"LTV2": -1.0, "WAXMAP01": "1 0 0 1"}, 1, (5200, 5798)),
+    ],
+)
+def test_a_section_of_a_multispec_image_keeps_its_own_wavelengths(path, cards, lines, ends):
+    specs = [f"{n + 1} {60 - n} 0 {4000 + 600 * n}. 2. 300 0. 1 9" for n in range(4)]
+    assert tuple(one(multispec(path, *specs, lines=lines, **cards)).wavelength[[0, -1]]) == ends
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"CTYPE1": "AWAV-F2A", "CUNIT1": "nm", "CRVAL1": 500.0, "CDELT1": 0.5},
+        {"CTYPE1": "WAVE-F2W", "CUNIT1": "Angstrom", "CRVAL1": 5000.0, "CDELT1": 5.0},
+        {"CTYPE1": "FREQ-W2F", "CUNIT1": "THz", "CRVAL1": 600.0, "CDELT1": -0.5},
+        {"CTYPE1": "AWAV-GRA", "CUNIT1": "nm", "CRVAL1": 522.5, "CDELT1": 0.4, "PV1_0": 4.5e5, "PV1_1": 1, "PV1_2": 27.0, "PV1_3": 1.765, "PV1_4": -1.077e6},
+    ],
+    ids=lambda cards: cards["CTYPE1"],
+)  # fmt: skip
+def test_curved_axes_agree_with_wcslib(path, cards):
+    hdu = primary(FLUX, CRPIX1=40.5, **cards)
+    world = WCS(hdu.header).wcs_pix2world(np.arange(SIZE), 0)[0]
+    expected = 2.99792458e18 / world if cards["CTYPE1"] == "FREQ-W2F" else world * 1e10
+    np.testing.assert_allclose(one(write(path, hdu)).wavelength, expected, rtol=1e-9)
+
+
+def test_the_medium_may_be_on_the_wavelength_extension(path):
+    assert (
+        one(write(path, image(FLUX, "FLUX"), image(WAVE, "WAVE", AIRORVAC="vac"))).medium
+        == "vacuum"
+    )
+    assert one(write(path, primary(FLUX, CTYPE1="WAVE", AIRORVAC="air", **LINEAR))).medium == "air"
+
+
+def test_an_unknown_unit_is_a_note_and_a_poor_quality_a_warning(path):
+    spectrum = one(write(path, primary(FLUX, BUNIT="unknown", Z=0.3, NQ=4, **LINEAR)))
+    assert "The flux unit is 'unknown'; f_λ is assumed." in spectrum.notes
+    assert not spectrum.warnings
+    assert warns(one(write(path, primary(FLUX, Z=0.3, NQ=2, **LINEAR))), "unreliable")
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"RA": 187.5, "DEC": -0.5},
+        {"RA": "12:30:00.0", "DEC": "-00:30:00"},
+        {"RA": (12.5, "[hours]"), "DEC": -0.5},
+        {"RA": 187.0, "DEC": 0.0, "OBJRA": 187.5, "OBJDEC": -0.5},
+    ],
+)
+def test_position_and_resolution(path, cards):
+    spectrum = one(write(path, primary(FLUX, SPEC_RES=2000, **cards, **LINEAR)))
+    assert spectrum.coordinates == (187.5, -0.5)
+    assert spectrum.resolution == pytest.approx(63.66, abs=0.01)
+    assert one(path, resolution=100).resolution == 100
+
+
+def test_a_position_of_1950_is_precessed(path):
+    found = one(
+        write(path, primary(FLUX, RA=270.1, DEC=-24.4, EQUINOX=1950.0, **LINEAR))
+    ).coordinates
+    expected = SkyCoord(270.1, -24.4, unit="deg", frame="fk4")
+    assert SkyCoord(*found, unit="deg").separation(expected.icrs).arcsec < 1

@@ -100,3 +100,48 @@ def test_a_file_outside_the_range_is_reported(shared_files):
     ((name, reason),) = starmix.prepare(read(files)).skipped
     assert name == "XShooter_XQ100"
     assert "outside the range 2500–8000 Å" in reason
+
+
+def test_the_sdss_states_resolution_position_and_class(shared_files):
+    spectrum = one(shared_files / "sdss/spec-2101-53858-0220.fits")
+    assert spectrum.resolution == pytest.approx(0.92 * 69.03, abs=1)
+    assert spectrum.coordinates == pytest.approx((204.46376, 35.79883))
+    assert spectrum.survey_class == "GALAXY"
+
+
+def test_the_padding_of_the_sbck_atlas_is_a_gap(shared_files):
+    spectrum = one(shared_files / "sbck/ngc3115.fits")
+    assert spectrum.wavelength[np.isfinite(spectrum.flux)][-1] == pytest.approx(6284, abs=1)
+
+
+def test_other_pipelines_files(shared_files):
+    folder = shared_files / "faults"
+    assert one(folder / "made/slice40.fits").wavelength[[0, -1]] == pytest.approx(
+        [5910.3, 6066.3], abs=0.1
+    )
+    assert [s.medium for s in read([folder / "pypeit", folder / "image/stack-LRG.fits"])] == [
+        "vacuum"
+    ] * 3
+    assert np.nanmedian(one(folder / "deep2").error) == pytest.approx(44, abs=1)
+    assert warns(one(folder / "wigglez"), "unreliable")
+    assert not read_files(folder / "vizier").spectra
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["arms_close_grids.csv", "arms_noisy_end.csv", "headerless_ivar.txt", "three_weak_pixels.csv"],
+)
+def test_the_post_starburst_gives_the_same_bins_however_it_was_saved(shared_files, name):
+    paths = [shared_files / "faults/made" / file for file in ("catalogues/g1.csv", name)]
+    sample = starmix.prepare(read(paths, redshift=0.0726, medium="vacuum"), measure=False)
+    assert np.isfinite(sample.flux).all()
+    np.testing.assert_allclose(sample.flux[1], sample.flux[0], rtol=0.01)
+    assert np.all(
+        (sample.error[1] < 1.15 * sample.error[0]) & (sample.error[1] > 0.7 * sample.error[0])
+    )
+
+
+def test_no_sdss_spectrum_is_warned_of_its_errors(shared_files):
+    spectra = read([shared_files / "sdss", shared_files / "6dfgs"])
+    assert len(spectra) > 80
+    assert not [spectrum.name for spectrum in spectra if warns(spectrum, "scatter")]

@@ -240,3 +240,24 @@ def test_columns_and_units_can_be_given(tmp_path):
     check(one(path, **columns, error_kind="variance", wavelength_unit="nm"))
     with pytest.raises(InputError, match=r"no column 't'\. Its columns are p, q, r, s"):
         read(path, wavelength_column="t")
+
+
+def test_starlight_input_is_at_rest(tmp_path):
+    catalog = {"name": ["a"], "z": [0.1]}
+    named = one(text(tmp_path / "a.cxt", rows(WAVE, FLUX, ERROR, flags())), catalog=catalog)
+    assert (named.rest_frame, named.redshift, named.warnings) == (True, 0.1, [])
+    alike = one(text(tmp_path / "a.txt", rows(WAVE, FLUX, ERROR, flags(p4=2))), catalog=catalog)
+    assert alike.rest_frame
+    assert warns(alike, "laid out as STARLIGHT")
+    assert not one(text(tmp_path / "b.txt", rows(WAVE + 0.3, FLUX, ERROR, flags(p4=2)))).rest_frame
+
+
+def test_a_comment_may_state_the_medium(tmp_path):
+    assert (
+        one(text(tmp_path / "a.txt", "# Wavelengths are in vacuum\n" + SPACED)).medium == "vacuum"
+    )
+
+
+def test_a_list_of_objects_in_order_is_no_spectrum(tmp_path):
+    with pytest.raises(InputError, match="No column is a wavelength"):
+        read(text(tmp_path / "a.txt", rows(WAVE / 20, FLUX, [f"N{i}" for i in range(SIZE)])))

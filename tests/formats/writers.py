@@ -60,6 +60,14 @@ def sdss(path, redshift=0.05, *, mask=None, upper=False, **summary):
     return write(path, table(columns, "COADD"), summary_table)
 
 
+def multispec(path, *specs, lines=None, **more):
+    """An IRAF image with a row for each spec, or with only so many `lines`."""
+    words = "wtype=multispec " + " ".join(f'spec{i} = "{s}"' for i, s in enumerate(specs, 1))
+    cards = {f"WAT2_{i // 68 + 1:03d}": words[i : i + 68] for i in range(0, len(words), 68)}
+    data = np.squeeze([FLUX] * (lines or len(specs)))
+    return write(path, primary(data, WAT0_001="system=multispec", **cards, **more))
+
+
 def rows(*columns, delimiter=" "):
     lines = (delimiter.join(map(str, row)) for row in zip(*columns, strict=True))
     return "\n".join(lines) + "\n"

@@ -102,7 +102,7 @@ class Catalog:
         changes: dict[str, Any] = {
             "name": name or spectrum.name,
             "aliases": (*spectrum.aliases, spectrum.name),
-            "properties": {key: values[row] for key, values in self.columns.items()},
+            "properties": {**spectrum.properties, **{k: v[row] for k, v in self.columns.items()}},
             "coordinates": columns.position_in(self.positions, row) or spectrum.coordinates,
         }
         notes = [

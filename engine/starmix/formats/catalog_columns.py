@@ -24,16 +24,18 @@ NAME_COLUMNS = (
     "targetname", "targname", "targetid", "sourceid", "objid", "specobjid", "id",
     "objectid", "galaxyid", "mainid", "cataid", "sparclid", "designation", "galname",
     "sourcename", "iauname", "specid", "spectrumid", "specname", "plateifu", "mangaid",
+    "names", "ids", "galaxies", "objects", "objids", "targetids",
 )  # fmt: skip
 _FILES = ("file", "filename", "path", "filepath", "specfile", "fitsfile", "spectrum", "source")
 _FIBRE = (("plate", "plateid"), ("mjd",), ("fiberid", "fiber", "fibre"))
 _SPECTROSCOPIC = (
     "zspec", "specz", "zsp", "spz", "zspectro", "specredshift", "redshiftspec",
-    "spectroscopicredshift", "zhelio", "zhel", "redshift", "zbest", "zobs", "zsys",
+    "spectroscopicredshift", "zhelio", "zhel", "redshift", "zbest", "zobs", "zsys", "redshifts",
 )  # fmt: skip
 _RECESSION = ("cz", "czhelio", "czhel", "vhelio", "vhel", "hrv", "vsys", "vrec")
 _VELOCITIES = ("velocity", "rv", "radvel", "radialvelocity", "vrad", "vopt")
 _OTHER_FRAMES = ("zcmb", "czcmb", "vcmb")
+_SPEEDS = (*_RECESSION, *_VELOCITIES, *_OTHER_FRAMES[1:])
 _REDSHIFTS = (*_SPECTROSCOPIC, *_RECESSION, "z", *_VELOCITIES)
 _OF_A_SOURCE = re.compile(
     r"(z|redshift)(sdss|desi|gama|ned|nsa|lit|final|noqso)|(sdss|desi|gama|ned|nsa)redshift"
@@ -118,16 +120,27 @@ def find_keys(table: FileTable, wanted: str | None = None) -> Keys:
     return keys
 
 
+def redshift_candidates(table: FileTable) -> list[Column]:
+    """The columns that may be the redshift, the likeliest first."""
+    marked = [c for c in table.columns if re.match(r"src\.redshift(?!\.phot)", c.ucd)]
+    sourced = [c for c in table.columns if _OF_A_SOURCE.fullmatch(bare(c.name))]
+    candidates = _in_order(table, (*_SPECTROSCOPIC, *_RECESSION, "z"))
+    candidates += sorted(marked + sourced, key=lambda column: bare(column.name))
+    candidates += _in_order(table, (*_VELOCITIES, *_OTHER_FRAMES))
+    return [c for c in dict.fromkeys(candidates) if not _is_something_else(c, table)]
+
+
+def own_redshifts(table: FileTable) -> Column | None:
+    """In a table of spectra, where a velocity is as likely to be an axis."""
+    plain = (c for c in redshift_candidates(table) if bare(c.name) not in _SPEEDS)
+    return next((column for column in plain if column.numeric), None)
+
+
 def find_redshifts(table: FileTable, labels: list[str], wanted: str | None = None) -> Quantity:
     if wanted:
         candidates = [] if wanted.lower() == NO_COLUMN else [table.chosen(wanted)]
     else:
-        marked = [c for c in table.columns if re.match(r"src\.redshift(?!\.phot)", c.ucd)]
-        sourced = [c for c in table.columns if _OF_A_SOURCE.fullmatch(bare(c.name))]
-        candidates = _in_order(table, (*_SPECTROSCOPIC, *_RECESSION, "z"))
-        candidates += sorted(marked + sourced, key=lambda column: bare(column.name))
-        candidates += _in_order(table, (*_VELOCITIES, *_OTHER_FRAMES))
-        candidates = [c for c in dict.fromkeys(candidates) if not _is_something_else(c, table)]
+        candidates = redshift_candidates(table)
     if not candidates:
         alike = [
             c.name for c in table.columns if re.match(r"z.?ph|photo?.?z|.*redshift", bare(c.name))
@@ -249,7 +262,7 @@ def _is_plain(column: Column) -> bool:
 
 def _in_order(table: FileTable, names: tuple[str, ...]) -> list[Column]:
     """The columns with these names, in that order. Beside z, a capital Z is a metallicity."""
-    found = [c for c in table.columns if bare(c.name) in names and _is_plain(c)]
+    found = [column for name in names for column in table.all_named(name) if _is_plain(column)]
     return sorted(found, key=lambda c: (names.index(bare(c.name)), not c.name.islower(), c.name))
 
 
@@ -302,10 +315,9 @@ def _redshifts(column: Column, labels: list[str] | None, *, named: bool) -> Arra
     """NaN where there is none. Without labels, a faulty value is not refused."""
     values = _numbers(column, labels or [])
     unit = re.sub(r"[\s.]|\*\*|\^", "", (column.stated_unit or column.role.unit).lower())
-    speeds = (*_RECESSION, *_VELOCITIES, *_OTHER_FRAMES[1:])
     if (
         unit in ("km/s", "kms-1", "m/s", "ms-1")
-        or bare(column.name) in speeds
+        or bare(column.name) in _SPEEDS
         or (named and _typical(column) > 20)
     ):
         marks = np.isin(values, (-99.9, -99.99, -999, -999.9, -999.99, 99999, 999999))

@@ -80,11 +80,17 @@ class FileTable:
 
     def named(self, *names: str) -> Column | None:
         """The column with the first of these names, in any case and with any punctuation."""
-        return next((self._by_bare_name[n] for n in names if n in self._by_bare_name), None)
+        return next((column for name in names for column in self.all_named(name)), None)
+
+    def all_named(self, name: str) -> list[Column]:
+        return self._by_bare_name.get(name, [])
 
     @cached_property
-    def _by_bare_name(self) -> dict[str, Column]:
-        return {bare(column.name): column for column in reversed(self.columns)}
+    def _by_bare_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(bare(column.name), []).append(column)
+        return found
 
     def chosen(self, wanted: str) -> Column:
         """The column that the user means, by name or by number from 1."""

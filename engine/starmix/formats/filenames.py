@@ -3,7 +3,8 @@
 import re
 
 _SUFFIXES = re.compile(
-    r"(\.(fits?|fts|fz|txt|text|dat|[ect]sv|ecsv|asc|ascii|vot|xml|cxt|tab|tbl|spec|sed|mxlo|mxhi))?"
+    r"(\.(fits?|fts|fz|txt|text|dat|[ect]sv|ecsv|asc|ascii|vot|xml|cxt|tab|tbl|spec|sed|mxlo|mxhi"
+    r"|np[yz]|h5|hdf5?|parquet|pq|xlsx))?"
     r"(\.(gz|bz2|xz|fz))?$",
     re.IGNORECASE,
 )

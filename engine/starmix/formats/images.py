@@ -13,19 +13,21 @@ from starmix.formats.axes import (
     is_celestial,
     linear_axis,
     multispec_axes,
+    physical_lines,
     spectral_axis_number,
 )
 from starmix.formats.fits_file import Hdu, Header
+from starmix.formats.grouping import combine, is_piece
 from starmix.formats.hints import NO_COLUMN, Hints
 from starmix.formats.layout import NoSpectrumError
-from starmix.formats.metadata import Keywords, annotate
+from starmix.formats.metadata import Keywords, annotate, stated_medium
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.roles import ERRORS, MASKS, Role, role_of
 from starmix.formats.table_spectra import SDSS_BAD_BITS
-from starmix.spectra.notes import WARNING
-from starmix.spectra.splice import share_range
+from starmix.spectra.notes import WARNING, some_of
 
 _UNCERTAINTIES = {"StdDev": "sigma", "Variance": "variance", "InverseVariance": "ivar"}
+_CUBE = "It is a data cube. Extract a spectrum from it first."
 _MOST_PLANES = 6  # more unlabelled rows than this are spectra, not the parts of one
 
 
@@ -37,7 +39,7 @@ class Plane:
     role: Role
     values: Array
     unit: str = ""
-    is_extension: bool = False
+    header: Header | None = None  # if it is an extension of its own
 
 
 @dataclass
@@ -72,7 +74,14 @@ def image_spectra(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
         stack.planes += [_plane(other, hdu) for other in _partners(hdu, images, fluxes)]
         raw_spectra += stack_spectra(stack, hdus[0].header, hints)
     if len(fluxes) > 1:
-        raw_spectra = combine(raw_spectra, "extension")
+        return combine(raw_spectra, "extension")
+    passed = [
+        hdu.name or f"number {hdu.index}"
+        for hdu in images
+        if hdu not in fluxes and _may_be_flux(hdu)
+    ]
+    for raw in raw_spectra if passed else ():
+        raw.notes.append(f"Extensions that are not read as spectra: {some_of(passed, 6)}.")
     return raw_spectra
 
 
@@ -101,7 +110,8 @@ def stack_spectra(stack: Stack, primary: Header, hints: Hints) -> list[RawSpectr
     used += [f"mask from {mask.label!r}"] if mask else []
     bad = _bad_pixels(mask, keywords)
     raw_spectra = []
-    for row, axis in enumerate(axes):
+    listed = stack.best("wavelength")
+    for row, (axis, line) in enumerate(zip(axes, physical_lines(header, len(axes)), strict=True)):
         shared = (error.values if error else None, bad)  # one row may serve every spectrum
         sigma, gaps = (None if values is None else values[row % len(values)] for values in shared)
         segment = Segment(axis.values, flux.values[row], sigma, gaps)
@@ -110,25 +120,17 @@ def stack_spectra(stack: Stack, primary: Header, hints: Hints) -> list[RawSpectr
         if axis.redshift > 4e-4:
             raw.rest_frame, raw.redshift = True, axis.redshift
             raw.redshift_source = "header WAT2"
-        annotate(raw, keywords)
+        raw.rest_frame |= bool(listed and listed.role.words & {"rest", "restwave"})
+        raw.is_piece = axis.is_order or is_piece(stack.hdu.name)
+        title = "" if axis.is_order else header.text(f"APID{line}")
+        raw.label, raw.aliases = title, [title]
+        number = header.text(f"APNUM{line}").partition(" ")[0]
+        aperture = axis.aperture or (int(number) if number.isdecimal() else None)
+        annotate(raw, keywords, aperture if len(axes) > 1 else None)
         if not raw.flux_unit and header.get("CA-FLAG") == -1:
             raw.flux_unit = "counts"
         raw_spectra.append(raw)
     return combine(raw_spectra, "row")
-
-
-def combine(raw_spectra: list[RawSpectrum], word: str) -> list[RawSpectrum]:
-    """One spectrum if these are its orders or arms; otherwise all of them, numbered."""
-    if len(raw_spectra) < 2:
-        return raw_spectra
-    first, second = raw_spectra[:2]
-    alike = {(d.axis_unit, d.flux_unit, d.error_kind, d.galaxy, d.part) for d in raw_spectra}
-    if len(alike) == 1 and not share_range(first.segments[0].axis, second.segments[0].axis):
-        first.segments = [segment for raw in raw_spectra for segment in raw.segments]
-        return [first]
-    for number, raw in enumerate(raw_spectra, 1):
-        raw.part = "" if raw.galaxy and len(alike) > 1 else f"{word} {number}"
-    return raw_spectra
 
 
 def _role(hdu: Hdu) -> Role:
@@ -149,20 +151,32 @@ def _flux_images(images: list[Hdu], primary: Header) -> list[Hdu]:
     if not candidates and len(images) == 1 and not is_picture(images[0]):
         candidates = images  # a file of errors
     if not candidates:
+        if any(len([size for size in hdu.shape if size > 1]) > 2 for hdu in images):
+            raise NoSpectrumError(_CUBE)
+        picture = " It is an image of the sky." * any(map(is_picture, images))
         raise NoSpectrumError(
             "It holds no spectrum: no table with a wavelength and a flux, and no image with a "
-            "wavelength axis. Give an extracted spectrum."
+            f"wavelength axis.{picture} Give an extracted spectrum."
         )
     first = candidates[0]
-    if first.index == 0:
-        return [first]
     named = [hdu for hdu in candidates if _role(hdu).kind == "flux"]
-    if not named:
-        return [first]
+    if first.index == 0 or not named:
+        # Other images are spectra too if each has an axis, and an object or a range of its own.
+        placed = [hdu for hdu in candidates if _may_be_flux(hdu) or hdu is first]
+        objects = {hdu.header.text("OBJECT") for hdu in placed}
+        starts = {hdu.header.number("CRVAL1") for hdu in placed}
+        own = len(objects) == len(placed) and not any(role_of(name).kind for name in objects)
+        alike = len({len(hdu.shape) for hdu in placed}) == 1
+        return placed if alike and (own or len(starts - {None}) == len(placed)) else [first]
     simplest = min(math.prod(hdu.shape) // max(hdu.shape) for hdu in named)
     named = [hdu for hdu in named if simplest > 1 or math.prod(hdu.shape) == max(hdu.shape)]
     best = min(_role(hdu).rank for hdu in named)
     return [hdu for hdu in named if _role(hdu).rank == best]
+
+
+def _may_be_flux(hdu: Hdu) -> bool:
+    placed = hdu.header.get("CRVAL1") is not None and not is_celestial(hdu.header, 1)
+    return placed and _role(hdu).kind in ("flux", "")
 
 
 def _partners(flux: Hdu, images: list[Hdu], fluxes: list[Hdu]) -> list[Hdu]:
@@ -188,15 +202,16 @@ def _rows(hdu: Hdu, flux: Hdu) -> Array:
     if len(hdu.shape) == 1:
         return hdu.image()[None]
     number = spectral_axis_number(flux.header, flux.shape)
-    if number == 3 and math.prod(hdu.shape[-2:]) > 1:
-        raise NoSpectrumError("It is a data cube. Extract a spectrum from it first.")
+    volume = len(hdu.shape) > 2 and sorted(hdu.shape)[-3] > _MOST_PLANES  # and not IRAF's bands
+    if volume or (number > 2 and math.prod(hdu.shape[-2:]) > 1):
+        raise NoSpectrumError(_CUBE)
     values = np.moveaxis(hdu.image(), -number, -1)
     return values.reshape(-1, values.shape[-1])
 
 
 def _plane(hdu: Hdu, flux: Hdu) -> Plane:
     label = hdu.name or f"extension {hdu.index}"
-    plane = Plane(label, _role(hdu), _rows(hdu, flux), hdu.header.text("BUNIT"), True)
+    plane = Plane(label, _role(hdu), _rows(hdu, flux), hdu.header.text("BUNIT"), hdu.header)
     if not hdu.name and hdu.index == flux.index + 1:
         plane.role = _guessed_role(plane.values[0], _rows(flux, flux)[0])
     return plane
@@ -269,15 +284,13 @@ def _axes(
     header, (count, size) = stack.hdu.header, shape
     listed = stack.chosen(hints.wavelength_column) if hints.wavelength_column else None
     if listed is None:
-        if axes := multispec_axes(header, size):
-            if len(axes) < count:
-                raise InputError("Its multispec header lacks some apertures. Save it again.")
-            return axes[:count]
+        if axes := multispec_axes(header, size, count):
+            return axes
         listed = stack.best("wavelength")
         number = spectral_axis_number(header, stack.hdu.shape)
         axis = linear_axis(header, size, number) or linear_axis(primary, size, number)
         # A row of wavelengths may predate a shift of the axis; an extension of them may not.
-        if axis and not (listed and listed.is_extension):
+        if axis and not (listed and listed.header):
             return [axis] * count
     if listed is None:
         raise NoSpectrumError(
@@ -286,7 +299,13 @@ def _axes(
         )
     logarithmic = listed.role.unit.startswith(("log", "ln"))
     unit = listed.role.unit if logarithmic else listed.unit
-    return [SpectralAxis(listed.values[row % len(listed.values)], unit) for row in range(count)]
+    own = listed.header or Header(b"")
+    unit, words = unit or listed.role.unit or own.text("CUNIT1"), listed.role.words
+    named = "vacuum" if words & {"vac", "vacuum"} else "air" if words & {"air", "awav"} else ""
+    medium = stated_medium(Keywords(own)) or named
+    return [
+        SpectralAxis(listed.values[row % len(listed.values)], unit, medium) for row in range(count)
+    ]
 
 
 def _bad_pixels(mask: Plane | None, keywords: Keywords) -> Array | None:

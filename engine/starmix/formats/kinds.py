@@ -25,7 +25,7 @@ KIND_NAMES: dict[Kind, str] = {
     "library": "an SSP library",
 }
 USES: dict[Kind, str] = {
-    "catalog": "Give it as the catalogue (--catalog), with the spectra.",
+    "catalog": "It looks like a catalogue, which goes with --catalog.",
     "fit": "Open it with starmix.load, or give it alone to a command.",
     "work": "Open it with starmix.open_work, in the dashboard, or give it alone to a command.",
     "scan": "Open it in the Survey tab.",

@@ -30,6 +30,7 @@ class Series:
     error_kind: str = "sigma"
     mask: Column | None = None
     galaxy: str = ""
+    axis: Column | None = None  # if it has one of its own
     notes: list[str] = field(default_factory=list)
 
 
@@ -43,14 +44,19 @@ def find_layout(table: FileTable, hints: Hints) -> tuple[Column, list[Series]]:
     free = [column for column in numeric if column not in (axis, error, mask)]
     fluxes = [flux] if flux else _named_fluxes(free) or _unnamed_fluxes(table, free, axis)
     found = [_single(fluxes[0], free, axis, hints)] if len(fluxes) == 1 else _wide(fluxes, free)
+    axes = {c.role.owner: c for c in reversed(free) if c.role.kind == "wavelength"}
     for series in found:
+        if series.flux.role.owner not in ("", axis.role.owner) and not hints.wavelength_column:
+            series.axis = axes.get(series.flux.role.owner)
         if hints.error_column:
             series.error = error
             series.error_kind = error.role.kind if error and error.role.kind in ERRORS else "sigma"
         if hints.mask_column:
             series.mask = mask
         series.error_kind = hints.error_kind or series.error_kind
-        series.notes.insert(0, _summary(axis, series, free if len(found) == 1 else []))
+        series.notes.insert(
+            0, _summary(series.axis or axis, series, free if len(found) == 1 else [])
+        )
     return axis, found
 
 
@@ -71,8 +77,14 @@ def _axis(table: FileTable, numeric: list[Column]) -> Column:
         if not column.role.kind and parse_axis_unit(spelled):
             column.stated_unit = spelled
             return column
-    first = next((column for column in table.columns if not _is_counter(column)), None)
-    if first and first.numeric and not first.role.kind and first.values.ndim == 1:
+    first = next(
+        (column for column in table.columns if not (_is_counter(column) or _is_key(column))), None
+    )
+    texts = (
+        column.texts() for column in table.columns if not column.numeric and column.values.ndim == 1
+    )
+    objects = any(2 * len(set(own)) > len(own) for own in texts)  # a name in each row
+    if first and first.numeric and not first.role.kind and first.values.ndim == 1 and not objects:
         ordered = len(first.values) > 4 and guesses.is_monotonic(first.values)
         if first.headless or (ordered and not table.named(*_NOT_SPECTRA)):
             return first
@@ -85,6 +97,15 @@ def _axis(table: FileTable, numeric: list[Column]) -> Column:
 def _is_counter(column: Column) -> bool:
     plain = column.numeric and column.values.ndim == 1 and len(column.values) > 1
     return plain and guesses.is_counter(column.values)
+
+
+def _is_key(column: Column) -> bool:
+    """Whether it has no name and changes seldom, as the objects of a long table do."""
+    values = column.values
+    changes = (
+        np.count_nonzero(values[1:] != values[:-1]) if column.headless and values.ndim == 1 else 0
+    )
+    return 0 < changes < len(values) / 10
 
 
 def _named_fluxes(columns: list[Column]) -> list[Column]:
@@ -115,7 +136,7 @@ def _unnamed_fluxes(table: FileTable, columns: list[Column], axis: Column) -> li
         if not column.role.kind
         and bare(column.name) not in _NOT_SPECTRA
         and column.values.shape == axis.values.shape
-        and not (column is table.columns[0] and _is_counter(column))
+        and not (column is table.columns[0] and (_is_counter(column) or _is_key(column)))
     ]
     line_list = table.format == "FITS table" and axis.values.size < 100 and len(columns) > 12
     if not candidates or line_list:

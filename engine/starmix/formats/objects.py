@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from starmix.formats.file_table import astropy_table
+from starmix.formats.grouping import combine
 from starmix.formats.hints import Hints
-from starmix.formats.images import combine
 from starmix.formats.metadata import Keywords, annotate
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.table_spectra import table_spectra

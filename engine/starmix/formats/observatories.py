@@ -1,14 +1,18 @@
-"""IUE, HST and JWST extractions, and ESO phase 3 and other FITS tables."""
+"""IUE, HST and JWST extractions, PypeIt and DEEP2, and ESO phase 3 and other FITS tables."""
+
+import re
+from typing import Any
 
 import numpy as np
 
 from starmix.formats.file_table import fits_table
 from starmix.formats.fits_file import Hdu
-from starmix.formats.hints import Hints
-from starmix.formats.images import combine
+from starmix.formats.grouping import combine, is_piece
+from starmix.formats.hints import NO_COLUMN, Hints
 from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
+from starmix.formats.roles import Role
 from starmix.formats.table_spectra import table_spectra
 
 _DO_NOT_USE = 1  # JWST's other bits are advice
@@ -48,11 +52,84 @@ def read_iue(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     return [annotate(raw, Keywords(table.header, hdus[0].header))]
 
 
+def read_pypeit(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
+    """spec1d files, with a table for each object or order, and coadded OneSpec files."""
+    marks = ("DMODCLS", "VERSPYP", "PYP_SPEC")
+    if not any(hdu.header.text(key) for hdu in hdus[:2] for key in marks):
+        return []
+    raw_spectra = []
+    for hdu in hdus:
+        if columns := _pypeit_columns(hdu):
+            table = fits_table(hdu, hdus[0])
+            stated = Hints(**columns) | hints
+            for column in table.columns:
+                if column.name.upper().endswith("MASK"):
+                    column.role = Role("good")
+            for raw in table_spectra(table, stated):
+                raw.format, raw.medium, raw.axis_unit = "PypeIt", "vacuum", "Angstrom"
+                flux = str(stated.flux_column).upper()
+                fluxed = "FLAM" in flux or (
+                    table.keywords.truth("FLUXED") if flux == "FLUX" else False
+                )
+                raw.flux_unit = {True: "1e-17 erg/s/cm2/A", False: "counts", None: raw.flux_unit}[
+                    fluxed
+                ]
+                # The name on the mask, or else PypeIt's own less the order.
+                name = hdu.header.text("MASKDEF_OBJNAME").replace("SERENDIP", "")
+                raw.label = (
+                    name or hdu.header.text("ECH_NAME") or re.sub(r"-ORDER\d+", "", hdu.name)
+                )
+                raw.aliases, raw.slit, raw.is_piece = [*raw.aliases, name], "", True
+                raw_spectra.append(raw)
+    raw_spectra = combine(raw_spectra, "extension")
+    for raw in raw_spectra if len(raw_spectra) > 1 else ():
+        raw.aliases = []  # the header's target is the mask, or the brightest object on the slit
+    return raw_spectra
+
+
+def _pypeit_columns(hdu: Hdu) -> dict[str, Any]:
+    """The best extraction that has data: calibrated before counts, and optimal before boxcar."""
+    ways = [
+        (f"{way}_WAVE", f"{way}_{flux}", f"{way}_{flux}_IVAR", f"{way}_MASK")
+        for flux in ("FLAM", "COUNTS")
+        for way in ("OPT", "BOX")
+    ]
+    for names in [*ways, ("WAVE", "FLUX", "IVAR", "MASK")]:
+        if hdu.fields.keys() >= set(names[:2]) and np.nan_to_num(hdu.column(names[1])).any():
+            keys = ("wavelength_column", "flux_column", "error_column", "mask_column")
+            return {key: name for key, name in zip(keys, names, strict=True) if name in hdu.fields}
+    return {}
+
+
+def read_deep2(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
+    """DEEP2's spec1d files hold several extractions of the same photons, each blue and red."""
+    for extraction in ("HORNE", "BXSPF", "HORNE-NL", "BXSPF-NL"):
+        sides = [
+            hdu
+            for hdu in hdus
+            if hdu.is_table and hdu.name in (f"{extraction}-B", f"{extraction}-R")
+        ]
+        if sides:
+            stated = Hints(mask_column=NO_COLUMN) | hints  # its IVAR is zero in a bad pixel
+            raw, *others = (table_spectra(fits_table(hdu, hdus[0]), stated)[0] for hdu in sides)
+            raw.segments += [segment for other in others for segment in other.segments]
+            raw.format, raw.flux_unit, raw.aliases = (
+                "DEEP2",
+                "counts",
+                [sides[0].header.text("OBJNO")],
+            )
+            raw.notes.append(
+                f"Of its extractions, {' and '.join(hdu.name for hdu in sides)} are used."
+            )
+            return [raw]
+    return []
+
+
 def read_tables(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
     """Every table that holds a spectrum. NoSpectrumError says why the first does not."""
     raw_spectra: list[RawSpectrum] = []
     refusals = []
-    layout = None
+    layout, tables = None, 0
     for hdu in hdus:
         if not hdu.is_table or hdu.name in _SIDE_TABLES:
             continue
@@ -61,18 +138,15 @@ def read_tables(hdus: list[Hdu], hints: Hints) -> list[RawSpectrum]:
             continue
         try:
             raw_spectra += _table(hdu, hdus[0], hints)
-            layout = list(hdu.fields)
+            layout, tables = list(hdu.fields), tables + 1
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     if refusals and not raw_spectra:
         raise refusals[0]
-    if len({raw.galaxy for raw in raw_spectra}) != 1:
-        return raw_spectra
-    for raw in raw_spectra:  # one galaxy goes by its file's name
-        raw.aliases, raw.galaxy = [raw.galaxy, *raw.aliases], ""
-    return (
-        raw_spectra if any(raw.part for raw in raw_spectra) else combine(raw_spectra, "extension")
-    )
+    if len({raw.galaxy for raw in raw_spectra}) == 1 and not raw_spectra[0].as_exported:
+        for raw in raw_spectra:  # one galaxy goes by its file's name
+            raw.aliases, raw.galaxy = [raw.galaxy, *raw.aliases], ""
+    return combine(raw_spectra, "extension") if tables > 1 else raw_spectra
 
 
 def _table(hdu: Hdu, primary: Hdu, hints: Hints) -> list[RawSpectrum]:
@@ -91,6 +165,7 @@ def _table(hdu: Hdu, primary: Hdu, hints: Hints) -> list[RawSpectrum]:
     axis_ucd = next((c.ucd for c in table.columns if c.ucd.startswith("em.wl")), "")
     source = hdu.header.text("SRCNAME") or hdu.header.text("SOURCEID")
     for raw in raw_spectra:
+        raw.is_piece |= is_piece(hdu.name) or telescope in ("HST", "JWST")
         if table.format == "ESO phase 3" and axis_ucd and not raw.medium:
             raw.medium = "vacuum"  # air would be marked obs.atmos
         if source and not raw.galaxy:

@@ -21,7 +21,7 @@ from starmix.formats.units import (
 from starmix.spectra.frames import Pixels
 from starmix.spectra.notes import IN_COUNTS, WARNING
 from starmix.spectra.spectrum import Spectrum
-from starmix.spectra.splice import arms_in, interleaved, merge, share_range
+from starmix.spectra.splice import arms_in, interleaved, merge, share_range, with_missing_bins
 from starmix.spectra.values import sealed
 
 NAMED_BY_USER = "Its name was given by the user."
@@ -32,6 +32,7 @@ _CONVERSIONS = {
     "photlam": "photons",
     "abmag": "AB magnitudes",
 }
+_NO_UNIT = ("unknown", "undefined", "none", "n/a", "unitless", "dimensionless")
 _MOST_REPEATS = 30
 _SEVERAL = 3  # times by which errors and scatter may differ without a warning
 _REPEATS = (
@@ -69,10 +70,15 @@ class RawSpectrum:
     rest_frame: bool = False
     galaxy: str = ""  # its name, in a file of many galaxies
     part: str = ""  # tells apart the observations of one galaxy
+    label: str = ""  # what its own row or extension calls the object
+    slit: str = ""  # its slit or fibre, if the file has several
+    is_piece: bool = False  # the file says that it is an order or an arm
+    as_exported: bool = False  # it is Starmix's own bins, which need no mending
     rows_are_pixels: bool = False  # so that arms may follow one another
     resolution: float | None = None
     coordinates: tuple[float, float] | None = None
     survey_class: str = ""
+    properties: dict[str, Any] = field(default_factory=dict)
     aliases: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -130,7 +136,8 @@ def finish(raw: RawSpectrum, hints: Hints, stem: str, source: str) -> Spectrum:
         source=source,
         format=raw.format,
         aliases=[alias for alias in (raw.galaxy or stem, *raw.aliases) if alias],
-        notes=notes + _pixel_notes(pixels) + _noise_notes(pixels),
+        notes=notes + _pixel_notes(pixels) + ([] if raw.as_exported else _noise_notes(pixels)),
+        properties=raw.properties,
         origin=origin,
         resolution=hints.resolution or raw.resolution,
         coordinates=raw.coordinates,
@@ -171,8 +178,8 @@ def _flux_unit(raw: RawSpectrum, hints: Hints, axis: AxisUnit, notes: list[str])
     if unit is None:
         notes.append(
             f"{WARNING}The flux unit {text!r} is not known, so the flux is taken as f_λ."
-            if any(map(str.isalpha, text))
-            else "The flux unit is not stated; f_λ is assumed."
+            if any(map(str.isalpha, text)) and text.strip().lower() not in _NO_UNIT
+            else f"The flux unit is {repr(text) if text.strip() else 'not stated'}; f_λ is assumed."
         )
     elif unit.kind == "counts":
         notes.append(IN_COUNTS)
@@ -223,6 +230,8 @@ def _one_spectrum(parts: list[Pixels], raw: RawSpectrum, notes: list[str]) -> tu
 
     Verdicts hang on the identity, so it must not follow our judgement of which pixels are real.
     """
+    if raw.as_exported:
+        return with_missing_bins(parts[0]), ""
     arms = parts
     notes += _order_notes(parts[0].wavelength) if len(parts) == 1 else []
     if raw.rows_are_pixels and len(parts) == 1:

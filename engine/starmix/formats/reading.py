@@ -111,13 +111,13 @@ def _file_report(source: Source, hints: Hints, corrections: Corrections | None) 
     report = _report(lambda: source_spectra(source, hints), hints, stem, source.label, corrections)
     if report.spectra or (kind := file_kind(source)) == "spectra":
         return report
-    named = f"It is {KIND_NAMES[kind]}, not a file of spectra."
-    if kind == "catalog":  # by a judgement, so the reason that it gave no spectrum stays
-        advice = f"{named} {USES[kind]}" + f" As a spectrum: {report.problem}" * bool(
-            report.problem
-        )
-        return report if report.remark else FileReport(source.label, problem=advice, kind=kind)
-    return FileReport(source.label, remark=f"{named} {USES[kind]}", kind=kind)
+    if kind != "catalog":
+        remark = f"It is {KIND_NAMES[kind]}, not a file of spectra. {USES[kind]}"
+        return FileReport(source.label, remark=remark, kind=kind)
+    if report.remark:
+        return report
+    # That is a judgement, so the reason why it gave no spectrum stays.
+    return FileReport(source.label, problem=f"{USES[kind]} {report.problem}", kind=kind)
 
 
 def with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:

@@ -5,14 +5,20 @@ from typing import Any
 import numpy as np
 
 from starmix.formats import aat, desi, guesses, observatories, sdss
-from starmix.formats.filenames import error_filenames, flux_filenames, redrock_filenames
-from starmix.formats.fits_file import open_fits
+from starmix.formats.filenames import (
+    error_filenames,
+    flux_filenames,
+    redrock_filenames,
+    split_suffix,
+)
+from starmix.formats.fits_file import Hdu, open_fits
+from starmix.formats.grouping import combine, is_piece
 from starmix.formats.hints import NO_HINTS, Hints
-from starmix.formats.images import combine, image_spectra
+from starmix.formats.images import image_spectra
 from starmix.formats.layout import NoSpectrumError
 from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.formats.sources import Source, describe
-from starmix.formats.table_spectra import table_spectra
+from starmix.formats.table_spectra import STARLIGHT, table_spectra
 from starmix.formats.tables import spectrum_tables_in
 
 _SURVEYS = (
@@ -23,6 +29,8 @@ _SURVEYS = (
     aat.read_fibres,
     aat.read_gama,
     observatories.read_iue,
+    observatories.read_deep2,
+    observatories.read_pypeit,
 )
 
 
@@ -34,6 +42,7 @@ def source_spectra(source: Source, hints: Hints) -> list[RawSpectrum]:
     """The spectra of a file, with errors and redshifts from the files beside it."""
     raw_spectra = _spectra(source.read(), hints)
     _drop_pointing(raw_spectra)
+    _starlight_frame(raw_spectra[0], source.filename, hints)
     if raw_spectra[0].format == "DESI coadd":
         _add_redrock(raw_spectra, source)
     elif raw_spectra[0].segments[0].error is None and not hints.error_column:
@@ -47,7 +56,18 @@ def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     found, refusals = [], []
     for table in spectrum_tables_in(data, hints.decimal):
         try:
-            found.append(table_spectra(table, hints))
+            own = table_spectra(table, hints)
+            found.append(own)
+            for raw in own:
+                piece = is_piece(last := table.name.rpartition("/")[2])
+                named = table.format in ("HDF5", "Excel")  # a group or a sheet for each galaxy
+                if named and not raw.label:
+                    raw.label = (
+                        table.name.removesuffix(last).strip("/").rpartition("/")[2]
+                        if piece
+                        else last
+                    )
+                raw.is_piece |= piece
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     if not found:
@@ -59,6 +79,7 @@ def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     hdus = open_fits(data)
     if any(hdu.name.endswith("SAMPLE_ABOUT") for hdu in hdus[1:]):
         raise Companion("It is a fit or a sample that Starmix stored, not a file of spectra.")
+    _refuse_unextracted(hdus)
     for reader in _SURVEYS:
         if raw_spectra := reader(hdus, hints):
             return raw_spectra
@@ -74,6 +95,30 @@ def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
         except NoSpectrumError as refusal:
             refusals.append(refusal)
     raise refusals[0]
+
+
+def _refuse_unextracted(hdus: list[Hdu]) -> None:
+    """Pipelines say which of their products are frames, whose rows would pass for spectra."""
+    header, names = hdus[0].header, {hdu.name.rpartition("-")[2] for hdu in hdus}
+    frames = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) == 2 and min(hdu.shape) > 6]
+    if not frames or any(hdu.name == "EXTRACT1D" for hdu in hdus):
+        return
+    if "SCIIMG" in names or (header.text("TELESCOP") in ("JWST", "HST") and "SCI" in names):
+        raise NoSpectrumError(
+            "It is a two-dimensional spectrum or a detector frame. "
+            "Give the extracted spectrum, such as the spec1d or x1d file."
+        )
+
+
+def _starlight_frame(raw: RawSpectrum, filename: str, hints: Hints) -> None:
+    """STARLIGHT takes spectra at rest, so its input files are."""
+    if split_suffix(filename)[1].lower().startswith(".cxt") and raw.format in ("text", STARLIGHT):
+        raw.format, raw.rest_frame = STARLIGHT, True
+    elif raw.format == STARLIGHT and raw.rest_frame and hints.frame is None:
+        raw.warn(
+            "It is laid out as STARLIGHT's input, and so is taken to be at rest. "
+            "If it is not, set the frame to 'observed'."
+        )
 
 
 def _drop_pointing(raw_spectra: list[RawSpectrum]) -> None:

@@ -16,8 +16,10 @@ _WORDS = {
     "dispersion resolution res fwhm lsf syn synth synthetic template residual resid snr sn gross "
     "exptime npixels npix pixel pix index idx row order sporder transmission throughput calib "
     "sensitivity response arc subtracted normalization width delta deltaw dlam dwave dlambda "
-    "poisson rnoise flat ormask or lower upper min max wgt epsilon skyflux unnamed telluric",
-    "mask": "mask andmask pixmask dq flag flags quality qual bad badpix bpm masked fibermask",
+    "poisson rnoise flat ormask or lower upper min max wgt epsilon skyflux unnamed telluric "
+    "reconstruction",
+    "mask": "mask andmask pixmask dq flag flags quality qual bad badpix bpm masked fibermask "
+    "imputed",
     "good": "good goodpix gpm valid ok",
     "ivar": "ivar invvar ivariance inversevariance invvariance weight weights wht invar ivars",
     "variance": "variance var stat varianz",
@@ -27,12 +29,14 @@ _WORDS = {
     "intensity counts count adu net f fl mag abmag magnitude signal surfbright fluss flujo y",
     "wavelength": "wavelength wavelengths wave lambda lam wl wav wavelen wvl wlen λ loglam "
     "loglambda logwave logwavelength lnlam lnlambda awav spectralaxis spectral waves restwave "
-    "obswave restwl wellenlange frequency freq nu ν angstrom angstroms w ll x",
+    "obswave restwl lambdas wellenlange frequency freq nu ν angstrom angstroms w ll x",
 }
 _RANKS = {role: {w: i for i, w in enumerate(words.split())} for role, words in _WORDS.items()}
 _RANKS["flux"] |= dict.fromkeys(("flam", "flambda", "fnu"), 0)
 _WHOLE_ONLY = frozenset(("w", "x", "y", "ll", "stat"))
 _JOINED = {
+    r"^(?:spec|spectrum) (?=(?:lambda|wave|wavelength|loglam)$)": "",
+    r"\b(?:spec|spectrum|obj|object|source) (?:id|no|num|number|name|z)$": "index",
     r"\bf (lambda|lam|λ|nu|ν)\b": r"f\1",
     r"\b(nu|ν|lambda|λ) f(nu|ν|lambda|λ)\b": "nufnu",
     r"\b(log|ln)(?: ?10)? (lam|lambda|wave|wavelength|λ|wl)\b": r"\1lam",

@@ -158,6 +158,8 @@ def _standard_unit(text: str) -> FluxUnit | None:
     for standard in ("vounit", "cds", "generic"):
         with warnings.catch_warnings(action="ignore"):
             unit = u.Unit(text, format=standard, parse_strict="silent")
+        if unit is None:  # VOUnit's spelling of "unknown"
+            return None
         for kind, cgs in (("flam", "erg/(s cm2 AA)"), ("fnu", "erg/(s cm2 Hz)")):
             if unit.is_equivalent(cgs):
                 return FluxUnit(kind, float(unit.to(cgs)))

@@ -1,4 +1,4 @@
-"""Bytes to text, however it was saved."""
+"""Bytes to text, however it was saved; and text that a spreadsheet will not run."""
 
 import codecs
 import re
@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")  # how a spreadsheet formula may start
 _NOT_TEXT = (
     "It is not text or of another format that Starmix reads, or it is damaged. "
     "Save the data as FITS or CSV, or fetch the file again."
@@ -46,6 +47,16 @@ def check_is_text(head: bytes) -> None:
     """Refuse binary data by its first bytes, before the rest is unpacked."""
     if _CONTROL.search(head.decode(_encoding(head), "ignore").rstrip("\x00\x1a") or "\x00"):
         raise InputError(_NOT_TEXT)
+
+
+def inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def as_typed(text: str) -> str:
+    """Undo `inert`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def _encoding(head: bytes) -> str:

@@ -79,6 +79,9 @@ def _plain(table: Table) -> Table:
             values = np.char.decode(values, "utf-8", "replace")
         elif values.dtype.kind not in "biufU":
             values = np.array(["" if cell is None else str(cell) for cell in values], dtype=str)
+        whole = values.dtype.kind in "iu" and values.size and np.abs(values.astype(float)).max()
+        if whole >= 2**63 or (whole >= 2**53 and masked.any()):  # no number holds them and a blank
+            values = values.astype(str)
         if masked.any():
             values = np.where(masked, "" if values.dtype.kind == "U" else np.nan, values)
         plain[name] = Column(values, unit=column.info.unit, description=column.info.description)

@@ -12,10 +12,9 @@ from astropy import units
 from astropy.table import Column, Table
 
 from starmix.errors import InputError
-from starmix.storage.decoding import decode
+from starmix.storage.decoding import as_typed, decode, inert
 
 PROVENANCE = "provenance"
-_FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")  # how a spreadsheet formula may start
 _HEADING = re.compile(r"(.+) \(([^()]*(?:\([^()]*\))?)\)")
 
 
@@ -55,25 +54,16 @@ def write_csv(chunks: Iterable[Table], path: Path) -> None:
         for number, chunk in enumerate(chunks):
             if number == 0:
                 headings = [f"{c.name} ({c.unit})" if c.unit else c.name for c in chunk.itercols()]
-                rows.writerow([*map(_inert, headings), PROVENANCE])
+                rows.writerow([*map(inert, headings), PROVENANCE])
                 provenance = json.dumps(chunk.meta, ensure_ascii=False)
             for row in zip(*map(_spreadsheet_cells, chunk.itercols()), strict=True):
                 rows.writerow([*row, provenance])
                 provenance = ""
 
 
-def _inert(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def _as_typed(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
 def _spreadsheet_cells(column: Column) -> list:
     if column.dtype.kind == "U":
-        return [_inert(cell) for cell in column.tolist()]
+        return [inert(cell) for cell in column.tolist()]
     return ["" if cell != cell else cell for cell in column.tolist()]
 
 
@@ -89,11 +79,11 @@ def read_csv(path: Path, text: Collection[str]) -> Table:
     for number, heading in enumerate(map(str.strip, headings)):
         if not heading:
             continue
-        cells = [_as_typed(row[number]) if number < len(row) else "" for row in rows]
+        cells = [as_typed(row[number]) if number < len(row) else "" for row in rows]
         if heading == PROVENANCE:
             table.meta = dict(json.loads(next(filter(str.strip, cells), "{}")))
             continue
-        name, unit = _name_and_unit(_as_typed(heading))
+        name, unit = _name_and_unit(as_typed(heading))
         table[name] = Column(np.array(cells, str) if name in text else _typed(cells), unit=unit)
     return table
 
@@ -109,7 +99,9 @@ def _name_and_unit(heading: str) -> tuple[str, units.UnitBase | None]:
 def _typed(cells: list[str]) -> np.ndarray:
     if set(cells) and set(cells) <= {"True", "False"}:
         return np.array(cells) == "True"
-    for kind in (int, float) if any(cells) else ():
+    # Such digits are an identifier, which a number would round or strip of its zeros.
+    identifiers = any(re.fullmatch(r"-?\d{16,}|0\d+", cell) for cell in cells)
+    for kind in (int, float) if any(cells) and not identifiers else ():
         try:
             return np.array([kind(cell or "nan") for cell in cells])
         except ValueError:
