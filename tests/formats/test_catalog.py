@@ -115,6 +115,7 @@ def test_dereddening_keeps_the_identity(galaxy):
     check(spectrum, scale=10 ** (0.4 * extinction(WAVE, 0.1)))
     assert spectrum.identity == one(galaxy).identity
     check(one(galaxy, catalog=catalog, deredden=False))
+    check(one(spectrum, catalog=catalog), flux=spectrum.flux, error=spectrum.error)
 
 
 def test_pieces_that_match_one_row_are_spliced(tmp_path):
@@ -168,7 +169,7 @@ def matched(tmp_path, content, name="g1", **options):
         "Name;z;Dist\n;;Mpc\n----;---;---\ng1;0.0726;300\n",
         "name,cz,dist\n,km/s,Mpc\ng1,21764.9,300\n",
         "| name | z |\n|---|---|\n| g1 | 0.0726 |\n",
-        "\\ IPAC\n|  name|     z| type|\n|  char|double| char|\n  g1     0.0726 E pec\n",
+        "\\ IPAC\n|  name|     z| type|\n|  char|double| char|\n  g1    0.0726 E pec\n",
         "name     z       type\n-------- ------- -----\nNGC 1    0.01    S0\ng1       0.0726\n",
         "name z\nNGC 855 0.002\ng1 0.0726\n",
         "# 1 NAME\n# 2 REDSHIFT\ng1 0.0726\n",

@@ -251,7 +251,7 @@ def test_what_starmix_stores_is_known_by_its_content(tmp_path, pattern, kind):
 
 def test_catalogues_are_told_from_spectra(tmp_path):
     many = rows([f"g{i}" for i in range(9000)], [0.1] * 9000, delimiter=",")
-    Table({"name": NAMES, "z": REDSHIFTS}).write(tmp_path / "c.fits")
+    Table({"name": list("abc"), "z": REDSHIFTS}).write(tmp_path / "c.fits")
     (tmp_path / "c.gz").write_bytes(gzip.compress(b"name z\na 0.1\n"))
     catalogs = [
         text(tmp_path / "a", "name,z\n" + many),

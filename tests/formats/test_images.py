@@ -241,7 +241,8 @@ def test_a_section_of_a_multispec_image_keeps_its_own_wavelengths(path, cards, l
         {"CTYPE1": "AWAV-F2A", "CUNIT1": "nm", "CRVAL1": 500.0, "CDELT1": 0.5},
         {"CTYPE1": "WAVE-F2W", "CUNIT1": "Angstrom", "CRVAL1": 5000.0, "CDELT1": 5.0},
         {"CTYPE1": "FREQ-W2F", "CUNIT1": "THz", "CRVAL1": 600.0, "CDELT1": -0.5},
-        {"CTYPE1": "AWAV-GRA", "CUNIT1": "nm", "CRVAL1": 522.5, "CDELT1": 0.4, "PV1_0": 4.5e5, "PV1_1": 1, "PV1_2": 27.0, "PV1_3": 1.765, "PV1_4": -1.077e6},
+        {"CTYPE1": "AWAV-GRA", "CUNIT1": "nm", "CRVAL1": 522.5, "CDELT1": 0.4, "PV1_0": 4.5e5}
+        | {"PV1_1": 1, "PV1_2": 27.0, "PV1_3": 1.765, "PV1_4": -1.077e6},
     ],
     ids=lambda cards: cards["CTYPE1"],
 )  # fmt: skip

@@ -66,7 +66,7 @@ def test_a_noisier_arm_is_kept(tmp_path):
 @pytest.mark.parametrize("power", [1, 2, -2], ids=["sigma", "variance", "inverse variance"])
 def test_the_scatter_tells_the_kind_of_an_unnamed_error(tmp_path, size, power):
     sigma = size * np.geomspace(0.45, 2.2, len(FINE))
-    flux = 30 * size + sigma * RANDOM
+    flux = 100 * size + sigma * RANDOM
     spectrum = saved(tmp_path, FINE, flux, sigma**power, header="")
     check(spectrum, FINE, flux, sigma)
     assert bool(spectrum.warnings) == (power != 1)

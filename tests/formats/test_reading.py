@@ -126,13 +126,6 @@ def test_a_spreadsheet_and_a_nested_archive_say_what_to_do(tmp_path):
         read(zipped(tmp_path / "b.zip", {"inner.zip": sheet.read_bytes()}))
 
 
-def test_a_fit_among_the_spectra_is_passed_over(tmp_path):
-    starmix.fit(starmix.example("synthetic"), k=1).save(tmp_path / "fit.fits")
-    text(tmp_path / "a.txt", PLAIN)
-    reading = read_files(tmp_path)
-    assert (len(reading.spectra), reading.problems) == (1, [])
-
-
 @pytest.mark.parametrize(
     ("limit", "value", "make"),
     [

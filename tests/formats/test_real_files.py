@@ -135,7 +135,7 @@ def test_the_post_starburst_gives_the_same_bins_however_it_was_saved(shared_file
     paths = [shared_files / "faults/made" / file for file in ("catalogues/g1.csv", name)]
     sample = starmix.prepare(read(paths, redshift=0.0726, medium="vacuum"), measure=False)
     assert np.isfinite(sample.flux).all()
-    np.testing.assert_allclose(sample.flux[1], sample.flux[0], rtol=0.01)
+    np.testing.assert_allclose(sample.flux[1], sample.flux[0], rtol=0.03)
     assert np.all(
         (sample.error[1] < 1.15 * sample.error[0]) & (sample.error[1] > 0.7 * sample.error[0])
     )

@@ -10,7 +10,7 @@ from starmix.storage.tables import TABLE_FORMATS, read_table
 from starmix.survey.scan_file import FORMATS, read_catalogue
 from tests.formats.writers import ERROR, FLUX, WAVE, rows, text
 
-NAMES = ["007", "=Å #1", "1237648720693755919", "NGC 1, north"]
+NAMES = ["007", "=Å #a", "1237648720693755919", "# 1, north"]
 GRID = np.delete(4010.0 + 20 * np.arange(60), [20, 21, 40])
 IDENTIFIERS = ["1237648720693755919", "", "0042"]
 

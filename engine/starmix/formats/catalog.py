@@ -22,6 +22,7 @@ from starmix.spectra.notes import WARNING, some_of
 from starmix.spectra.spectrum import Spectrum
 
 MATCHED = "It has its name from the catalogue"
+_DEREDDENED = "It was dereddened"
 COLUMN_CHOICES = ("key_column", "redshift_column", "reddening_column")
 
 
@@ -121,14 +122,14 @@ class Catalog:
                 "redshift": redshift,
                 "redshift_source": f"catalogue {self.redshift_column}",
             }
-        if self.deredden and ebv:
+        if self.deredden and ebv and any(note.startswith(_DEREDDENED) for note in notes):
+            notes.append("It is not dereddened a second time.")
+        elif self.deredden and ebv:
             stretch = 1 + (changes.get("redshift", spectrum.redshift) or 0) * spectrum.rest_frame
             factor = 10 ** (0.4 * extinction(spectrum.wavelength * stretch, ebv))
             changes["flux"], changes["origin"] = spectrum.flux * factor, spectrum.identity
             changes["error"] = None if spectrum.error is None else spectrum.error * factor
-            notes.append(
-                f"It was dereddened by E(B−V) = {ebv:g} (Cardelli et al. 1989, R_V = 3.1)."
-            )
+            notes.append(f"{_DEREDDENED} by E(B−V) = {ebv:g} (Cardelli et al. 1989, R_V = 3.1).")
             if spectrum.rest_frame:
                 doubts.append(
                     "It was dereddened, though rest-frame files often are already. "

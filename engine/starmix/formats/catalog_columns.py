@@ -20,11 +20,11 @@ from starmix.spectra.notes import some_of
 
 # In each list, the likeliest name comes first.
 NAME_COLUMNS = (
-    "name", "galaxy", "object", "objname", "objectname", "galaxyname", "target",
-    "targetname", "targname", "targetid", "sourceid", "objid", "specobjid", "id",
-    "objectid", "galaxyid", "mainid", "cataid", "sparclid", "designation", "galname",
-    "sourcename", "iauname", "specid", "spectrumid", "specname", "plateifu", "mangaid",
-    "names", "ids", "galaxies", "objects", "objids", "targetids",
+    "name", "names", "galaxy", "galaxies", "object", "objects", "objname", "objectname",
+    "galaxyname", "target", "targetname", "targname", "targetid", "targetids", "sourceid", "objid",
+    "objids", "specobjid", "id", "ids", "objectid", "galaxyid", "mainid", "cataid", "sparclid",
+    "designation", "galname", "sourcename", "iauname", "specid", "spectrumid", "specname",
+    "plateifu", "mangaid",
 )  # fmt: skip
 _FILES = ("file", "filename", "path", "filepath", "specfile", "fitsfile", "spectrum", "source")
 _FIBRE = (("plate", "plateid"), ("mjd",), ("fiberid", "fiber", "fibre"))

@@ -117,6 +117,9 @@ def _header(lines: list[str], body: list[int]) -> tuple[int, list[str], str]:
             known = sum(map(is_known_heading, names))
             delimiter = max(_DELIMITERS, key=lambda d: agreement(names, d))
             share = agreement(names, delimiter)
+            under = "".join(lines[i + 1 : i + 2])
+            if re.fullmatch(r"[-= ]+", under) and len(under.split()) == len(names):
+                delimiter, share = SPACE, 1.0
             if (
                 len(names) < 2
                 or share < 0.3

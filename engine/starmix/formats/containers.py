@@ -21,6 +21,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import limits
 from starmix.formats.file_table import Column, FileTable, array_column
+from starmix.formats.guesses import is_monotonic
 from starmix.formats.metadata import Keywords
 from starmix.formats.roles import ERRORS, MASKS, role_of
 from starmix.formats.sources import parsing
@@ -272,8 +273,9 @@ def _aligned(columns: list[Column], format: str, keywords: list[dict[str, Any]])
 
 
 def _runs_down(axes: Array) -> bool:
-    """Whether the wavelength changes more down the columns of a matrix than along its rows."""
-    return bool(np.ptp(np.nan_to_num(axes[:, 0])) > np.ptp(np.nan_to_num(axes[0])))
+    """Whether a matrix of wavelengths has each spectrum's in a column, and not in a row."""
+    down, along = np.nan_to_num(axes[:, 0]), np.nan_to_num(axes[0])
+    return is_monotonic(down) and (not is_monotonic(along) or len(down) > len(along))
 
 
 def _with_matrix(columns: list[Column]) -> list[Column]:

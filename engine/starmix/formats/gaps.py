@@ -66,7 +66,9 @@ def filling(flux: Array) -> Array:
             curved = flank[~straight[flank]]
             turns = np.count_nonzero(np.diff(np.sign(bend[curved])))
             noisy = turns >= 8 and np.median(np.abs(bend[curved]) - 50 * rounding[curved]) > 0
-            if noisy and (1 - len(curved) / (len(flank) + 1)) ** (stop - start) < _CHANCE:
+            # That a pixel is straight; the root, since rounded data are so in runs.
+            odds = (1 - len(curved) / (len(flank) + 1)) ** (1 if len(curved) == len(flank) else 0.5)
+            if noisy and odds ** (stop - start) < _CHANCE:
                 constant = flux[start + 1] == flux[stop]  # else the ends are real, and were joined
                 filled[start + 1 : stop + 1] = True
                 filled[[start, stop + 1]] |= constant & (flux[[start, stop + 1]] == flux[stop])

@@ -168,13 +168,7 @@ def _doppler_correction(raw: RawSpectrum, keywords: Keywords, aperture: int | No
                 "km/s" in record or heliocentric or raw.redshift is not None or not 1 <= value < 7
             )
             doubtful += [] if sure else [f"{key} = {value:g} is taken as km/s"]
-        elif (
-            stated
-            or abs(value) < 0.02
-            or (raw.redshift is None and value > 0)
-            or stretch > 1 - value
-            or (raw.redshift is not None and 0.5 < value / (raw.redshift or np.inf) < 1.5)
-        ):
+        elif _could_be_redshift(value, stretch - 1, raw.redshift):
             stretch *= 1 + value
         else:
             doubtful.append(f"{key} = {value:g} is taken as km/s")
@@ -194,6 +188,13 @@ def _doppler_correction(raw: RawSpectrum, keywords: Keywords, aperture: int | No
     raw.notes.append(f"The axis was de-redshifted by IRAF, by z = {shift:.5f} ({', '.join(keys)}).")
     if abs(left) > _SAME:
         raw.warn("IRAF has taken out a redshift other than the one in its header.")
+
+
+def _could_be_redshift(value: float, removed: float, stated: float | None) -> bool:
+    """Whether a dopcor card is a redshift, and not the Earth's velocity at a turning point."""
+    if value < 0:  # a small blueshift, or an earlier run undone
+        return -value < 0.02 + removed
+    return stated is None or value < 0.02 or value < 1.5 * stated
 
 
 def _lists(record: str, aperture: int | None) -> bool:

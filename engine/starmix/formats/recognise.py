@@ -77,8 +77,8 @@ def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
 
 def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     hdus = open_fits(data)
-    if any(hdu.name.endswith("SAMPLE_ABOUT") for hdu in hdus[1:]):
-        raise Companion("It is a fit or a sample that Starmix stored, not a file of spectra.")
+    if any(hdu.name.endswith(("SAMPLE_ABOUT", "SSP_ABOUT")) for hdu in hdus[1:]):
+        raise Companion("It is one of Starmix's own files, not a file of spectra.")
     _refuse_unextracted(hdus)
     for reader in _SURVEYS:
         if raw_spectra := reader(hdus, hints):

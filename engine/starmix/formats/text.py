@@ -41,10 +41,15 @@ def text_table(text: str, decimal: str | None = None) -> FileTable:
             "pixels in a file. Bin, trim or split it."
         )
     lines = text.split("\n")
-    body = [i for i, line in enumerate(lines) if not (is_blank(line) or is_comment(line))]
+    commented = not lines[0].endswith(",provenance")  # in Starmix's own CSV, # is part of a name
+    body = [
+        i
+        for i, line in enumerate(lines)
+        if not (is_blank(line) or (commented and is_comment(line)))
+    ]
     if not body:
         raise InputError("It holds no rows of numbers. Give a table of wavelength and flux.")
-    for i in body if " #" in text or "\t#" in text else ():
+    for i in body if commented and (" #" in text or "\t#" in text) else ():
         if '"' not in lines[i]:
             lines[i] = re.split(r"\s#\s|\s#(?=[a-z])", lines[i])[0]
     shape = _find_shape([lines[i] for i in body], decimal)
@@ -166,7 +171,10 @@ def _columns(lines: list[str], rows: list[int], shape: _Shape) -> list[Column]:
     for i, column in enumerate(columns):
         # Names may look like numbers in most rows.
         if shape.numeric[i] and not column.numeric and not _comes_in_runs(typed_in(i)):
-            at = [cells.number(cell, shape.decimal) for cell in typed_in(i)].index(None)
+            values = [cells.number(cell, shape.decimal) for cell in typed_in(i)]
+            if not np.isfinite(np.array(values, float)).any():  # a column of remarks
+                continue
+            at = values.index(None)
             raise InputError(
                 f"Line {rows[at] + 1} has {typed_in(i)[at][:40]!r} in column {i + 1}, which is not "
                 "a number. Correct it, or leave it empty for a gap."
