@@ -92,7 +92,7 @@ def read_source(
     corrections: Corrections | None = None,
 ) -> FileReport:
     """The report on one file. It never raises."""
-    return _as_catalog(source, catalog) or with_catalog(
+    return _as_catalog(source, catalog) or _with_catalog(
         _file_report(source, hints, corrections), catalog
     )
 
@@ -120,7 +120,7 @@ def _file_report(source: Source, hints: Hints, corrections: Corrections | None) 
     return FileReport(source.label, problem=f"{USES[kind]} {report.problem}", kind=kind)
 
 
-def with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:
+def _with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:
     """One file's report with its rows, where the other files are not at hand, as in a scan."""
     return _matched([report], catalog.table_for(report.spectra))[0][0] if catalog else report
 
@@ -150,12 +150,6 @@ def read_together(
             f"{len(unmatched):,} rows of the catalogue match no spectrum: {some_of(unmatched, 10)}."
         )
     return Reading(_told_apart(reports), unmatched, mismatches, catalog)
-
-
-def collect(reports: Sequence[FileReport], catalog: Catalog | None = None) -> Reading:
-    """As `read_together`, for reports that have been through `with_catalog`."""
-    reading = read_together(reports, catalog)
-    return replace(reading, files=_told_apart(reports))
 
 
 def _matched(reports: Sequence[FileReport], catalog: Catalog) -> tuple[list[FileReport], set[int]]:
