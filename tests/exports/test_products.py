@@ -12,6 +12,7 @@ import starmix
 from starmix.cli import main
 from starmix.exports.analysis import Analysis
 from starmix.exports.products import export
+from starmix.exports.report import MAX_SPECTRA
 from starmix.storage.tables import read_table
 from starmix.vetting.runs import Run
 from starmix.vetting.verdicts import VerdictStore, component_subject, galaxy_subject
@@ -80,7 +81,7 @@ def test_report_is_self_contained_and_names_stay_text(analysis, tmp_path):
     export(analysis, "report", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert not re.search("<i>|<b>|<script|https?:", page)
-    assert page.count('src="data:image/svg') == 4
+    assert page.count('src="data:image/svg') == 3 + MAX_SPECTRA
     for words in (
         "&lt;i&gt;x&lt;/i&gt;",
         "reviewers disagree",
@@ -93,7 +94,7 @@ def test_report_is_self_contained_and_names_stay_text(analysis, tmp_path):
 
 
 def test_a_name_that_looks_like_a_bad_formula_does_not_stop_the_report(tmp_path):
-    sample = own_fit().sample.select(range(4, 10))
+    sample = own_fit().sample.select(range(4, 8))
     fit = starmix.fit(replace(sample, names=["$a^$ b", *sample.names[1:]]))
     export(Analysis(fit), "report", tmp_path / "r.html")
     images = re.findall(r'base64,([^"]+)', (tmp_path / "r.html").read_text(encoding="utf-8"))

@@ -24,14 +24,12 @@ def every_mark():
         f.Points([], []),
         f.Segments([1], [8], [3], [9]),
         f.Boxes([4, 5], [4.5, 5.5], 0, [1, 2], color=["red", "green"]),
-        f.Polygon([7, 8, 8, np.nan, 9, 9.5, 9.5], [0, 0, 1, np.nan, 0, 0, 1]),
         f.Rule(5, text="Hδ"),
         f.Rule(7, vertical=False, text="cut"),
         f.Stripe(8, 9),
         f.Text(2, 6, "$x^$"),
     ]
-    scale = f.ColorScale("p", f.PALETTE[:2], (0, 1))
-    return f.Plot(marks, f.Axis("λ (Å)", log=True), f.Axis("$a^$"), "$_$", color_scale=scale)
+    return f.Plot(marks, f.Axis("λ (Å)", log=True), f.Axis("$a^$"), "$_$")
 
 
 def pixels(plot):

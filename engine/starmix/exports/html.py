@@ -9,7 +9,7 @@ from typing import Any, NewType
 import numpy as np
 from astropy.table import Table
 
-from starmix.plots.description import Plot
+from starmix.plots.description import Plot, Stack
 from starmix.storage.files import atomic_path
 
 Html = NewType("Html", str)
@@ -87,9 +87,19 @@ def _cell(value: Any, number_format: str | None = None) -> str:
 def figure(plots: Plot | Sequence[Plot], caption: str, **layout: Any) -> Html:
     from starmix.plots.render import render  # matplotlib is slow to import
 
-    image = base64.b64encode(render(plots, "svg", **layout)).decode()
+    return _image(render(plots, "svg", **layout), caption)
+
+
+def stack(plots: Stack, caption: str) -> Html:
+    from starmix.plots.render import draw_stack
+
+    return _image(draw_stack(plots).content("svg"), caption)
+
+
+def _image(svg: bytes, caption: str) -> Html:
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return Html(
-        f'<figure><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{image}">'
+        f'<figure><img alt="{escape(caption)}" src="{source}">'
         f"<figcaption>{escape(caption)}</figcaption></figure>"
     )
 

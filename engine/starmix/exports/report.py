@@ -15,7 +15,8 @@ from starmix.libraries.bundled import MIUSCAT
 from starmix.libraries.installed import JIMENEZ
 from starmix.libraries.library import popstar
 from starmix.plots.climb import climb_plot
-from starmix.plots.galaxy import galaxy_plot
+from starmix.plots.evidence import Evidence, evidence_stack
+from starmix.plots.galaxy import galaxy_plot, residual_plot
 from starmix.preparing.examples import needed_dataset
 from starmix.storage.downloads import DATASETS
 from starmix.version import __version__
@@ -24,7 +25,7 @@ from starmix.vetting.verdict_file import disagreement_table
 from starmix.vetting.verdicts import disagreements
 
 MAX_ROWS = 2000
-MAX_SPECTRA = 8
+MAX_SPECTRA = 6
 _NUMBERS = {
     "a1": ".3f",
     "a1_err": ".3f",
@@ -75,7 +76,7 @@ def _summary(analysis: Analysis) -> Iterator[html.Html]:
 
 def _components(analysis: Analysis) -> Iterator[html.Html]:
     yield html.heading("Components")
-    yield html.figure(
+    yield html.stack(
         fit_plots.component_plots(analysis),
         "Each component over SSPs of three metallicities and its best-matching SSP. Dotted "
         "vertical lines mark features of young stars, and dashed ones those of old stars.",
@@ -112,15 +113,15 @@ def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
         yield html.table(disagreement_table(disputed))
     ranked = np.lexsort((-table["a1"].data, table["verdict"] != "accept"))[:MAX_SPECTRA]
     yield html.heading("Spectra")
-    yield html.figure(
-        [
-            galaxy_plot(analysis.fit, row, prediction=analysis.prediction)
-            for row in analysis.rows[ranked]
-        ],
-        f"{len(ranked)} of the listed galaxies: accepted ones first, and then by falling a1.",
-        columns=2,
-        size=(4.2, 2.3),
+    yield html.paragraph(
+        f"These are {len(ranked)} of the listed galaxies: accepted ones first, and then by falling "
+        "a1. Each is shown as observed, in bins with its reconstruction, and at its deciding lines."
     )
+    fit = analysis.fit
+    for row, reason in zip(analysis.rows[ranked], table["reason"][ranked], strict=True):
+        binned = galaxy_plot(fit, row, prediction=analysis.prediction), residual_plot(fit, row)
+        evidence = Evidence.of(fit.sample, row, analysis.library)
+        yield html.stack(evidence_stack(evidence, *binned), f"{evidence.name}. {reason}")
 
 
 def _says_something(table: Table, name: str) -> bool:

@@ -1,4 +1,8 @@
-"""What a figure shows, apart from any plotting library. Sizes and widths are in points."""
+"""What a figure shows, apart from any plotting library. Sizes and widths are in points.
+
+`render` draws these with matplotlib. The page draws all but boxes, slopes and error bars, since
+its statistical plots are HoloViews charts.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -9,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from starmix.arrays import Array
 from starmix.plots.colours import BLUE, DATA
-from starmix.plots.colours import PALETTE as PALETTE
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
 
@@ -31,7 +34,6 @@ class Line(Mark):
     width: float = 1.2
     dash: Dash = "solid"
     tip: str = ""  # shown on the page when the pointer is over the line
-    steps: str = ""  # "pre", "mid" or "post" draws a staircase
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,6 @@ class Points(Mark):
     size: ArrayLike = 5.0
     filled: ArrayLike = True
     marker: str = "circle"  # one of colours.MARKERS, or "x"
-    edge: Any = None  # the outline's colour, where it differs
     x_error: ArrayLike | None = None
     y_error: ArrayLike | None = None
 
@@ -73,12 +74,6 @@ class Boxes(Mark):
     right: ArrayLike
     bottom: ArrayLike
     top: ArrayLike
-
-
-@dataclass(frozen=True, eq=False)
-class Polygon(Mark):
-    x: ArrayLike
-    y: ArrayLike  # NaN separates two polygons
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +103,11 @@ class Slope(Mark):
 
 @dataclass(frozen=True, eq=False)
 class Stripe(Mark):
-    """A shaded range across the whole plot."""
+    """A shaded range of the horizontal axis."""
 
     low: float
     high: float
     _: KW_ONLY
-    vertical: bool = True
     color: Any = DATA
     alpha: Any = 0.15
 
@@ -124,7 +118,6 @@ class Text(Mark):
     y: float
     text: str
     _: KW_ONLY
-    relative: tuple[bool, bool] = (False, False)  # x, y as fractions of the frame
     offset: tuple[float, float] = (0.0, 0.0)
     angle: float = 0.0  # degrees, anticlockwise
     align: str = "left"
@@ -134,17 +127,10 @@ class Text(Mark):
 
 @dataclass(frozen=True, eq=False)
 class Image(Mark):
-    values: ArrayLike  # (rows, columns), or with a last axis of RGBA bytes; row 0 is the lowest
+    values: ArrayLike  # (rows, columns); row 0 is the lowest
     extent: tuple[float, float, float, float]  # left, right, bottom, top
     palette: Sequence[Any] = ("#FFFFFF", BLUE)
     limits: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class ColorScale:
-    label: str
-    palette: Sequence[Any]
-    limits: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -165,8 +151,6 @@ class Plot:
     title: str = ""
     height: float = 1.0  # relative to the figure's other panels
     caption: str = ""  # inside the frame, at its top right
-    color_scale: ColorScale | None = None
-    legend_order: Sequence[str] = ()  # labels; the others follow in the order of their marks
 
 
 # Panels from top to bottom, which share one horizontal axis. A list of them stands side by side,

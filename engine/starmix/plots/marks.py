@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
-from matplotlib.transforms import blended_transform_factory
+from matplotlib.transforms import Transform
 
 from starmix.arrays import Array
 from starmix.plots import description
@@ -25,11 +25,6 @@ MARKERS = {
 @singledispatch
 def draw(mark: description.Mark, axes: Axes) -> Any:
     raise TypeError(f"{type(mark).__name__} is not a mark that can be drawn")
-
-
-def colormap(palette: Any) -> LinearSegmentedColormap:
-    colors = list(palette)
-    return LinearSegmentedColormap.from_list("palette", colors if len(colors) > 1 else colors * 2)
 
 
 def _columns(*values: Any) -> tuple[Array, ...]:
@@ -55,8 +50,7 @@ def _stroke(
 def _line(mark: description.Line, axes: Axes) -> Any:
     x, y = _columns(mark.x, mark.y)
     style = {"color": mark.color, "alpha": mark.alpha}
-    steps = f"steps-{mark.steps}" if mark.steps else "default"
-    (line,) = axes.plot(x, y, drawstyle=steps, **_stroke(mark), **style)
+    (line,) = axes.plot(x, y, **_stroke(mark), **style)
     known = np.pad(np.isfinite(x + y), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line would not show these at all
     if alone.any():
@@ -76,7 +70,7 @@ def _points(mark: description.Points, axes: Axes) -> Any:
     if not len(x):
         return None
     face = _rgba(mark.color, mark.alpha * filled, len(x))
-    edge = _rgba(mark.color if mark.edge is None else mark.edge, np.max(mark.alpha), len(x))
+    edge = _rgba(mark.color, np.max(mark.alpha), len(x))
     if mark.x_error is not None or mark.y_error is not None:
         bars: dict[str, Any] = {"ecolor": edge, "elinewidth": 0.6}
         axes.errorbar(x, y, mark.y_error, mark.x_error, "none", **bars)
@@ -100,33 +94,19 @@ def _segments(mark: description.Segments, axes: Axes) -> Any:
 def _boxes(mark: description.Boxes, axes: Axes) -> Any:
     left, right, bottom, top = _columns(mark.left, mark.right, mark.bottom, mark.top)
     corners = np.array([[left, bottom], [left, top], [right, top], [right, bottom]])
-    return _fill(list(corners.transpose(2, 0, 1)), mark, axes)
-
-
-@draw.register
-def _polygon(mark: description.Polygon, axes: Axes) -> Any:
-    points = np.column_stack(_columns(mark.x, mark.y))
-    pieces = np.split(points, np.flatnonzero(np.isnan(points).any(axis=1)))
-    outlines = [piece[np.isfinite(piece).all(axis=1)] for piece in pieces]
-    return _fill([outline for outline in outlines if len(outline)], mark, axes)
-
-
-def _fill(outlines: list[Array], mark: description.Mark, axes: Axes) -> Any:
-    if not outlines:
-        return None
-    colors = _rgba(mark.color, mark.alpha, len(outlines))
+    colors = _rgba(mark.color, mark.alpha, len(left))
+    outlines = list(corners.transpose(2, 0, 1))
     return axes.add_collection(PolyCollection(outlines, facecolors=colors, linewidths=0))
 
 
 @draw.register
 def _rule(mark: description.Rule, axes: Axes) -> Any:
-    if mark.text:
-        style: dict[str, Any] = {"relative": (True, False), "align": "right", "offset": (-3, 1)}
-        x, y = 1.0, mark.position
-        if mark.vertical:
-            style = {"relative": (False, True), "angle": 90, "offset": (-1, 5)}
-            x, y = mark.position, 0.0
-        draw(description.Text(x, y, mark.text, color=mark.color, **style), axes)
+    if mark.text and mark.vertical:
+        name = description.Text(mark.position, 0, mark.text, angle=90, offset=(-1, 5))
+        _annotate(name, axes, axes.get_xaxis_transform())
+    elif mark.text:
+        name = description.Text(1, mark.position, mark.text, align="right", offset=(-3, 1))
+        _annotate(name, axes, axes.get_yaxis_transform())
     across = axes.axvline if mark.vertical else axes.axhline
     return across(mark.position, color=mark.color, alpha=mark.alpha, zorder=1, **_stroke(mark))
 
@@ -142,18 +122,21 @@ def _slope(mark: description.Slope, axes: Axes) -> Any:
 
 @draw.register
 def _stripe(mark: description.Stripe, axes: Axes) -> Any:
-    across = axes.axvspan if mark.vertical else axes.axhspan
-    return across(mark.low, mark.high, color=mark.color, alpha=mark.alpha, linewidth=0, zorder=0)
+    shade = {"color": mark.color, "alpha": mark.alpha}
+    return axes.axvspan(mark.low, mark.high, linewidth=0, zorder=0, **shade)
 
 
 @draw.register
 def _text(mark: description.Text, axes: Axes) -> None:
-    frames = [axes.transAxes if relative else axes.transData for relative in mark.relative]
+    _annotate(mark, axes, axes.transData)
+
+
+def _annotate(mark: description.Text, axes: Axes, frame: Transform) -> None:
     note = axes.annotate(
         mark.text,
         (mark.x, mark.y),
         xytext=mark.offset,
-        xycoords=blended_transform_factory(*frames),
+        xycoords=frame,
         textcoords="offset points",
         rotation=mark.angle,
         rotation_mode="anchor",
@@ -161,7 +144,6 @@ def _text(mark: description.Text, axes: Axes) -> None:
         verticalalignment=mark.baseline,
         color=mark.color,
         fontsize=7,
-        parse_math=False,
         annotation_clip=True,
     )
     note.set_in_layout(False)
@@ -172,7 +154,7 @@ def _image(mark: description.Image, axes: Axes) -> None:
     low, high = mark.limits or (None, None)
     axes.imshow(
         np.asarray(mark.values),
-        cmap=colormap(mark.palette),
+        cmap=LinearSegmentedColormap.from_list("palette", list(mark.palette)),
         vmin=low,
         vmax=high,
         alpha=mark.alpha,

@@ -3,28 +3,23 @@
 import io
 import itertools
 import math
-import os
 import textwrap
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import matplotlib.figure
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from starmix.errors import InputError
 from starmix.plots.colours import PALETTE
 from starmix.plots.description import FIGURE_FORMATS, Axis, Plot, Stack, rows_of
 from starmix.plots.limits import log_ticks
-from starmix.plots.marks import colormap, draw
-from starmix.storage.files import atomic_path
+from starmix.plots.marks import draw
 
 PAGE_WIDTH = 7.1  # inches: both columns of a journal page
 
@@ -127,13 +122,6 @@ def render(
     return figure.content(format)
 
 
-def save_figure(plots: Plot | Sequence[Plot], path: str | os.PathLike[str], **layout: Any) -> None:
-    """Write the figure in the format that the path's suffix names."""
-    content = render(plots, Path(path).suffix[1:].lower(), **layout)
-    with atomic_path(path) as draft:
-        draft.write_bytes(content)
-
-
 @cache
 def _fonts() -> list[str]:
     installed = font_manager.fontManager.get_font_names()
@@ -144,19 +132,14 @@ def _draw_panel(plot: Plot, axes: Axes, width: float) -> None:
     axes.set_xscale("log" if plot.x.log else "linear")
     axes.set_yscale("log" if plot.y.log else "linear")
     colors = itertools.cycle(PALETTE)
-    legend: dict[str, list[Any]] = {label: [] for label in plot.legend_order}
+    legend: dict[str, list[Any]] = {}
     for mark in plot.marks:
         artist = draw(replace(mark, color=next(colors)) if mark.color is None else mark, axes)
         if mark.label and artist is not None:
             legend.setdefault(mark.label, []).append(artist)
-    legend = {label: artists for label, artists in legend.items() if artists}
     axes.autoscale_view()
     dress_axis(plot.x, axes.xaxis, axes.set_xlim)
     dress_axis(plot.y, axes.yaxis, axes.set_ylim)
-    if plot.color_scale:
-        scale = plot.color_scale
-        shades = ScalarMappable(Normalize(*scale.limits), colormap(scale.palette))
-        axes.figure.colorbar(shades, ax=axes, pad=0.01).set_label(scale.label)
     if plot.caption:
         corner: dict[str, Any] = {"xycoords": "axes fraction", "ha": "right", "va": "top"}
         axes.annotate(plot.caption, (1, 1), (-6, -6), textcoords="offset points", **corner)

@@ -9,12 +9,13 @@ import panel as pn
 from starmix.errors import InputError
 from starmix.exports.analysis import Analysis
 from starmix.exports.products import PRODUCTS, export
+from starmix.results.fit import Fit
 from starmix.vetting.runs import describe_fit
 from starmix.vetting.work import subjects_of
 from starmix_explorer.saving.download import Download, file_name
 from starmix_explorer.state import State
 from starmix_explorer.vetting.page_verdicts import verdicts_of
-from starmix_explorer.widgets import JobBar, Text, button, controls, tip
+from starmix_explorer.widgets import Checkbox, JobBar, Text, button, controls, tip
 
 ALL, LISTED, ACCEPTED = "All", "As listed in the Galaxies tab", "Accepted"
 TITLES = {
@@ -35,9 +36,8 @@ class ExportMenu:
         self._download = Download(state)
         self._about = Text()
         self._rows = pn.widgets.Select(label="Galaxies", options=[ALL, LISTED, ACCEPTED], width=220)
-        self._populations = pn.widgets.Checkbox(label="Add the two-SSP fit", width=160)
-        state.fitting.param.watch(self._describe, ["fit", "outdated"])
-        self._describe()
+        self._populations = Checkbox(label="Add the two-SSP fit")
+        pn.bind(self._describe, state.fitting.param.fit, state.fitting.param.outdated, watch=True)()
         self._layout = pn.Column(
             self._about,
             controls(
@@ -64,8 +64,7 @@ class ExportMenu:
         row.css_classes = [*row.css_classes, f"export-{product}"]
         return row
 
-    def _describe(self, *_: object) -> None:
-        fit, outdated = self._state.fitting.fit, self._state.fitting.outdated
+    def _describe(self, fit: Fit | None, outdated: bool) -> None:
         if fit is None:
             self._about.show("There is nothing to export yet. Press Fit first.", "warn")
             return

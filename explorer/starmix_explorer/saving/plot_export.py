@@ -1,7 +1,6 @@
 """The dialog behind each plot's export tool."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,7 @@ from typing import Any
 import panel as pn
 
 from starmix.plots.description import FIGURE_FORMATS
-from starmix_explorer.plots.figures import EXPORTED, Exportable
-from starmix_explorer.saving.bokeh_plot import describe
-from starmix_explorer.saving.bokeh_values import frame_size
+from starmix_explorer.plots.figures import EXPORTED
 from starmix_explorer.saving.download import Download, file_name
 from starmix_explorer.state import State
 from starmix_explorer.widgets import JobBar, Text, button, controls, tip
@@ -26,26 +23,8 @@ _TIPS = {
 
 
 def plot_export(state: State, panels: Sequence[Any], name: str) -> pn.Column:
-    """`panels` are Bokeh figures, one above the other. They are read now, as on screen."""
-    shown = EXPORTED.get(panels[0].id) or _Translated(panels)
-    return _dialog(state, shown)
-
-
-class _Translated:
-    def __init__(self, panels: Sequence[Any]) -> None:
-        self.name, self._panels = panels[0].name, panels
-
-    def size(self) -> tuple[float, float]:
-        return frame_size(self._panels[0], "x"), sum(frame_size(p, "y") for p in self._panels)
-
-    def draw(self, size: tuple[float, float]) -> Any:
-        from starmix.plots.render import draw_stack
-
-        plots = [replace(describe(p), height=frame_size(p, "y")) for p in self._panels]
-        return draw_stack(plots, size)
-
-
-def _dialog(state: State, shown: Exportable) -> pn.Column:
+    """`panels` starts with the Bokeh figure whose tool was pressed."""
+    shown = EXPORTED[panels[0].id]
     frame_width, frame_height = shown.size()
     across = 180 if frame_width > 420 else 110
     down = round(0.9 * across * frame_height / frame_width) + MARGIN_MM
@@ -62,7 +41,7 @@ def _dialog(state: State, shown: Exportable) -> pn.Column:
         def write(path: Path) -> None:
             path.write_bytes(figure.content(format))
 
-        download.start(file_name(shown.name, suffix=format), write)
+        download.start(file_name(name, suffix=format), write)
 
     return pn.Column(
         Text("The figure has the zoom and the series that are on screen, on white.", "muted"),
