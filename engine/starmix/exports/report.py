@@ -89,9 +89,10 @@ def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
     yield html.figure(
         fit_plots.class_plots(analysis.table, analysis.a1_cut),
         "The whole sample by class. p_young is the calibrated probability of a population younger "
-        "than 1 Gyr; an unclassified galaxy has none. The cut in a1 is only a reference.",
-        columns=2,
-        size=(3.55, 3.2),
+        "than 1 Gyr; an unclassified galaxy has none. The cut in a1 is only a reference. "
+        "A galaxy with an extreme value may lie beyond the axes.",
+        columns=3,
+        size=(3.0, 3.0),
     )
     if not len(table):
         yield html.paragraph("No galaxy was chosen for listing.")

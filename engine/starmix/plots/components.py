@@ -1,7 +1,7 @@
 """The components: each over SSP models, or all in one panel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -145,12 +145,14 @@ def component_plot(
 
 def overlay_plots(fit: Factors, overlay: Overlay) -> list[Plot]:
     """Each component over the chosen SSPs and the one that it resembles most."""
+    overlay, title = replace(overlay, named=False), f"Over {overlay.library.name} SSPs"
     return [
         component_plot(
             fit,
             index,
             [*overlay.chosen(fit.sample, index), *overlay.best(fit.sample, index)],
             name=match.name,
+            title=title * (index == 0),
         )
         for index, match in enumerate(overlay.matches)
     ]
