@@ -26,7 +26,7 @@ from starmix.measuring.starlight_pixels import Observed
 
 WIDEST = 650.0  # km/s, the σ of a narrow line in a coarse spectrograph
 _NARROWEST = 15.0
-_SEARCH = np.arange(-630.0, 631.0, 90.0), np.array([80.0, 220.0])  # velocities and σ
+_SEARCH = np.reshape(np.meshgrid(np.arange(-630.0, 631.0, 90.0), [80, 220]), (2, -1, 1))  # v and σ
 _DETECTED = 25.0  # Σ (S/N)² of the main lines, at the best place of the search
 _PROFILE_ERROR = 0.02  # of a line's height
 # Å of equivalent width by which the starlight under a line may be wrong.
@@ -93,15 +93,14 @@ class _Windows:
     def __init__(self, pixels: Observed, centres: Array, reach: float) -> None:
         half = min(int(reach / pixels.width) + 2, 400)
         index = pixels.centre.searchsorted(centres)[:, None] + np.arange(-half, half)
-        self.inside = (index >= 0) & (index < len(pixels.centre))
-        self.index = np.clip(index, 0, len(pixels.centre) - 1)
+        self.index = np.minimum(np.maximum(index, 0), len(pixels.centre) - 1)
+        self.inside = self.index == index
         # From each centre, so that single precision is enough.
         self.centres = centres
         self.low = (pixels.low[self.index] - centres[:, None]).astype(np.float32)
         self.high = (pixels.high[self.index] - centres[:, None]).astype(np.float32)
-        taken = np.zeros(len(pixels.centre), bool)
-        taken[self.index] = True
-        self.pixels, self._place = np.flatnonzero(taken), (np.cumsum(taken) - 1)[self.index]
+        self.pixels = np.flatnonzero(np.bincount(self.index.ravel()))
+        self._place = self.pixels.searchsorted(self.index[:, :1]) + self.index - self.index[:, :1]
 
     def profiles(self, centres: Array, sigmas: Array) -> Array:
         """(..., members, window) for centres and σ of shape (..., members)."""
@@ -123,7 +122,7 @@ def find_gas(
 ) -> Kinematics:
     """The lines' own velocity and width, or the `expected` ones if no line is seen."""
     windows = _Windows(pixels, CENTRES[_MAIN] + expected.velocity, 1000.0)
-    velocity, sigma = (grid.reshape(-1, 1) for grid in np.meshgrid(*_SEARCH))
+    velocity, sigma = _SEARCH
     shapes = windows.profiles(windows.centres + velocity, sigma) * STRENGTHS[_MAIN, None]
     weighted = shapes * noise[windows.index] ** -2.0
     lines = FIRST_MEMBERS[:MAIN_LINES]
@@ -145,6 +144,8 @@ def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -
     data = residual[windows.pixels]
     root = 1 / np.hypot(noise[windows.pixels], _PROFILE_ERROR * data)
     values, usual = np.array(start), np.array(Profile(start.velocity, np.log(120.0)))
+    least = start.velocity - 400, np.log(_NARROWEST), -250, -0.45
+    most = start.velocity + 400, np.log(WIDEST), 250, 0.2
     prior = np.diag(np.array([300, 0.7, 25, 0.12]) ** -2.0)
     rows = np.arange(3)[:, None] * MAIN_LINES + OWNERS[_MAIN]
     along = _ALONG[FIRST_MEMBERS[:MAIN_LINES]]
@@ -166,10 +167,8 @@ def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -
         step = covariance @ (slopes @ (data * root - flux @ lines) - prior @ (values - usual))
         change = max(abs(step[0]) / sigmas[0], abs(step[1]), abs(step[3]))
         values += step * min(1, 0.6 / (change + 1e-9))
-        values[0] = np.clip(values[0], start.velocity - 400, start.velocity + 400)
-        values[1] = np.clip(values[1], np.log(_NARROWEST), np.log(WIDEST))
-        values[2:] = np.clip(values[2:], (-150, -0.45), (150, 0.2))
-        if change < 0.06:
+        values = np.minimum(np.maximum(values, least), most)
+        if change < 0.12:
             break
     return Kinematics(Profile(*values), True, float(np.sqrt(covariance[1, 1])))
 

@@ -86,6 +86,7 @@ class _Parts:
     bins: Bins  # less the gas
     stars: Starlight
     starlight: Array
+    bare: Array  # the stars without dust or any other factor
     noise: Array  # with what correlation and misfit add
     gas: Gas
     gas_error: Array
@@ -99,13 +100,12 @@ def _fit(models: StarlightModels, pixels: Observed, raw: Bins) -> _Parts:
     start = first_kinematics(models, _without_lines(raw, 0.0))
     masked = _without_lines(raw, start.velocity)
     stars = refine(models, masked, start, rough=True)
-    starlight = stars.on(models, raw, pixels)
     if not pixels.has_errors:
-        pixels = pixels.with_noise_of(pixels.flux - starlight)
+        pixels = pixels.with_noise_of(pixels.flux - stars.on(models, raw, pixels)[0])
         raw = replace(raw, variance=raw.variance_of(pixels.error))
         stars = refine(models, replace(masked, variance=raw.variance), stars, rough=True)
-        starlight = stars.on(models, raw, pixels)
 
+    starlight = np.interp(pixels.centre, raw.centre, stars.model)
     noise, residual = _noise(pixels, stars, starlight), pixels.flux - starlight
     sigma = np.clip(np.sqrt(max(stars.kinematics.variance, 0) + models.sigma**2), 80, 250)
     expected = Profile(stars.kinematics.velocity, np.log(sigma))
@@ -132,14 +132,17 @@ def _fit(models: StarlightModels, pixels: Observed, raw: Bins) -> _Parts:
     first_excess = stars.excess
     for _ in range(_MOST_STEPS):
         last, stars = stars, refine(models, bins, stars)
-        if stars.settled and 0.6 < stars.excess / last.excess < 1.5:
+        if stars.settled and 0.5 < stars.excess / last.excess < 1.7:
             break
-    starlight, widening = stars.on(models, raw, pixels), np.sqrt(stars.excess / first_excess)
+    starlight, bare = stars.on(models, raw, pixels)
+    widening = np.sqrt(stars.excess / first_excess)
     residual = pixels.flux - starlight - nucleus
     gas = lines.solve(residual, starlight, widening=widening)
     error, (cut, missed) = lines.model_error(gas), lines.untrusted(gas, residual, starlight)
     missed &= broad is None
-    return _Parts(pixels, bins, stars, starlight, noise * widening, gas, error, cut, missed, broad)
+    return _Parts(
+        pixels, bins, stars, starlight, bare, noise * widening, gas, error, cut, missed, broad
+    )
 
 
 def _without_lines(bins: Bins, velocity: float) -> Bins:
@@ -232,10 +235,7 @@ def _gas_columns(parts: _Parts, resolution: float | None) -> dict[str, Any]:
     of_gas = gas.tied_error[row] * per_velocity[row] / continuum[row]
     columns["hdelta_a_stars"] = index
     columns["hdelta_a_stars_err"] = float(np.hypot(index_error, np.nan_to_num(of_gas)))
-    stars = parts.starlight / np.interp(pixels.centre, parts.bins.centre, parts.stars.factor).clip(
-        1e-9
-    )
-    bump = blue_bump(pixels, stars, parts.noise, profile)
+    bump = blue_bump(pixels, parts.bare, parts.noise, profile)
     columns["wr_bump_ew"], columns["wr_bump_ew_err"] = bump
     columns["wolf_rayet"] = is_wolf_rayet(columns)
     return columns

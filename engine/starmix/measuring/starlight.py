@@ -29,8 +29,10 @@ _FIRST_MODEL_ERROR = 0.05
 _TRUSTED = to_velocity(np.array([3740.0, 6800.0]))
 _OUTLIER = 3.0  # σ, beyond which a bin loses weight
 _CORRELATED = 800.0  # km/s, over which residuals are summed to see how far they exceed the noise
-_REACH = 3  # steps, of the differences that give the derivatives
-_SEARCH = 40  # steps on each side of rest
+_DARKEST = 0.02
+_REACH = 2  # steps, of the differences that give the derivatives
+_SEARCH = 27  # steps on each side of rest
+_FARTHEST = 1500.0  # km/s
 _CLEAR = 5.0  # σ, of a match that gives the first velocity
 
 
@@ -48,34 +50,45 @@ class Starlight:
     kinematics: Kinematics
     variance_error: float
     settled: bool  # another step would hardly move the kinematics
-    shapes: Array  # (K, n)
+    linear: "_Linear"
     stars: Array  # dust-free, with a mean of 1 in the light window
     calibration: Array  # the smooth factor
     factor: Array  # that, times the features that follow abundance
-    model: Array
+    model: Array  # factor × stars, with the last small change of velocity and width
     weight: Array
     excess: float  # how many times the residuals' variance is that which the weights assume
-    about: tuple[int, float]  # the broadening and velocity at which it was made linear
-    line_terms: Array  # velocity and variance from there, then the slope of each along the spectrum
 
-    def on(self, models: StarlightModels, bins: Bins, pixels: Observed) -> Array:
-        """The model on the native pixels."""
-        node, velocity = self.about
-        integral = models.mixture(node, self.amplitudes)
-        low, high = _steps(models, pixels.low - velocity, pixels.high - velocity)
-        stars, slopes = _with_derivatives(integral, low, high, bins.along(pixels.centre))
-        factor = np.interp(pixels.centre, bins.centre, self.factor)
-        return (stars + self.line_terms @ slopes) * factor
+    def on(self, models: StarlightModels, bins: Bins, pixels: Observed) -> tuple[Array, Array]:
+        """The model, and the dust-free stars, on the native pixels."""
+        integral = models.mixture(self.linear.node, self.amplitudes)
+        low, high = _rows(models, pixels, self.linear.velocity)
+        stars = 1 + (integral[high] - integral[low]) / (high - low)
+        factor, change = (
+            np.interp(pixels.centre, bins.centre, values)
+            for values in (self.factor, self.model - self.factor * self.stars)
+        )
+        return factor * stars + change, stars
+
+
+class _Linear(NamedTuple):
+    """The model on the bins at one broadening, velocity and mixture, and how it can change."""
+
+    node: int
+    velocity: float
+    stars: Array  # (n,)
+    shapes: Array  # (K, n)
+    slopes: Array  # (4, n) by velocity and by variance, then by the trend of each with wavelength
+    terms: Array  # (C, n) factors
 
 
 def first_kinematics(models: StarlightModels, bins: Bins) -> Kinematics:
     """The velocity at which a typical galaxy's lines best match, if they do so clearly."""
-    low, high = _steps(models, bins.low, bins.high)
+    low, high = _rows(models, bins, 0.0)
     weight = bins.used / (bins.variance + _FIRST_MODEL_ERROR**2)
     lines = high_pass(bins.flux[None], weight, bins)[0]
     limit = 0.3 + 2 * np.sqrt(bins.variance)
     weighted = weight * np.where(np.abs(lines) < limit, lines, 0) / (high - low)
-    size, typical = len(models.typical_lines), models.typical_lines
+    typical, size = models.typical_lines, len(models.typical_lines)
     edges = np.bincount(high, weighted, size) - np.bincount(low, weighted, size)
     score = np.correlate(np.pad(edges, _SEARCH), typical)
     clear = score.max() > _CLEAR * np.linalg.norm(weighted * (typical[high] - typical[low]))
@@ -87,90 +100,103 @@ def refine(
 ) -> Starlight:
     """One Gauss-Newton step. A `rough` one weighs only some of the histories."""
     last = guess if isinstance(guess, Starlight) else None
-    velocity, variance = guess.kinematics if isinstance(guess, Starlight) else guess
     amplitudes = last.amplitudes if last else models.typical
-    node = int(np.abs(BROADENINGS**2 - variance).argmin())
-    table = models.integrals(node)
-    low, high = _steps(models, bins.low - velocity, bins.high - velocity)
-    shapes = table.take(high, axis=0) - table.take(low, axis=0)
-    shapes = np.multiply(shapes.T[1:], 1 / (high - low), dtype=np.float32, order="C")
-    integral = models.mixture(node, amplitudes)
-    stars, slopes = _with_derivatives(integral, low, high, bins.along(bins.centre))
-    stars = np.maximum(stars, 0.02)
-    terms = models.terms.take((low + high) // 2, axis=0).T.copy()
+    kinematics = guess.kinematics if isinstance(guess, Starlight) else guess
+    linear = _linear(models, bins, kinematics, amplitudes, last.linear if last else None)
+    node, velocity, stars, shapes, slopes, terms = linear
     response = _response(models, bins, stars, terms)
     weight, trust = _weights(bins, last, response * stars)
 
     # Rows: the shapes, then what is integrated out, then the residual.
-    k, c = len(shapes), len(terms)
-    root = np.sqrt(weight * trust)
+    k, c, root = len(shapes), len(terms), np.sqrt(weight * trust)
     design = np.empty((k + c + len(slopes) + len(bins.gas) + 1, len(stars)), np.float32)
-    np.multiply(shapes, (response * root).astype(np.float32), out=design[:k])
-    np.multiply(terms, (response * stars * root).astype(np.float32), out=design[k : k + c])
-    design[k + c :] = root * np.vstack([slopes * response, bins.gas, bins.flux - response * stars])
+    scale = (response * root).astype(np.float32)
+    np.multiply(shapes, scale, out=design[:k])
+    np.multiply(terms, scale * stars, out=design[k : k + c])
+    np.multiply(slopes, scale, out=design[k + c : k + c + len(slopes)])
+    design[k + c + len(slopes) : -1] = bins.gas * root
+    design[-1] = (bins.flux - response * stars) * root
     assumed = max(BROADENINGS[node], 100.0) ** 2
     priors = [models.term_priors, (150, 2 * assumed, 40, 0.4 * assumed), np.ones(len(bins.gas))]
-    gram = (design @ design.T).astype(float)
-    gram.flat[:: len(gram) + 1] *= 1 + 3e-6  # more than single precision's rounding
-    others = slice(k, -1)
-    covariance = np.linalg.inv(gram[others, others] + np.diag(np.concatenate(priors) ** -2.0))
-    response_to = covariance @ gram[others]  # how the others follow each column
-    left = gram - gram[:, others] @ response_to
-    precision = left[:k, :k]
-    found = posterior(
-        models.histories,
-        precision,
-        left[:k, -1] + precision @ amplitudes,
-        rough=rough,
-        may_be_poor=not bins.ionised,
-    )
-    mean = found.draws[:-PROPERTIES].mean(axis=1)
-    step = mean - amplitudes
-    fitted = response_to[:, -1] - response_to[:, :k] @ step
+    left, follow, covariance = _integrated_out(design, k, np.concatenate(priors))
+    precision, pull = left[:k, :k], left[:k, -1] + left[:k, :k] @ amplitudes
+    found = posterior(models.histories, precision, pull, rough=rough, may_be_poor=not bins.ionised)
 
-    line_terms = fitted[c : c + len(slopes)]
-    moved = np.maximum(stars + step.astype(np.float32) @ shapes, 0.02)
-    sizes = fitted[:c].astype(np.float32)
-    smooth = sizes[:SMOOTH_TERMS] @ terms[:SMOOTH_TERMS]
+    mean = found.draws[:-PROPERTIES].mean(axis=1)
+    fitted = (follow[:, -1] - follow[:, :k] @ (mean - amplitudes)).astype(np.float32)
+    sizes, changes, gas = fitted[:c], fitted[c : c + len(slopes)], fitted[c + len(slopes) :]
+    moved = np.maximum(stars + (mean - amplitudes).astype(np.float32) @ shapes, _DARKEST)
     factor = response * (1 + stars / moved * (sizes @ terms))
-    model = factor * moved + response * (line_terms @ slopes)
-    residual = (bins.flux - model - fitted[c + len(slopes) :] @ bins.gas) * np.sqrt(weight)
-    spread = np.var(response_to[c + 1, :k] @ found.draws[:k]) + covariance[c + 1, c + 1]
-    variance = BROADENINGS[node] ** 2 + np.clip(line_terms[1], -0.8 * assumed, 3 * assumed)
+    model = factor * moved + response * (changes @ slopes)
+    shift, widening = map(float, changes[:2])
+    widenings = follow[c + 1, :k] @ (found.draws[:k] - mean[:, None])
     return Starlight(
         posterior=found,
         amplitudes=mean,
-        kinematics=Kinematics(velocity + np.clip(line_terms[0], -250, 250), variance),
-        variance_error=float(np.sqrt(spread)),
-        settled=abs(line_terms[0]) < 0.35 * assumed**0.5 and abs(line_terms[1]) < 0.4 * assumed,
-        shapes=shapes,
+        kinematics=Kinematics(
+            _between(velocity + _between(shift, -250, 250), -_FARTHEST, _FARTHEST),
+            BROADENINGS[node] ** 2 + _between(widening, -0.8 * assumed, 3 * assumed),
+        ),
+        variance_error=(widenings @ widenings / len(widenings) + covariance[c + 1, c + 1]) ** 0.5,
+        settled=shift**2 < 0.15 * assumed + 4 * covariance[c, c]
+        and widening**2 < (0.4 * assumed) ** 2 + 2 * covariance[c + 1, c + 1],
+        linear=linear,
         stars=moved,
-        calibration=response * (1 + stars / moved * smooth),
+        calibration=response * (1 + stars / moved * (sizes[:SMOOTH_TERMS] @ terms[:SMOOTH_TERMS])),
         factor=factor,
         model=model,
         weight=weight,
-        excess=_excess(residual, bins),
-        about=(node, velocity),
-        line_terms=line_terms,
+        excess=_excess((bins.flux - model - gas @ bins.gas) * np.sqrt(weight), bins),
     )
 
 
-def _steps(models: StarlightModels, low: Array, high: Array) -> tuple[Array, Array]:
+def _integrated_out(design: Array, k: int, priors: Array) -> tuple[Array, Array, Array]:
+    """Integrate out the amplitudes of rows k to −1, which have Gaussian priors of these σ.
+
+    Gives what is left of the Gram matrix, how they follow each row, and their covariance.
+    """
+    gram = (design @ design.T).astype(float)
+    diagonal = gram.reshape(-1)[:: len(gram) + 1]
+    diagonal *= 1 + 3e-6  # more than single precision's rounding
+    diagonal[k:-1] += priors**-2.0
+    covariance = np.linalg.inv(gram[k:-1, k:-1])
+    follow = covariance @ gram[k:-1]
+    return gram - gram[:, k:-1] @ follow, follow, covariance
+
+
+def _linear(
+    models: StarlightModels, bins: Bins, at: Kinematics, amplitudes: Array, last: _Linear | None
+) -> _Linear:
+    node = int(np.abs(BROADENINGS**2 - at.variance).argmin())
+    low, high = _rows(models, bins, at.velocity)
+    table, per_row = models.integrals(node), (1 / (high - low)).astype(np.float32)
+    shapes = table.take(high, axis=0) - table.take(low, axis=0)
+    integral = models.mixture(node, amplitudes)
+    before, here, after = (
+        (integral.take(high + step, mode="clip") - integral.take(low + step, mode="clip")) * per_row
+        for step in (-_REACH, 0, _REACH)
+    )
+    slopes = np.empty((4, len(low)), np.float32)
+    slopes[0] = (before - after) / (2 * _REACH * STEP)
+    slopes[1] = (before + after - 2 * here) / (2 * (_REACH * STEP) ** 2)
+    slopes[2:] = slopes[:2] * bins.along
+    if last and abs(last.velocity - at.velocity) < 2 * STEP:
+        terms = last.terms
+    else:
+        terms = models.terms.take((low + high) // 2, axis=1)
+    shapes = np.multiply(shapes.T[1:], per_row, order="C")
+    return _Linear(node, at.velocity, np.maximum(1 + here, _DARKEST), shapes, slopes, terms)
+
+
+def _rows(models: StarlightModels, pixels: Bins | Observed, velocity: float) -> tuple[Array, Array]:
     """The rows of a table of integrals that lie nearest to each pixel's edges."""
-    last = len(models.grid) - _REACH
-    start = np.clip(((low - models.grid[0]) / STEP + 1).astype(int), _REACH, last - 1)
-    return start, np.clip(((high - models.grid[0]) / STEP + 1).astype(int), start + 1, last)
+    origin, last = models.grid[0] + velocity - STEP, len(models.grid)
+    low = np.maximum((pixels.low - origin) / STEP, 0).astype(int)
+    return low, np.minimum(np.maximum(((pixels.high - origin) / STEP).astype(int), low + 1), last)
 
 
-def _with_derivatives(
-    integral: Array, low: Array, high: Array, along: Array
-) -> tuple[Array, Array]:
-    """The mixture in each pixel, and (4, n) its derivatives by `Starlight.line_terms`."""
-    shifts = np.array([[-_REACH], [0], [_REACH]])
-    before, here, after = (integral[high + shifts] - integral[low + shifts]) / (high - low)
-    by_velocity = (before - after) / (2 * _REACH * STEP)
-    by_variance = (before + after - 2 * here) / (2 * (_REACH * STEP) ** 2)
-    return 1 + here, np.array([by_velocity, by_variance, by_velocity * along, by_variance * along])
+def _between(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)
 
 
 def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -> Array:
@@ -184,7 +210,8 @@ def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -
     broad = terms[:BROAD_TERMS]
     design = broad[:, size // 2 :: size][:, : len(root)] * root
     normal = design @ design.T + np.diag(models.term_priors[:BROAD_TERMS] ** -2.0)
-    return np.exp(np.linalg.solve(normal, design @ (root * np.log(ratio))) @ broad)
+    sizes = np.linalg.solve(normal, design @ (root * np.log(ratio)))
+    return np.exp(np.minimum(sizes.astype(np.float32) @ broad, 20))
 
 
 def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, Array | float]:
@@ -203,7 +230,7 @@ def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, A
 def _excess(residual: Array, bins: Bins) -> float:
     """Sums of neighbours show correlated noise and misfit, which χ² alone would not."""
     size = max(round(_CORRELATED / bins.width), 1)
-    limit = 4.5 * median(np.abs(residual[bins.used]))
-    sums = block_sums(np.clip(residual, -limit, limit), size)
-    free = max(bins.used.sum() - 1.5 * size * np.ptp(bins.centre) / 10_000, bins.used.sum() / 2)
-    return max(float(sums @ sums / free), 1.0)
+    limit, count = 4.5 * median(np.abs(residual[bins.used])), np.count_nonzero(bins.used)
+    sums = block_sums(np.minimum(np.maximum(residual, -limit), limit), size)
+    fitted = 1.5 * (bins.centre[-1] - bins.centre[0]) / 10_000  # about so many terms
+    return max(float(sums @ sums) / max(count - size * fitted, count / 2), 1.0)

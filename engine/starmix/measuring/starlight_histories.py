@@ -17,7 +17,6 @@ _SPREADS = (0.04, 0.12, 0.25, 0.45)  # dex: how long an episode lasts
 _NEIGHBOURS = 200
 _NEIGHBOUR_CHI2 = 5.0
 _DRAWS = 400
-_SEED = 0
 _METALLICITY_SLACK = 0.08  # dex
 
 
@@ -27,6 +26,7 @@ class Histories(NamedTuple):
     ordinary: Array  # (K + PROPERTIES, N)
     poor: Array | None  # (K + PROPERTIES, D) old and metal-poor, if the library has such models
     poorest: float  # the least [M/H] of the ordinary ones
+    noise: Array  # (K, D) standard normal, with a mean of exactly zero
 
 
 class Posterior(NamedTuple):
@@ -39,12 +39,14 @@ def simulate(ssps: Array, log_ages: Array, metallicities: Array) -> Histories:
 
     Shares are of light and not of mass, so the library needs no mass scale.
     """
-    random = np.random.default_rng(_SEED)
+    random = np.random.default_rng(0)
     metals = np.log10(metallicities / SOLAR_Z)
     poor = (metallicities < GALACTIC_Z) & (metallicities[-1] >= GALACTIC_Z)
     ordinary = _galaxies(ssps[~poor], log_ages, metals[~poor], random)
     clusters = _clusters(ssps, log_ages, metals, random).T.astype(float) if poor.any() else None
-    return Histories(np.ascontiguousarray(ordinary.T), clusters, metals[~poor][0])
+    noise = random.normal(size=(ssps.shape[2] - PROPERTIES, _DRAWS // 2))
+    noise = np.hstack([noise, -noise])[:, random.permutation(_DRAWS)]
+    return Histories(np.ascontiguousarray(ordinary.T), clusters, metals[~poor][0], noise)
 
 
 def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Generator) -> Array:
@@ -137,7 +139,7 @@ def posterior(
     update for the remaining power 1 − β (Frei & Künsch 2013).
     """
     k, values = len(pull), histories.ordinary[:, : _HISTORIES // 4 if rough else None]
-    root = np.linalg.cholesky(precision + 1e-9 * (np.trace(precision) + 1) * np.eye(k))
+    root = np.linalg.cholesky(precision + np.diag(1e-9 * precision.diagonal() + 1e-6))
     target = np.linalg.solve(root, pull)[:, None]
     misses = root.T.astype(np.float32) @ values[:k]
     misses -= target.astype(np.float32)
@@ -150,14 +152,18 @@ def posterior(
     ladder = np.cumsum(np.exp(-0.5 * power * chi2[near]), dtype=float)
     chosen = near[ladder.searchsorted((np.arange(_DRAWS) + 0.5) * (ladder[-1] / _DRAWS))]
     draws = values.take(chosen, axis=1).astype(float)
-    draws, evidence = _moved(draws, np.sqrt(1 - power) * (root.T @ draws[:k] - target))
+    draws, evidence = _moved(
+        draws, np.sqrt(1 - power) * (root.T @ draws[:k] - target), histories.noise
+    )
     evidence += np.log(ladder[-1] / len(chi2)) - 0.5 * power * least
     if rough or histories.poor is None:
         return Posterior(draws, np.nan)
     # The update may continue a trend to metallicities that no ordinary history has.
     beyond = max(histories.poorest - draws[METALLICITY].mean(), 0)
     evidence -= 0.5 * beyond**2 / (draws[METALLICITY].var() + _METALLICITY_SLACK**2)
-    poor, poor_evidence = _moved(histories.poor, root.T @ histories.poor[:k] - target)
+    poor, poor_evidence = _moved(
+        histories.poor, root.T @ histories.poor[:k] - target, histories.noise
+    )
     odds = float(poor_evidence - evidence)
     share = 0.5 + 0.5 * np.tanh((odds + np.log(_POOR_PRIOR)) / 2)
     if count := round(share * _DRAWS * may_be_poor):
@@ -165,13 +171,12 @@ def posterior(
     return Posterior(draws, odds)
 
 
-def _moved(draws: Array, misses: Array) -> tuple[Array, float]:
-    """The square-root Kalman update of `draws` for χ² = |misses|², and the log of its evidence."""
+def _moved(draws: Array, misses: Array, noise: Array) -> tuple[Array, float]:
+    """The ensemble Kalman update of `draws` for χ² = |misses|², and the log of its evidence."""
     mean = misses.sum(axis=1) / _DRAWS
-    misses = misses - mean[:, None]
-    spread, axes = np.linalg.eigh(misses @ misses.T / _DRAWS)
-    total, mean = np.maximum(spread, 0) + 1, mean @ axes
-    gain = draws @ misses.T @ axes / _DRAWS
-    draws = draws - (gain @ (mean / total))[:, None]
-    draws -= (gain / (total + np.sqrt(total))) @ axes.T @ misses
-    return draws, -0.5 * (mean**2 / total + np.log(total)).sum()
+    centred = misses - mean[:, None]
+    total = centred @ centred.T / _DRAWS + np.eye(len(mean))
+    inverse = np.linalg.inv(total)
+    gain = draws @ centred.T @ inverse / _DRAWS
+    evidence = -0.5 * (mean @ inverse @ mean + np.linalg.slogdet(total)[1])
+    return draws - gain @ (misses + noise), evidence

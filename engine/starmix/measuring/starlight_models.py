@@ -12,14 +12,15 @@ from starmix.measuring.starlight_histories import simulate
 
 FIT_RANGE = (3630.0, 7400.0)  # air Å
 LIGHT_WINDOW = (4000.0, 6000.0)
-COARSEST_FWHM = 5.0  # Å
-STEP = 20.0  # km/s
+STEP = 30.0  # km/s
+_MARGIN = 4000.0  # km/s of mirrored models at each end, for shifts and for the transform
 # km/s added to the library's own lines. Between these, a derivative of the model is enough.
 BROADENINGS = np.array([0, 55, 80, 105, 130, 155, 185, 215, 250, 290, 340, 400, 470, 560, 680.0])
 FIRST_NODE = 4
 CONTINUUM = 4000.0  # km/s; what is wider is not a line
 
 _AGES = (0.003, 14.2)  # Gyr
+_COARSEST_FWHM = 6.0  # Å
 _SHAPES = 20
 _PIXELS_PER_FWHM = 2.8  # as in MILES and BC03
 _LINES_CENTRE = 4500.0  # Å; the lines that fix a dispersion lie around it
@@ -52,14 +53,17 @@ class StarlightModels:
     """Any mixture of the SSPs is 1 + shape₀ + Σ sₖ shapeₖ, with a mean of 1 in the light window."""
 
     def __init__(self, library: Library) -> None:
+        if problem := why_unusable(library):
+            raise InputError(f"{problem} Use MIUSCAT, or import another library.")
         inside = (library.wavelength >= FIT_RANGE[0]) & (library.wavelength <= FIT_RANGE[1])
-        inside &= np.nanmin(library.flux, axis=(0, 1)) > 0
+        inside &= (library.flux[library.present] > 0).all(axis=0)
         wavelength = library.wavelength[inside]
-        fwhm = _checked_resolution(library, wavelength)
         self.resolution_known = library.resolution is not None
-        self.sigma = SPEED_OF_LIGHT * fwhm / 2.355 / _LINES_CENTRE
+        self.sigma = SPEED_OF_LIGHT * _fwhm(library) / 2.355 / _LINES_CENTRE
         self.range = float(wavelength[0]), float(wavelength[-1])
-        self.grid = np.arange(*to_velocity(np.array(self.range)), STEP)
+        native = to_velocity(wavelength)
+        length = 512 * int((native[-1] - native[0] + 2 * _MARGIN) / STEP / 512 + 1)
+        self.grid = native[0] - _MARGIN + STEP * np.arange(length)
 
         ages = np.clip(library.ages[[0, -1]], *_AGES)
         log_ages = np.linspace(*np.log10(ages), round(np.log10(ages[1] / ages[0]) / 0.05) + 1)
@@ -70,11 +74,10 @@ class StarlightModels:
         self.typical = self.histories.ordinary[: len(shapes)].mean(axis=1, dtype=float)
         self.limits = properties.min(axis=(0, 1)), properties.max(axis=(0, 1))
 
-        native, padded = to_velocity(wavelength), 1024 * (len(self.grid) // 1024 + 2)
-        fine = np.array([np.interp(self.grid, native, row) for row in (mean - 1, *shapes)])
-        self._margin = (padded - len(self.grid)) // 2
-        margins = (0, 0), (self._margin, padded - len(self.grid) - self._margin)
-        self._transform = np.fft.rfft(np.pad(fine, margins, "reflect"))
+        mirrored = native[-1] - np.abs(native[-1] - native[0] - np.abs(self.grid - native[0]))
+        self._transform = np.fft.rfft(
+            [np.interp(mirrored, native, row) for row in (mean - 1, *shapes)]
+        )
         self._tables: dict[int, Array] = {}
         self.terms, self.term_priors = _terms(self.grid)
         typical = np.diff(self.mixture(FIRST_NODE, self.typical))
@@ -88,9 +91,9 @@ class StarlightModels:
         The difference of two rows gives the mean over a pixel of any width.
         """
         if node not in self._tables:
-            frequency = np.fft.rfftfreq(2 * self._transform.shape[1] - 2, STEP)
+            frequency = np.fft.rfftfreq(len(self.grid), STEP)
             kernel = np.exp(-2 * (np.pi * frequency * BROADENINGS[node]) ** 2)
-            shapes = np.fft.irfft(self._transform * kernel)[:, self._margin :][:, : len(self.grid)]
+            shapes = np.fft.irfft(self._transform * kernel)
             table = np.zeros((len(self.grid) + 1, len(shapes)), np.float32)
             table[1:] = np.cumsum(shapes, axis=1).T
             self._tables[node] = table
@@ -108,21 +111,26 @@ def starlight_models(library: Library) -> StarlightModels:
     return StarlightModels(library)
 
 
-def _checked_resolution(library: Library, wavelength: Array) -> float:
-    remedy = "Use MIUSCAT, or import another library."
-    blue = wavelength[wavelength < 5400]
-    if len(blue) < 2 or blue[0] > LIGHT_WINDOW[0] or wavelength[-1] < LIGHT_WINDOW[1]:
-        raise InputError(f"{library.name} does not cover 4000–6000 Å. {remedy}")
-    step = float(np.median(np.diff(blue)))
-    fwhm = library.resolution or _PIXELS_PER_FWHM * step
-    if max(fwhm, step) > COARSEST_FWHM:
-        raise InputError(
-            f"{library.name} is too coarse to fit lines: it resolves about {max(fwhm, step):.2g} "
-            f"Å, and {COARSEST_FWHM:g} Å is needed. {remedy}"
+@lru_cache(maxsize=3)
+def why_unusable(library: Library) -> str:
+    """Why the library cannot measure a galaxy's lines; empty if it can."""
+    start, stop = library.wavelength.searchsorted(LIGHT_WINDOW)
+    if not 0 < start < stop < len(library.wavelength) or (library.flux[..., start:stop] <= 0).any():
+        return f"{library.name} does not cover {LIGHT_WINDOW[0]:.0f}–{LIGHT_WINDOW[1]:.0f} Å."
+    if (fwhm := _fwhm(library)) > _COARSEST_FWHM:
+        return (
+            f"{library.name} is too coarse to fit lines: it resolves about {fwhm:.2g} Å, "
+            f"and {_COARSEST_FWHM:g} Å is needed."
         )
     if library.ages[0] > YOUNG_AGE / 2 or library.ages[-1] < 5:
-        raise InputError(f"{library.name} lacks young or old populations. {remedy}")
-    return fwhm
+        return f"{library.name} lacks young or old populations."
+    return ""
+
+
+def _fwhm(library: Library) -> float:
+    start, stop = library.wavelength.searchsorted(LIGHT_WINDOW)
+    step = float(np.diff(library.wavelength[start - 1 : stop + 1]).max())
+    return max(library.resolution or _PIXELS_PER_FWHM * step, step)
 
 
 def _nodes(library: Library, inside: Array, log_ages: Array) -> tuple[Array, Array, Array]:
@@ -155,12 +163,12 @@ def _principal_shapes(ssps: Array) -> tuple[Array, Array, Array]:
 
 
 def _terms(grid: Array) -> tuple[Array, Array]:
-    """(F, C) the factors that are integrated out, smooth ones first, and the prior σ of each."""
-    along = (grid - grid[0]) / np.diff(to_velocity(np.array(FIT_RANGE)))
+    """(C, F) the factors that are integrated out, smooth ones first, and the prior σ of each."""
+    along = (grid - to_velocity(FIT_RANGE[0])) / np.diff(to_velocity(np.array(FIT_RANGE)))
     order = np.arange(SMOOTH_TERMS - 1)
     centre, width, depth = np.transpose(_FEATURES)
     apart = (np.exp(grid / SPEED_OF_LIGHT)[:, None] - centre) / width
     terms = [2 * along[:, None] - 1, np.cos(np.pi * np.outer(along, order))]
     terms.append(np.exp(-0.5 * np.minimum(apart**2, 60)))
     priors = np.concatenate([[2, 10], 0.5 * order[1:] ** -1.2, depth])
-    return np.hstack(terms).astype(np.float32), priors
+    return np.hstack(terms).T.astype(np.float32, order="C"), priors

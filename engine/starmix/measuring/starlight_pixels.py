@@ -47,6 +47,7 @@ class Bins:
     centre: Array
     low: Array
     high: Array
+    along: Array  # −0.6 at [OII], 1.1 at Hα, and 0 among the lines that fix a dispersion
     width: float
     flux: Array
     variance: Array
@@ -62,10 +63,6 @@ class Bins:
 
     def variance_of(self, error: Array) -> Array:
         return np.add.reduceat((error[self.members] * self.shares) ** 2, self.starts)
-
-    def along(self, centre: Array) -> Array:
-        """From about −0.6 at [OII] to 1.1 at Hα, with 0 among the lines that fix a dispersion."""
-        return (centre - to_velocity(4500.0)) / 1e5
 
 
 def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observed | None:
@@ -106,6 +103,7 @@ def binned(pixels: Observed) -> Bins:
         centre=(low + high) / 2,
         low=low,
         high=high,
+        along=((low - to_velocity(4500.0)) / 1e5).astype(np.float32),
         width=max(pixels.width, _BIN),
         flux=np.add.reduceat(pixels.flux[members] * shares, starts),
         variance=np.add.reduceat((pixels.error[members] * shares) ** 2, starts),
@@ -125,8 +123,9 @@ def within(centre: Array, starts: Array, stops: Array) -> Array:
 
 
 def median(values: Array) -> float:
-    """The upper median, several times sooner than NumPy's."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    """Of at most some hundreds of the values, evenly spaced, which is enough for a scale."""
+    some = np.sort(values[:: len(values) // 400 + 1])
+    return float(some[len(some) // 2])
 
 
 def block_sums(values: Array, size: int) -> Array:

@@ -50,11 +50,12 @@ def lines_snr(fit: Starlight, bins: Bins) -> float:
 
 
 def goodness(fit: Starlight, bins: Bins, has_errors: bool) -> dict[str, float]:
-    """Reduced χ², and the rms misfit beyond the noise; from medians, so outliers do not count."""
+    """Reduced χ², and the rms misfit beyond the noise; outliers count for little."""
     if not has_errors:
         return {}
     squares, variance = (bins.flux - fit.model)[bins.used] ** 2, bins.variance[bins.used]
-    chi2 = median(squares / variance) / 0.455
+    scaled = squares / variance
+    chi2 = float(np.minimum(scaled, 25 * median(scaled)).mean())
     misfit = np.sqrt(max(chi2 - 1, 0) * median(variance)) / max(median(fit.model), 1e-9)
     return {"stellar_chi2": chi2, "stellar_misfit": float(misfit)}
 
@@ -122,7 +123,7 @@ def _dust(fit: Starlight, bins: Bins) -> Found:
     norm = block_sums(fit.weight * fit.model**2, size) / fit.excess
     root = (1 / (norm + 1e-12) + 0.02**2) ** -0.5
     centre = bins.centre[middle]
-    along = bins.along(centre) - 0.4
+    along = bins.along[middle] - 0.4
     curve = np.log(transmission(np.exp(centre / SPEED_OF_LIGHT), 1.0))
     design = np.array([curve, along**0, along, 1.5 * along**2, along * (2.5 * along**2 - 1.5)])
     design *= root
@@ -130,7 +131,7 @@ def _dust(fit: Starlight, bins: Bins) -> Found:
     covariance = np.linalg.inv(design @ design.T + np.diag(priors**-2))
     solution = covariance @ design @ (root * np.log(factor))
     # Redder stars need less dust.
-    by_shape = fit.shapes[:, middle] @ (covariance[0] @ design * root / fit.stars[middle])
+    by_shape = fit.linear.shapes[:, middle] @ (covariance[0] @ design * root / fit.stars[middle])
     of_stars = np.var(by_shape @ fit.posterior.draws[:-PROPERTIES])
     av, error = solution[0], np.sqrt(covariance[0, 0] + of_stars + _DUST_ERROR**2)
     if error > _WIDEST_DUST:
