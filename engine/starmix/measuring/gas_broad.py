@@ -6,10 +6,10 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
-from starmix.measuring.gas import Profile
+from starmix.measuring.gas_kinematics import Profile
 from starmix.measuring.gas_lines import OWNERS, STRENGTHS, gaussians
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Bins, median
+from starmix.measuring.starlight_pixels import Bins, inverse, median
 from starmix.spectra.masks import Interval
 
 _SIGMAS = np.array([850.0, 1100.0, 1400.0, 1800.0, 2300.0, 3000.0, 4000.0])  # km/s
@@ -17,7 +17,6 @@ _WIDEST_NARROW = 220.0  # km/s
 _OUTFLOW = 380.0  # km/s, the σ of a wind, which the forbidden lines share
 _REACH = 11_000.0  # km/s
 _LEAST_SNR = 6.0
-_WORST_MISFIT = 25.0
 _LEAST_SHARE = 0.3  # of the narrow line's flux; the wings of a starburst's lines hold less
 # The lines to try, in order, with the equivalent width in Å that misfit starlight cannot reach.
 _TRIED = ((6562.80, 10.0), (4861.33, 8.0))
@@ -96,7 +95,8 @@ def _fit(
     level, edge = flux / shape, len(flux) // 6
     sides = max(median(level[: edge + 1]), median(level[-edge - 1 :]))
     top = median(level[np.abs(bins.centre[near] - centre) < max(1500, bins.width)])
-    if misfit > _WORST_MISFIT or top - sides < 0.15 * broad / _SIGMAS[best]:
+    unexplained = (misfit - 1) * len(flux) > 1.5 * snr**2  # as by a narrow line out of place
+    if unexplained or top - sides < 0.15 * broad / _SIGMAS[best]:
         return 0.0, 0.0, 0.0
     used[len(grouped) : -2] = False  # the wings were the broad line's own core
     best, broad, _, rest, _ = _best_trial(trials, others * used[:, None], data)
@@ -107,8 +107,8 @@ def _best_trial(
     trials: Array, others: Array, data: Array
 ) -> tuple[int, float, float, Array, float]:
     """Which trial best joins the others: its flux and S/N, their amplitudes, and reduced χ²."""
-    gram, rows = others @ others.T, np.vstack([trials, data])
-    follow = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-16), others @ rows.T)
+    rows = np.vstack([trials, data])
+    follow = inverse(others @ others.T) @ (others @ rows.T)
     rows -= follow.T @ others
     norm = np.sqrt(np.einsum("sn,sn->s", rows, rows)) + 1e-15
     snr = rows[:-1] @ rows[-1] / norm[:-1]

@@ -1,11 +1,14 @@
 """The emission lines that are fitted, and their profile on pixels."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from starmix.arrays import Array
+from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.measuring.starlight_models import to_velocity
+from starmix.measuring.starlight_pixels import Observed
 
 
 class Line(NamedTuple):
@@ -55,6 +58,48 @@ CENTRES = to_velocity(WAVELENGTHS)
 STRENGTHS = np.array([share for line in LINES.values() for share in line.members.values()])
 OWNERS = np.repeat(np.arange(len(LINES)), [len(line.members) for line in LINES.values()])
 FIRST_MEMBERS = OWNERS.searchsorted(np.arange(len(LINES)))
+MAIN = slice(FIRST_MEMBERS[MAIN_LINES])
+BRIGHT_CENTRES = np.append(
+    CENTRES[MAIN], CENTRES[FIRST_MEMBERS[MAIN_LINES : NAMES.index("oi") + 1]]
+)
+
+
+@cache
+def underlying_errors(absorption_seen: bool) -> Array:
+    """By how much the starlight under each line may be wrong, as an equivalent width in km/s."""
+    angstroms = np.where(BALMER, 0.25 if absorption_seen else 2.5, 0.15)
+    angstroms[NAMES.index("oii")] = 0.6
+    return angstroms * SPEED_OF_LIGHT / WAVELENGTHS[FIRST_MEMBERS]
+
+
+class Windows:
+    """An equal number of pixels around each of some centres, and the pixels that they share."""
+
+    def __init__(self, pixels: Observed, centres: Array, reach: float) -> None:
+        half = min(int(reach / pixels.width) + 2, 400)
+        index = pixels.centre.searchsorted(centres)[:, None] + np.arange(-half, half)
+        self.index = np.minimum(np.maximum(index, 0), len(pixels.centre) - 1)
+        self.inside = self.index == index
+        # From each centre, so that single precision is enough.
+        self.centres = centres
+        self.low = (pixels.low[self.index] - centres[:, None]).astype(np.float32)
+        self.high = (pixels.high[self.index] - centres[:, None]).astype(np.float32)
+        self.pixels = np.flatnonzero(np.bincount(self.index.ravel()))
+        self._place = self.pixels.searchsorted(self.index[:, :1]) + self.index - self.index[:, :1]
+
+    def profiles(self, centres: Array, sigmas: Array) -> Array:
+        """(..., members, window) for centres and σ of shape (..., members)."""
+        offset, sigma = (
+            np.asarray(values, np.float32)[..., None] for values in (centres - self.centres, sigmas)
+        )
+        return gaussians(self.low, self.high, offset, sigma) * self.inside
+
+    def design(self, values: Array, rows: Array, members: Array | slice = slice(None)) -> Array:
+        """Sums `values` (..., members, window) into `rows` (..., members) on the shared pixels."""
+        size = len(self.pixels)
+        cells = rows[..., None] * size + self._place[members]
+        count = (int(rows.max()) + 1) * size
+        return np.bincount(cells.ravel(), values.ravel(), count).reshape(-1, size)
 
 
 def gaussians(low: Array, high: Array, centre: Array | float, sigma: Array | float) -> Array:

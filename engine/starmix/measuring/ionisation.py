@@ -71,7 +71,8 @@ def ionisation_of(columns: Mapping[str, Any]) -> str:
         stars, mixed, hard = y < kauffmann(x), y < kewley(x), y > seyfert_liner(x)
     else:
         stars, mixed = x < WHAN_STAR_FORMATION, x < WHAN_COMPOSITE
-        hard = columns["halpha_gas_ew"] > WHAN_SEYFERT and seen("oiii")
+        lacks_oiii = not (seen("oiii") or math.isnan(columns["oiii_flux"]))
+        hard = columns["halpha_gas_ew"] > WHAN_SEYFERT and not lacks_oiii
     if stars:
         return STAR_FORMATION
     if retired:

@@ -150,6 +150,14 @@ def refine(
     )
 
 
+def lines_snr(fit: Starlight, bins: Bins) -> float:
+    """How many σ the fitted absorption lines are seen at."""
+    seen, lines = high_pass(np.array([bins.flux, fit.stars]), fit.weight, bins)
+    expected = fit.calibration * high_pass(lines[None], fit.weight, bins)[0]
+    weighted = fit.weight * expected
+    return float(weighted @ seen / np.sqrt(fit.excess * (weighted @ expected) + 1e-30))
+
+
 def _integrated_out(design: Array, k: int, priors: Array) -> tuple[Array, Array, Array]:
     """Integrate out the amplitudes of rows k to −1, which have Gaussian priors of these σ.
 

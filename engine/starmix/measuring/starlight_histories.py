@@ -13,11 +13,13 @@ PROPERTIES = 4
 
 _HISTORIES = 8000
 _POOR_PRIOR = 0.01  # old metal-poor populations are rare outside star clusters
+_POOR_AGES = (0.9, 1.15)  # log Gyr
+_POOR_ERROR = 0.4  # of their models, in the amplitude of each shape but the first few
 _SPREADS = (0.04, 0.12, 0.25, 0.45)  # dex: how long an episode lasts
 _NEIGHBOURS = 200
 _NEIGHBOUR_CHI2 = 5.0
 _DRAWS = 400
-_METALLICITY_SLACK = 0.08  # dex
+_MOST_BLUE = 0.2  # of their light, from a blue horizontal branch
 
 
 class Histories(NamedTuple):
@@ -32,6 +34,7 @@ class Histories(NamedTuple):
 class Posterior(NamedTuple):
     draws: Array  # (K + PROPERTIES, D), of equal weight
     metal_poor_odds: float  # ln of the Bayes factor; NaN if it was not weighed
+    metal_poor_share: float = 0.0  # of the draws
 
 
 def simulate(ssps: Array, log_ages: Array, metallicities: Array) -> Histories:
@@ -95,15 +98,17 @@ def _clusters(ssps: Array, log_ages: Array, metals: Array, random: np.random.Gen
     def at(centre: Array, metal: float | Array) -> Array:
         return _look_up(episodes, log_ages, metals, np.zeros(n, int), centre, metal + 0 * centre)
 
-    age, edge = random.uniform(0.9, 1.15, n), metals[metals >= np.log10(GALACTIC_Z / SOLAR_Z)][0]
+    age, edge = random.uniform(*_POOR_AGES, n), metals[metals >= np.log10(GALACTIC_Z / SOLAR_Z)][0]
     trends = at(age, metals[0]) - at(age, edge), at(age, edge) - at(age, edge + 0.35)
     depth, own = random.uniform(0.4, 1.7, (n, 1)), random.uniform(-0.1, 1.1, (n, 1))
     scale = 0.8 * (edge - metals[0]) / 0.35  # lines weaken more slowly as they fade
     old = at(age, edge) + depth * (own * trends[0] + (1 - own) * scale * trends[1])
     # A and B stars stand in for the horizontal branch, but their light counts as old.
     blue = at(random.uniform(-1.6, -0.2, n), random.uniform(metals[0], edge, n))
-    share = np.maximum(random.uniform(-0.1, 0.25, (n, 1)), 0)
+    share = np.maximum(random.uniform(-0.1, _MOST_BLUE, (n, 1)), 0)
     old[:, :-PROPERTIES] += share * (blue - old)[:, :-PROPERTIES]
+    old[:, 4:-PROPERTIES] += random.normal(0, _POOR_ERROR, old[:, 4:-PROPERTIES].shape)
+    old[:, YOUNG] = share[:, 0]  # until the posterior has checked it
     return old
 
 
@@ -158,17 +163,29 @@ def posterior(
     evidence += np.log(ladder[-1] / len(chi2)) - 0.5 * power * least
     if rough or histories.poor is None:
         return Posterior(draws, np.nan)
-    # The update may continue a trend to metallicities that no ordinary history has.
-    beyond = max(histories.poorest - draws[METALLICITY].mean(), 0)
-    evidence -= 0.5 * beyond**2 / (draws[METALLICITY].var() + _METALLICITY_SLACK**2)
     poor, poor_evidence = _moved(
         histories.poor, root.T @ histories.poor[:k] - target, histories.noise
     )
+    # An update can continue a trend beyond the histories that it came from.
+    evidence -= _beyond(-draws[METALLICITY], -histories.poorest, slack=0.08)
+    poor_evidence -= _beyond(poor[METALLICITY], histories.poorest - 0.4, slack=0.04)
+    poor_evidence -= _beyond(poor[YOUNG], _MOST_BLUE, slack=0.02)
     odds = float(poor_evidence - evidence)
-    share = 0.5 + 0.5 * np.tanh((odds + np.log(_POOR_PRIOR)) / 2)
+    # A blue horizontal branch and a burst look so alike that the models' errors can decide between
+    # them. So the odds count by half, and a 68% interval always reaches the ordinary answer.
+    share = 0.4 + 0.4 * np.tanh((odds / 2 + np.log(_POOR_PRIOR)) / 2)
     if count := round(share * _DRAWS * may_be_poor):
-        draws[:, :count] = poor[:, :count]
-    return Posterior(draws, odds)
+        poor[LOG_AGE] = np.maximum(poor[LOG_AGE], _POOR_AGES[0])
+        poor[YOUNG] = 0
+        replaced = np.arange(count) * _DRAWS // count
+        draws[:, replaced] = poor[:, replaced]
+    return Posterior(draws, odds, count / _DRAWS)
+
+
+def _beyond(values: Array, most: float, slack: float) -> float:
+    """About −ln of the share of the values that lie under a limit."""
+    mean = values.sum() / _DRAWS
+    return 0.0 if mean < most else 0.5 * (mean - most) ** 2 / (values.var() + slack**2)
 
 
 def _moved(draws: Array, misses: Array, noise: Array) -> tuple[Array, float]:

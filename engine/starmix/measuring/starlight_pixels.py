@@ -128,6 +128,11 @@ def median(values: Array) -> float:
     return float(some[len(some) // 2])
 
 
+def inverse(gram: Array) -> Array:
+    """The covariance of amplitudes. One that no pixel bears on gets a huge variance."""
+    return np.linalg.inv(gram + np.diag(1e-6 * gram.diagonal() + 1e-16))
+
+
 def block_sums(values: Array, size: int) -> Array:
     whole = values.shape[-1] // size * size
     return np.add.reduceat(values[..., :whole], np.arange(0, whole, size), axis=-1)

@@ -13,12 +13,10 @@ from starmix.measuring.starlight_histories import (
     YOUNG_LOG_AGE,
 )
 from starmix.measuring.starlight_models import BROADENINGS, StarlightModels, to_velocity
-from starmix.measuring.starlight_pixels import Bins, block_sums, high_pass, median
+from starmix.measuring.starlight_pixels import Bins, block_sums, median
 from starmix.spectra.dust import transmission
 
 Found = tuple[dict[str, float], list[str]]  # columns, and why others are missing
-
-LINES_SEEN = 5.0  # σ
 
 # What the choice of a library adds to each interval, at any signal to noise.
 _AGE_ERROR = 0.16  # dex
@@ -34,25 +32,15 @@ _WIDEST_METALLICITY = 0.3  # dex
 _WIDEST_DUST = 0.6  # mag
 _AGE_LINES = (3750.0, 5400.0)  # Å
 _LEAST_COVER = 300.0  # Å of those
+_SHORTEST_FOR_DUST = 70_000.0  # km/s, a quarter of the wavelength
 _LEAST_BURST = 0.03  # of the light
 _COARSEST_FOR_DISPERSION = 350.0  # km/s
 _CALIBRATION_ERRORS = np.array([0.04, 0.03, 0.02])  # of a tilt, a bend and a twist
 _UNLIKE_DUST = 0.1  # rms
 
 
-def lines_snr(fit: Starlight, bins: Bins) -> float:
-    """How many σ the fitted absorption lines are seen at."""
-    seen, expected = high_pass(
-        np.array([bins.flux, fit.calibration * fit.stars]), fit.weight, bins
-    ) - fit.stars * high_pass(fit.calibration[None], fit.weight, bins)
-    weighted = fit.weight * expected
-    return float(weighted @ seen / np.sqrt(fit.excess * (weighted @ expected) + 1e-30))
-
-
-def goodness(fit: Starlight, bins: Bins, has_errors: bool) -> dict[str, float]:
+def goodness(fit: Starlight, bins: Bins) -> dict[str, float]:
     """Reduced χ², and the rms misfit beyond the noise; outliers count for little."""
-    if not has_errors:
-        return {}
     squares, variance = (bins.flux - fit.model)[bins.used] ** 2, bins.variance[bins.used]
     scaled = squares / variance
     chi2 = float(np.minimum(scaled, 25 * median(scaled)).mean())
@@ -91,17 +79,18 @@ def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
     least, most = models.limits
     quantiles = np.clip(_quantiles(draws).T, least, most).T
     age, metals, young = quantiles[[LOG_AGE, METALLICITY, YOUNG]]
-    if _half_width(age) > _WIDEST_AGE:
-        return {}, ["No stellar age: the lines do not fix it at this coverage and noise."]
-    columns = _named("stellar_age", 10 ** _widened(age, _AGE_ERROR))
-    columns["metal_poor_odds"] = fit.posterior.metal_poor_odds
+    columns, notes = {"metal_poor_odds": fit.posterior.metal_poor_odds}, []
+    if fit.posterior.metal_poor_share > 0.16:
+        notes.append("Old, metal-poor stars fit as well as younger and richer ones, or better.")
+    elif _half_width(age) > _WIDEST_AGE:
+        return columns, ["No stellar age: the lines do not fix it at this coverage and noise."]
+    columns |= _named("stellar_age", 10 ** np.minimum(_widened(age, _AGE_ERROR), most[LOG_AGE]))
     young_error = _YOUNG_ERROR[0] + _YOUNG_ERROR[1] * np.sqrt(young[1] * (1 - young[1]))
     young = np.clip(_widened(young, young_error), 0, 1)
     columns |= _named("young_light", young)
-    notes = []
     if least[METALLICITY] == most[METALLICITY]:
         notes.append("No metallicity: the library has only one.")
-    elif _half_width(metals) > _WIDEST_METALLICITY:
+    elif _half_width(metals) > _WIDEST_METALLICITY and not notes:
         notes.append("No metallicity: the lines do not fix it at this age and noise.")
     else:
         columns |= _named("stellar_metallicity", _widened(metals, _METALLICITY_ERROR))
@@ -134,7 +123,7 @@ def _dust(fit: Starlight, bins: Bins) -> Found:
     by_shape = fit.linear.shapes[:, middle] @ (covariance[0] @ design * root / fit.stars[middle])
     of_stars = np.var(by_shape @ fit.posterior.draws[:-PROPERTIES])
     av, error = solution[0], np.sqrt(covariance[0, 0] + of_stars + _DUST_ERROR**2)
-    if error > _WIDEST_DUST:
+    if error > _WIDEST_DUST or centre[-1] - centre[0] < _SHORTEST_FOR_DUST:
         return {}, ["No dust: the coverage is too short or noisy to fix the colour."]
     left = root * np.log(factor) - solution[:2] @ design[:2]
     if av < -0.2 - 2 * error or left @ left - len(left) > _UNLIKE_DUST**2 * (root @ root):

@@ -7,16 +7,17 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
-from starmix.measuring.gas import Profile
-from starmix.measuring.gas_lines import gaussians
+from starmix.measuring.gas_kinematics import Profile
+from starmix.measuring.gas_lines import FIRST_MEMBERS, NAMES, gaussians
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Observed
+from starmix.measuring.starlight_pixels import Observed, inverse
 
 _WINDOW = to_velocity(np.array([4490.0, 4610.0, 4720.0, 4820.0]))  # the bump is in the middle part
 _BUMPS = to_velocity(np.array([[4645.0], [4686.0]]))
 _BUMP_SIGMA = 650.0  # km/s
 # The nebula's own [FeIII], He II, [FeIII], [ArIV] with He I, and [ArIV].
 _NEBULAR = to_velocity(np.array([[4658.05], [4685.71], [4701.5], [4712.0], [4740.1]]))
+_HBETA = FIRST_MEMBERS[NAMES.index("hbeta")]
 _CONTINUUM_ERROR = 0.3  # Å
 _DETECTED = 2.3  # σ
 _LEAST_HBETA = 10.0  # Å
@@ -26,7 +27,7 @@ _WIDEST_NEBULAR = 400.0  # km/s, beyond which the narrow lines and the bump are 
 def blue_bump(pixels: Observed, stars: Array, noise: Array, narrow: Profile) -> tuple[float, float]:
     """Its equivalent width in Å and the error; NaN where it is not covered or resolved."""
     ends = pixels.centre.searchsorted(_WINDOW + narrow.velocity)
-    near, sigma = slice(ends[0], ends[-1]), float(np.exp(narrow.log_sigma))
+    near, sigma = slice(ends[0], ends[-1]), float(narrow.sigmas[_HBETA])
     covered = np.diff(np.append(0, np.cumsum(pixels.good * (pixels.high - pixels.low)))[ends])
     blurred = np.hypot(sigma, pixels.width / 2) > _WIDEST_NEBULAR
     if blurred or (covered < np.array([0.4, 0.8, 0.4]) * np.diff(_WINDOW)).any():
@@ -42,8 +43,7 @@ def blue_bump(pixels: Observed, stars: Array, noise: Array, narrow: Profile) -> 
         ]
     )
     design /= noise[near]
-    gram = design @ design.T
-    covariance = np.linalg.inv(gram + np.diag(1e-9 * gram.diagonal() + 1e-16))
+    covariance = inverse(design @ design.T)
     solution = covariance @ (design @ (pixels.flux[near] / noise[near]))
     if solution[2] < 3 * np.sqrt(covariance[2, 2]):
         return np.nan, np.nan

@@ -1,0 +1,112 @@
+"""Whether a spectrum has emission lines, and their velocity and width."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from starmix.arrays import Array
+from starmix.measuring.gas_lines import (
+    CENTRES,
+    FIRST_MEMBERS,
+    MAIN,
+    MAIN_LINES,
+    OWNERS,
+    STRENGTHS,
+    Windows,
+)
+from starmix.measuring.starlight_pixels import Observed, inverse
+
+_SIGMAS = (15.0, 650.0)  # km/s; the widest is a narrow line in a coarse spectrograph
+_SEARCH = np.reshape(np.meshgrid(np.arange(-630.0, 631.0, 90.0), [80, 220]), (2, -1, 1))  # v and σ
+_DETECTED = 25.0  # Σ (S/N)² of the main lines, at the best place of the search
+_SHAPE_ERROR = 0.02  # of a line's peak: how far from a Gaussian it is taken to be
+_ALONG = (CENTRES - CENTRES[0]) / 1e5  # 0 at Hα, −1.7 at [OII]
+
+
+class Profile(NamedTuple):
+    """At Hα, in km/s. The slopes allow for a spectrograph's resolution and wavelength errors."""
+
+    velocity: float
+    log_sigma: float
+    velocity_slope: float = 0.0
+    log_sigma_slope: float = -0.1
+
+    @property
+    def centres(self) -> Array:
+        return CENTRES + self.velocity + self.velocity_slope * _ALONG
+
+    @property
+    def sigmas(self) -> Array:
+        return np.exp(self.log_sigma + self.log_sigma_slope * _ALONG)
+
+
+class Kinematics(NamedTuple):
+    profile: Profile
+    detected: bool
+    log_sigma_error: float = np.nan
+
+
+def find_gas(
+    pixels: Observed,
+    residual: Array,
+    starlight: Array,
+    noise: Array,
+    expected: Profile,
+    floor: Array,
+) -> Kinematics:
+    """The lines' own velocity and width, or the `expected` ones if no line is seen.
+
+    `floor` is each line's `underlying_errors`.
+    """
+    windows = Windows(pixels, CENTRES[MAIN] + expected.velocity, 1000.0)
+    velocity, sigma = _SEARCH
+    shapes = windows.profiles(windows.centres + velocity, sigma) * STRENGTHS[MAIN, None]
+    weighted = shapes * noise[windows.index] ** -2.0
+    lines = FIRST_MEMBERS[:MAIN_LINES]
+    pull = np.add.reduceat(np.einsum("gmw,mw->gm", weighted, residual[windows.index]), lines, 1)
+    norm = np.add.reduceat(np.einsum("gmw,gmw->gm", weighted, shapes), lines, 1) + 1e-30
+    floor = floor[:MAIN_LINES] * np.interp(CENTRES[lines], pixels.centre, starlight)
+    chi2 = np.maximum(pull, 0) ** 2 / norm
+    best = int(chi2.sum(axis=1).argmax())
+    if (chi2 / (1 + norm * floor**2))[best].sum() < _DETECTED:
+        return Kinematics(expected, False)
+    start = Profile(expected.velocity + velocity[best, 0], np.log(sigma[best, 0]))
+    return _polished(pixels, residual, noise, start)
+
+
+def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -> Kinematics:
+    """Gauss-Newton steps on the main lines, with their fluxes solved at each."""
+    reach = 500 + 3.5 * np.exp(start.log_sigma)
+    windows = Windows(pixels, start.centres[MAIN], reach)
+    data = residual[windows.pixels]
+    peak = np.zeros(len(residual))
+    np.maximum.at(peak, windows.index, residual[windows.index].max(axis=1, keepdims=True))
+    root = 1 / np.hypot(noise, _SHAPE_ERROR * peak)[windows.pixels]
+    values, usual = np.array(start), np.array(Profile(start.velocity, np.log(120.0)))
+    least = start.velocity - 400, np.log(_SIGMAS[0]), -250, -0.45
+    most = start.velocity + 400, np.log(_SIGMAS[1]), 250, 0.2
+    prior = np.diag(np.array([300, 0.7, 25, 0.12]) ** -2.0)
+    rows = np.arange(3)[:, None] * MAIN_LINES + OWNERS[MAIN]
+    along = _ALONG[FIRST_MEMBERS[:MAIN_LINES]]
+    for _ in range(8):
+        profile = Profile(*values)
+        centres, sigmas = profile.centres[MAIN], profile.sigmas[MAIN]
+        shapes = windows.profiles(
+            centres + np.array([[0], [2.0], [0]]), sigmas * np.exp([[0], [0], [0.02]])
+        )
+        design = windows.design(shapes * STRENGTHS[MAIN, None], rows) * root
+        lines, shifted, widened = design.reshape(3, MAIN_LINES, -1)
+        of_fluxes = inverse(lines @ lines.T)
+        flux = of_fluxes @ (lines @ (data * root))
+        seen = np.maximum(flux, 0) * np.array([along**0, along])
+        by = seen @ (shifted - lines) / 2.0, seen @ (widened - lines) / 0.02
+        slopes = np.array([by[0][0], by[1][0], by[0][1], by[1][1]])
+        slopes -= slopes @ lines.T @ of_fluxes @ lines
+        covariance = np.linalg.inv(slopes @ slopes.T + prior)
+        step = covariance @ (slopes @ (data * root - flux @ lines) - prior @ (values - usual))
+        change = max(abs(step[0]) / sigmas[0], abs(step[1]), abs(step[3]))
+        values += step * min(1, 0.6 / (change + 1e-9))
+        values = np.minimum(np.maximum(values, least), most)
+        if change < 0.12:
+            break
+    return Kinematics(Profile(*values), True, float(np.sqrt(covariance[1, 1])))
