@@ -1,16 +1,19 @@
-"""How quickly the dashboard answers in Chromium, and whether its memory returns.
+"""How quickly the dashboard starts, and how quickly it answers in Chromium.
 
-    python benchmarks/browser.py
+    python benchmarks/browser.py            starting, and one page
+    python benchmarks/browser.py --crowd    also five pages at once, and whether memory returns
 
 The server, the browser and this script share the machine, so run nothing else. Times are taken
 inside the page, from the user's action to the frame that shows its result.
 """
 
+import os
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 from playwright.sync_api import expect, sync_playwright
@@ -20,6 +23,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.browser.driving import choose, sidebar, wait_for_fit
 from tests.browser.serving import Server, launch_chromium
 
+TIMES = "| Action | Median (ms) | Worst (ms) |\n|---|---|---|"
 PAGES = 5
 SESSION_LINGERS = 25  # seconds until the server has dropped a closed page
 
@@ -47,11 +51,11 @@ OPEN_TAB = f"""async (title) => {{ {HELPERS}
     return performance.now() - start
 }}"""
 NEXT_GALAXY = f"""async () => {{ {HELPERS}
-    const plot = [...Bokeh.index.all_views()].find((v) => v.model.name === "galaxy" && v.frame)
-    const source = [...Bokeh.documents[0].all_models].find((m) => m.name === "galaxy" && m.data)
-    const [before, start] = [String(source.get_column("flux")), performance.now()]
+    const plots = [...Bokeh.index.all_views()].filter((v) => v.frame && v.el.checkVisibility())
+    const source = [...Bokeh.documents[0].all_models].find((m) => m.name === "galaxy: Line Data")
+    const [before, start] = [source.data, performance.now()]
     document.body.dispatchEvent(new KeyboardEvent("keydown", {{key: "j", bubbles: true}}))
-    await until(() => String(source.get_column("flux")) !== before && painted(plot))
+    await until(() => source.data !== before && plots.every(painted))
     return performance.now() - start
 }}"""
 # A change of tab is answered by a change of address, so this is a trip to the server and back.
@@ -86,18 +90,35 @@ def visit_all(page):
     return times
 
 
-def row(what, times, target=None):
-    median, worst = statistics.median(times), max(times)
-    print(f"| {what} | {median:.0f} | {worst:.0f} | {target or ''} |", flush=True)
+def row(what, times):
+    print(f"| {what} | {statistics.median(times):,.0f} | {max(times):,.0f} |", flush=True)
+
+
+def start(browser, folder, what):
+    """The seconds from running the command to its address, to a page, and to a fit on that."""
+    page = browser.new_page()
+    began = time.perf_counter()
+    server = Server((), folder / "data", folder / "log", wait=False)
+    try:
+        times = [time.perf_counter() - began]
+        page.goto(server.url)
+        page.get_by_role("heading", name="Starmix").wait_for()
+        times.append(time.perf_counter() - began)
+        wait_for_fit(page)
+        times.append(time.perf_counter() - began)
+    finally:
+        page.close()
+        server.kill()
+    print(f"| {what} | " + " | ".join(f"{seconds:.1f}" for seconds in times) + " |", flush=True)
 
 
 def one_page(browser, server):
     loads = []
-    for _ in range(5):
+    for _ in range(3):
         page, load = open_page(browser, server)
         loads.append(load)
         page.context.close()
-    row("First result, from opening the page", loads, 3000)
+    row("First result, from opening the page", loads)
 
     page, _ = open_page(browser, server, prepare=True)
     page.locator("body.prepared").wait_for()
@@ -106,20 +127,17 @@ def one_page(browser, server):
     steps = []
     for _ in range(20):
         steps.append(page.evaluate(NEXT_GALAXY))
-        time.sleep(0.6)
-    row("Next galaxy", steps, 150)
-    page.context.close()
-
-    page, _ = open_page(browser, server, prepare=True)
-    page.locator("body.prepared").wait_for()
-    row("A tab, once the page has been idle", visit_all(page).values(), 500)
+        time.sleep(0.4)
+    row("Next galaxy", steps)
+    page.evaluate(OPEN_TAB, "Fit")
+    row("A tab, once the page has been idle", visit_all(page).values())
     page.context.close()
 
     page, _ = open_page(browser, server)
     hurried = visit_all(page)
     row("A tab that has not been built ahead", hurried.values())
     page.context.close()
-    return hurried
+    print("\nNot built ahead:", ", ".join(f"{tab} {ms:.0f} ms" for tab, ms in hurried.items()))
 
 
 def many_pages(browser, server):
@@ -150,30 +168,39 @@ def megabytes(server):
     return psutil.Process(server.process.pid).memory_info().rss / 2**20
 
 
-def main():
-    expect.set_options(timeout=300_000)
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        server = Server((), Path(folder) / "data", Path(folder) / "log")
-        try:
-            browser = launch_chromium(playwright)
-            open_page(browser, server)[0].context.close()
-            print("| Action | Median (ms) | Worst (ms) | Target (ms) |\n|---|---|---|---|")
-            hurried = one_page(browser, server)
-            answers, memory = [], []
-            time.sleep(SESSION_LINGERS)
-            for _ in range(3):
-                before = megabytes(server)
-                times, during = many_pages(browser, server)
-                answers += times
-                time.sleep(SESSION_LINGERS)
-                memory.append((before, during, megabytes(server)))
-        finally:
-            server.kill()
+def crowd(browser, server):
+    answers, memory = [], []
+    time.sleep(SESSION_LINGERS)
+    for _ in range(3):
+        before = megabytes(server)
+        times, during = many_pages(browser, server)
+        answers += times
+        time.sleep(SESSION_LINGERS)
+        memory.append((before, during, megabytes(server)))
+    print(f"\n{TIMES}")
     row(f"Server's answer, {PAGES} pages fitting ({len(answers)} clicks)", answers)
-    print("\nNot built ahead:", ", ".join(f"{tab} {ms:.0f} ms" for tab, ms in hurried.items()))
     print(f"\n| Server's memory (MB) | Before | {PAGES} pages open | Closed |\n|---|---|---|---|")
     for index, sizes in enumerate(memory, 1):
         print(f"| Round {index} | " + " | ".join(f"{size:.0f}" for size in sizes) + " |")
+
+
+def main():
+    expect.set_options(timeout=300_000)
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        folder, browser = Path(name), launch_chromium(playwright)
+        print("| Start | Address (s) | A page (s) | The first fit (s) |\n|---|---|---|---|")
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
+            start(browser, folder, "The first, which compiles the solver")
+            start(browser, folder, "A later one")
+            server = Server((), folder / "data", folder / "log")
+        try:
+            open_page(browser, server)[0].context.close()
+            print(f"\n{TIMES}")
+            one_page(browser, server)
+            if "--crowd" in sys.argv:
+                crowd(browser, server)
+        finally:
+            server.kill()
 
 
 if __name__ == "__main__":
