@@ -10,10 +10,11 @@ from tornado.websocket import WebSocketClosedError
 
 from starmix.errors import InputError
 from starmix_explorer import layout
-from starmix_explorer.intake.files import load_named_paths
+from starmix_explorer.intake.dropping import load_named_paths
+from starmix_explorer.intake.files import intake_of
+from starmix_explorer.intake.survey import survey_of
 from starmix_explorer.patches import patch_server
 from starmix_explorer.saving.open_work import open_file
-from starmix_explorer.saving.work_menu import work_or
 from starmix_explorer.shell.address import Address
 from starmix_explorer.shell.design import Plain
 from starmix_explorer.shell.memory import release_soon
@@ -50,13 +51,15 @@ def serve_page(
     )
 
     state.page.param.watch(lambda event: event.new and open_file(state, event.new), "saved_file")
+    for part in intake_of, survey_of:  # restored work needs them, whichever tab is open
+        part(state)
     address = Address(state, [tab.title for tab in layout.TABS])
     example = address.follow(pn.state.session_args or {})
     shell = Shell(state, address)
     if example is None and opening is not None:
         opening(state)
     elif example is None and state.paths.named:
-        work_or(load_named_paths)(state)
+        load_named_paths(state)
     else:
         state.source.choose_example(example or DEFAULT_EXAMPLE)
     with document.models.freeze():

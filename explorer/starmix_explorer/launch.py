@@ -61,6 +61,9 @@ def _load(server: Server, paths: tuple[Path, ...]) -> None:
         click.echo(f"{words}…", err=True)
 
     try:
+        from starmix.inference.compiling import start_compiling
+
+        start_compiling()  # on another core, while this one imports Panel
         from starmix_explorer.app import serve_page
         from starmix_explorer.preload import warm_up
 

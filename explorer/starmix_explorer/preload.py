@@ -6,16 +6,18 @@ from collections.abc import Callable
 
 from bokeh.document import Document
 
+from starmix.inference.compiling import is_compiled
 from starmix_explorer import layout
 from starmix_explorer.plots import chart
 from starmix_explorer.state import State
+from starmix_explorer.state.fitting import COMPILING
 
 
 def warm_up(say: Callable[[str], None]) -> None:
     """Load the compiled solver and the example, and build the tabs that a visit starts with."""
     say("Preparing the example")
     state = State()
-    say("Compiling the solver")
+    say("Fitting the example" if is_compiled() else COMPILING)
     state.fitting.start()
     state.results.need("table", "prediction", "matches")
     try:

@@ -12,7 +12,7 @@ from starmix_explorer.launch import main
 from tests.browser.driving import sidebar, wait_for_fit
 from tests.browser.serving import free_port
 
-# The server imports Panel, and makes its first fit, only once a file of the test's says so.
+# The server imports Panel, and prepares the example, only once a file of the test's says so.
 HOLD_BACK = """
 import click, os, sys, time
 
@@ -22,7 +22,7 @@ def wait(suffix):
 
 def echo(words, **options):
     print(words, flush=True)
-    if "Compiling" in words:
+    if "Preparing" in words:
         wait(".fit")
 
 sys.addaudithook(lambda event, about: event == "import" and about[0] == "panel" and wait(".panel"))
@@ -54,7 +54,7 @@ def test_the_page_answers_before_anything_is_loaded_and_says_why(start_server, b
     page.goto(f"{server.url}?model=pfa")
     expect(page.get_by_role("status")).to_have_text("Loading the dashboard's libraries…")
     gate.with_suffix(".panel").touch()
-    expect(page.get_by_role("status")).to_contain_text("Compiling the solver")
+    expect(page.get_by_role("status")).to_have_text("Preparing the example…")
     gate.with_suffix(".fit").touch()
     wait_for_fit(page)
     expect(sidebar(page)).to_contain_text("VB-PFA, K = 2")

@@ -1,6 +1,5 @@
 """The Save and open dialog."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import panel as pn
 
 from starmix.vetting.work import SUFFIX, save_work
+from starmix_explorer.intake.dropping import take_drop
 from starmix_explorer.saving.autosave import Autosave, when
 from starmix_explorer.saving.download import Download, file_name
 from starmix_explorer.saving.open_work import current_work
@@ -17,23 +17,13 @@ from starmix_explorer.vetting.page_verdicts import verdicts_of
 from starmix_explorer.widgets import JobBar, Text, button, controls, offer, tip
 
 
-def work_or(load_spectra: Callable[[State], None]) -> Callable[[State], None]:
-    """What to do with the paths named at launch: open saved work, if one of them is that."""
-
-    def start(state: State) -> None:
-        saved = [path for path in state.paths.named if path.suffix == SUFFIX]
-        if saved:
-            state.page.open_saved(saved[0])
-        else:
-            load_spectra(state)
-
-    return start
-
-
 def drop_zone(state: State, label: str, **params: Any) -> Uploader:
     """A zone for any file, which goes to the part of the page that it belongs to."""
-    zone = Uploader(
-        lambda paths: state.page.open_saved(paths[0]), label=label, keeping=state.keeping, **params
+    zone: Uploader = Uploader(
+        lambda paths: take_drop(state, paths, zone.folder),
+        label=label,
+        keeping=state.keeping,
+        **params,
     )
     return zone
 

@@ -12,12 +12,14 @@ import param
 import starmix
 from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.inference.compiling import is_compiled
 from starmix.spectra.sample import Sample
 from starmix_explorer.state.jobs import REPORT_INTERVAL, Job, Task
 from starmix_explorer.state.sample_source import SampleSource
 
 SNAPSHOT_SPACING = 1.1
 MAX_SNAPSHOTS = 240
+COMPILING = "Compiling the solver, which only the first start needs"
 SETTINGS = ("model", "k", "seed", "robust")
 
 
@@ -140,6 +142,8 @@ class Fitting(param.Parameterized):
             raise InputError("There is no sample yet. Choose an example, or load your files.")
 
         def work(task: Task) -> tuple[starmix.Fit, bool, tuple[Array, ...]]:
+            if not is_compiled():
+                task.report(message=f"{COMPILING}…")
             due_sweep, due_time = 0.0, 0.0
             for progress in starmix.iter_fit(sample, **settings):
                 # Ordering and scaling the components costs more than a small sweep does.

@@ -13,6 +13,7 @@ from starmix.spectra.notes import brief_warnings
 from starmix.storage.downloads import is_fetched
 from starmix_explorer.state import State
 from starmix_explorer.views.library_fetch import FetchButton
+from starmix_explorer.views.spectra_offer import QuasarOffer
 from starmix_explorer.views.status import count, describe_status
 from starmix_explorer.widgets import Checkbox, Fold, JobBar, Text, button, tie, tip
 
@@ -86,10 +87,11 @@ class SampleChoice:
             JobBar(source.job),
             self._about,
             self._warnings,
+            QuasarOffer(state),
             self._fetch.button,
         ]
         pn.bind(self._choose, self._menu, watch=True)
-        source.param.watch(self._show, ["sample", "example", "problem"])
+        source.param.watch(self._show, ["sample", "example", "has_own"])
         source.job.param.watch(self._show, "running")
         self._show()
 
