@@ -9,7 +9,8 @@ from starmix.spectra.dust import transmission
 from starmix.spectra.frames import Pixels
 
 SDSS_GRID = 10 ** np.arange(np.log10(3650), np.log10(7600), 1e-4)
-BALMER = {6562.80: 1, 4861.33: 0.3, 4340.47: 0.135, 4101.73: 0.073, 3970.07: 0.044, 3889.05: 0.028}
+BALMER = {6562.80: 1, 4861.33: 0.3, 4340.47: 0.135, 4101.73: 0.073, 3970.07: 0.044, 3889.05: 0.05}
+BALMER |= {3835.38: 0.02, 3797.90: 0.014, 3770.63: 0.011, 3750.15: 0.008}
 FORBIDDEN = {  # over Hα: [NII] 6583, [OIII] 5007, [OII], [SII] 6716
     "star formation": (0.25, 0.2, 0.7, 0.2),
     "composite": (0.6, 0.3, 0.5, 0.2),

@@ -72,7 +72,9 @@ def test_lines_with_wings_keep_their_flux_and_leave_clean_absorption(halpha):
             fit.gas_error[near].sum(), np.hypot.reduce(error[near])
         )
     true, _ = measure_index("hdelta_a", wavelength, made.stars)
-    assert fit.columns["hdelta_a_stars"] == pytest.approx(true, abs=0.5)
+    assert fit.columns["hdelta_a_stars"] == pytest.approx(
+        true, abs=max(0.4, 2 * fit.columns["hdelta_a_stars_err"])
+    )
     assert abs(np.log10(fit.columns["stellar_age"] / made.truth["stellar_age"])) < 0.15
 
 
