@@ -47,7 +47,7 @@ def test_a_mixed_batch_is_uploaded_corrected_and_fitted(app, tmp_path):
     app.keyboard.press("Enter")
     expect(tab.get_by_text("0.1 (user)")).to_be_visible()
     expect(app.get_by_text("No redshift is known")).to_have_count(0)
-    assert source_data(app, "spectrum as read")["x"][0] == pytest.approx(4000 / 1.1)
+    assert source_data(app, "as read: Line")["xs"][0][0] == pytest.approx(4000 / 1.1)
 
     tab.get_by_role("button", name="Leave out").click()
     expect(row(tab, "spec (2)")).to_contain_text("left out")
@@ -106,7 +106,7 @@ def test_a_folder_named_at_launch_is_fitted_and_prepared_again(open_page, start_
     page = open_page(server=start_server(tmp_path))
     wait_for_fit(page)
     tab = visit(page, "Spectra")
-    assert source_data(page, "stack")["label"] == ["a", "b", "c"]
+    assert sorted(source_data(page, "stack: Text")["text"]) == ["a", "b", "c"]
     click_point(page, "coverage", 4100, 3)
     expect(tab.get_by_role("heading", name="c", exact=True)).to_be_visible()
     sidebar(page).get_by_role("button", name="Preparation").click()

@@ -12,7 +12,7 @@ from starmix.measuring.measure import measurement_of
 from starmix.plots import colours
 from starmix.plots.description import Axis, Band, Line, Mark, Plot, Rule, Stack, Stripe, Text
 from starmix.plots.limits import span
-from starmix.plots.spectra import REST_WAVELENGTH
+from starmix.plots.spectra import FLUX, REST_WAVELENGTH
 from starmix.spectra.indices import pixel_scatter
 from starmix.spectra.masks import SKY_LINES, Interval
 from starmix.spectra.rebin import bin_widths, pixel_edges, rebin
@@ -121,9 +121,21 @@ def evidence_stack(
     `smoothing` is a number of pixels; None chooses it from the noise. `markers` are of MARKERS.
     """
     x = between[0].x if between else None
+    observed = observed_plot(evidence, x, smoothing=smoothing, markers=markers)
+    named = {mark.text for mark in observed.marks if isinstance(mark, Rule)}
+
+    def under(plot: Plot) -> Plot:
+        """Without the words that the plot above it has already."""
+        marks = [
+            replace(mark, text="") if isinstance(mark, Rule) and mark.text in named else mark
+            for mark in plot.marks
+        ]
+        label = "Binned flux" if plot.y.label == FLUX else plot.y.label
+        return replace(plot, marks=marks, y=replace(plot.y, label=label), title="")
+
     return [
-        observed_plot(evidence, x, smoothing=smoothing, markers=markers),
-        *(replace(plot, title="") for plot in between),
+        observed,
+        *map(under, between),
         [cut_out_plot(evidence, smoothing=smoothing, markers=markers)],
     ]
 

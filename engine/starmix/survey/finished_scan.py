@@ -84,11 +84,14 @@ class Catalogue:
         """The rows of these classes, class by class.
 
         Within one, those without a warning come first. Then the order is by p_young to two
-        decimals, by HδA less its error, and by a1.
+        decimals, by HδA (of the stars alone, if they were fitted) less its error, and by a1.
         """
         groups = [self._of_class(name) for name in classes]
         rows = np.concatenate(groups)
         balmer = self.column("hdelta_a", rows) - self.column("hdelta_a_err", rows)
+        if "hdelta_a_stars" in self.table.column_names:
+            stars = self.column("hdelta_a_stars", rows) - self.column("hdelta_a_stars_err", rows)
+            balmer = np.where(np.isnan(stars), balmer, stars)
         place = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         p_young = self.column("p_young", rows).round(2)
         warned = ~self._equal("warnings", "")[rows]

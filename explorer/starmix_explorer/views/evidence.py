@@ -16,8 +16,12 @@ from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, Text, button, controls, tip
 
 SCROLLS = {"overflow-y": "auto"}  # texts keep one height, so that the plot never moves
-ONE_LINE = ".words { overflow: hidden; text-overflow: ellipsis; white-space: nowrap !important; }"
-_COMPACT = ".words { font-size: 12px; } .words.warn { padding-block: 1px; }"
+# The list takes what the evidence can spare, within limits.
+LIST_WIDTH = {"flex": "0 0 clamp(360px, 100% - 620px, 40%)", "min-width": "0"}
+_ONE_LINE = """.words.heading.heading {
+    overflow: hidden; font-size: 14px; text-overflow: ellipsis; white-space: nowrap;
+}"""
+_COMPACT = ".words { font-size: 12px; } .words.warn.warn { padding-block: 2px; }"
 STEPS = {"j": 1, "ArrowDown": 1, "ArrowRight": 1, "k": -1, "ArrowUp": -1, "ArrowLeft": -1}
 SMOOTHING = {"auto": 0, "none": 1} | {f"{pixels} px": pixels for pixels in (3, 5, 9, 15, 31)}
 
@@ -40,7 +44,7 @@ class EvidencePanel(param.Parameterized):
         self._tab, self._correct = tab, correct
         self._evidence, self._binned = Evidence.absent("", ""), list[Plot]()
         self._shown_redshift = ""
-        self.heading = Text(kind="heading", min_width=120, stylesheets=[ONE_LINE])
+        self.heading = Text(kind="heading", min_width=120, stylesheets=[_ONE_LINE])
         self._facts = Text(height=56, styles=SCROLLS, margin=(0, 6), css_classes=["running"])
         self._reason = Text(height=38, styles=SCROLLS, margin=(2, 6), stylesheets=[_COMPACT])
         self.plot = PlotView(name, titles=False, min_height=390, margin=(0, 6))
@@ -74,7 +78,6 @@ class EvidencePanel(param.Parameterized):
             ),
             *below,
             sizing_mode="stretch_both",
-            styles={"flex": "5 1 0"},
         )
 
     def show_row(self, row: Mapping[str, Any]) -> None:

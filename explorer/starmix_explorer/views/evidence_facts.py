@@ -24,8 +24,22 @@ def show_probability(p: float) -> str:
     return "> 0.99" if p > 0.99 else "< 0.01" if p < 0.01 else f"{p:.2f}"
 
 
+def less_emission(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """With the HδA that decides a class: that of the stars alone, wherever they were fitted."""
+    if "hdelta_a" not in columns or "hdelta_a_stars" not in columns:
+        return dict(columns)
+    fitted = np.isfinite(columns["hdelta_a_stars"])
+    return dict(columns) | {
+        f"hdelta_a{end}": np.where(
+            fitted, columns[f"hdelta_a_stars{end}"], columns[f"hdelta_a{end}"]
+        )
+        for end in ("", "_err")
+    }
+
+
 def facts_of(row: Mapping[str, Any]) -> dict[str, str]:
     """`row` lacks the class until that is worked out, and measurements if it is of an old scan."""
+    row = less_emission(row)
 
     def number(key: str) -> float:
         return np.nan if row.get(key) is None else float(row[key])

@@ -23,7 +23,7 @@ class GalaxyDetail:
         self._state = state = tab.state
         selection, results = state.selection, state.results
         self.panel = EvidencePanel(tab, "galaxy", self._correct)
-        self._two = Checkbox(label="Two SSPs")
+        self._two = Checkbox(label="2 SSPs")
         self._population = Text(kind="muted", height=52, styles=SCROLLS, margin=(0, 6))
         redraw = partial(tab.refresh_later, self._show_spectrum)
         self._evidence = Ahead(state, "Measuring", redraw)

@@ -58,7 +58,12 @@ class SpectraTab(Tab):
             margin=(0, 6),
         )
         table = pn.Column(
-            self.filter, self.grid, self._row_controls(), self._detail, sizing_mode="stretch_both"
+            self.filter,
+            self.grid,
+            self._row_controls(),
+            self._detail,
+            sizing_mode="stretch_both",
+            styles={"flex": "1 1 90px"},
         )
         plots = pn.Column(
             self._detail.plot, self._stack, self._coverage, sizing_mode="stretch_both"

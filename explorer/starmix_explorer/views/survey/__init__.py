@@ -3,7 +3,7 @@
 import panel as pn
 
 from starmix_explorer.intake.survey import survey_of
-from starmix_explorer.views.evidence import SCROLLS
+from starmix_explorer.views.evidence import LIST_WIDTH, SCROLLS
 from starmix_explorer.views.survey.detail import CandidateDetail
 from starmix_explorer.views.survey.inputs import SurveyInputs
 from starmix_explorer.views.survey.ranking import Ranking
@@ -50,7 +50,6 @@ class SurveyTab(Tab):
             self._summary,
             self._notes,
             sizing_mode="stretch_both",
-            styles={"flex": "3 1 0", "min-width": "360px"},
         )
         self._layout = pn.Row(self._left, sizing_mode="stretch_both")
         self.follow(self._show, survey.param.found, self.state.fitting.param.fit)
@@ -77,5 +76,6 @@ class SurveyTab(Tab):
             self._invitation.visible = False
             self.ranking = Ranking(self, self.survey)
             self.detail = CandidateDetail(self, self.survey, self.ranking)
+            self._left.styles = LIST_WIDTH
             self._left.append(self.ranking.layout)
             self._layout.append(self.detail.layout)

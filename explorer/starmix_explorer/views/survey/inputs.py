@@ -31,7 +31,7 @@ class SurveyInputs:
             margin=(4, 6),
         )
         order = pn.widgets.Select(
-            label="Continuum", options=ORDERS, min_width=150, css_classes=["inline"]
+            label="Continuum", options=ORDERS, min_width=150, max_width=260, css_classes=["inline"]
         )
         self._dialog: pn.Column | None = None
         scan = button(

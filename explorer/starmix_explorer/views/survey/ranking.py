@@ -13,6 +13,7 @@ from starmix_explorer.plots.chart import ChartView
 from starmix_explorer.plots.survey import weight_histogram
 from starmix_explorer.saving.download import Download
 from starmix_explorer.vetting.page_verdicts import verdicts_of
+from starmix_explorer.views.evidence_facts import less_emission
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Grid, JobBar, button, controls, tip
 
@@ -102,11 +103,12 @@ class Ranking:
             self._columns = {"spectrum": column("name"), "why": column("status")}
         else:
             warned = np.where(column("warnings") == "", "", "⚠ ")
+            names = [n for n in found.catalogue.table.column_names if n.startswith("hdelta_a")]
             self._columns = {
                 "#": np.arange(len(rows)) + 1,
                 "spectrum": warned + column("name"),
                 "class": column("class"),
-                "HδA": column("hdelta_a"),
+                "HδA": less_emission({name: column(name) for name in names})["hdelta_a"],
             }
         identities = zip(rows.tolist(), column("identity"), strict=True)
         self.subjects = {row: identity and galaxy_subject(identity) for row, identity in identities}
