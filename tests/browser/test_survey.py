@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import starmix
 from starmix.cli import main
+from starmix.storage.tables import read_table
 from starmix.survey.finished_scan import open_catalogue
 from starmix.vetting.verdicts import VerdictStore, galaxy_subject
 from tests.browser.driving import source_data, visit, wait_for_fit
@@ -42,7 +43,7 @@ def download(page, tab, folder):
 
 
 def choose_list(tab, label):
-    tab.locator("select", has_text="E+A candidates").select_option(label=label)
+    tab.get_by_label("List").select_option(label=label)
 
 
 def test_scan_uploads_vet_a_candidate_and_download(app, server, tmp_path):
@@ -57,24 +58,31 @@ def test_scan_uploads_vet_a_candidate_and_download(app, server, tmp_path):
     assert set(Table.read(path)["source"]) == {file.name for file in folder.iterdir()}
     catalogue = open_catalogue(path)
     rows = [catalogue.row(index) for index in catalogue.ranked()]
-    assert sum(source_data(app, "a1 of old")["count"]) == catalogue.tally.classes["old"] > 0
+    assert (
+        sum(source_data(app, "distribution of a1: Rectangles old")["count"])
+        == catalogue.tally.classes["old"]
+        > 0
+    )
     expect(tab.get_by_role("row", name="<i>x")).to_be_visible()
 
     tab.get_by_role("row", name=rows[1]["name"]).click()
-    expect(tab.get_by_text(rows[1]["reason"])).to_be_visible()
-    app.keyboard.press("Shift+A")
+    expect(tab.get_by_text(rows[1]["reason"].split(" Caution")[0])).to_be_visible()
+    app.keyboard.type("n=deep Hδ\nA")
     expect(tab.get_by_role("row", name=re.compile(f"{rows[1]['name']}.*accept"))).to_be_visible()
     expect(tab.get_by_text(f"1 of {len(rows)} vetted")).to_be_visible()
     store = VerdictStore(server.data_folder / "verdicts.sqlite")
     (verdict,) = store.verdicts([galaxy_subject(row["identity"]) for row in rows])
     assert (verdict.name, verdict.verdict) == (rows[1]["name"], "accept")
+    said = {row["name"]: row for row in read_table(download(app, tab, tmp_path))}
+    assert tuple(said[verdict.name]["verdict", "note"]) == ("accept", "=deep Hδ")
+    assert [row["verdict"] for row in said.values()].count("") == 12
 
     # Shift went on to the third, whose own spectrum and reconstruction are then drawn.
     fit = starmix.fit(starmix.example("early-types"))
     third = catalogue.revisit(catalogue.ranked()[2], fit, locate=folder.joinpath)
     expected = (third.fractions @ third.components)[0, 20]
     for _ in range(300):
-        if np.isclose(source_data(app, "candidate")["reconstruction"], expected).any():
+        if np.isclose(source_data(app, "candidate 2: Line Reconstruction")["ys"], expected).any():
             break
         app.wait_for_timeout(200)
     else:
@@ -111,13 +119,21 @@ def test_open_a_catalogue_of_the_command(app, tmp_path):
     folder, fit, output = write_survey(tmp_path / "a", 4), tmp_path / "uv.fits", tmp_path / "c.fits"
     starmix.fit(starmix.example("early-types-uv")).save(fit)
     main(["scan", str(fit), str(folder), "-o", str(output)], standalone_mode=False)
-    tab = visit(app, "Survey")
-    drop(tab, [output])
+    visit(app, "Spectra").get_by_label("Drop spectra").set_input_files(output)
+    tab = app.get_by_role("tabpanel", name="Survey")  # where it belongs
     expect(tab.get_by_text("4 of 4 rows have a result")).to_be_visible()
     expect(tab.get_by_text("The fit that made this catalogue is not here")).to_be_visible()
     expect(tab.get_by_text("is not among the files that this page may read")).to_be_visible()
 
     drop(tab, [output, fit, *folder.iterdir()])
-    assert source_data(app, "candidate")["x"][0] < 2600
+    assert source_data(app, "candidate 2: Line Reconstruction")["xs"][0][0] < 2600
     expect(tab.get_by_text("is not here")).to_be_hidden()
     expect(tab.get_by_text("As drawn")).to_be_hidden()
+
+
+def test_the_empty_tab_offers_a_trial_on_the_atlas(app):
+    tab = visit(app, "Survey")
+    tab.get_by_role("button", name="Try it on the bundled atlas").click()
+    expect(tab).to_contain_text("The bundled atlas: 129 of 129 rows have a result")
+    expect(tab).to_contain_text("Classpost-starburst")
+    assert np.isfinite(source_data(app, "candidate 2: Line Reconstruction")["ys"]).any()
