@@ -141,7 +141,7 @@ def test_facts_are_those_of_the_row():
     row |= {"stellar_age": 9.97, "stellar_age_lo": 7.04, "stellar_age_hi": 12.2}
     facts = facts_of(row | {"z_status": "conflict", "z_measured": 0.0512, "wolf_rayet": False})
     assert facts["Age"] == "10 (7.0–12) Gyr"
-    assert facts["Detection limit"] == "8% of the light"
+    assert facts["Detection limit"] == "8%"
     assert facts["RA, Dec"] == "12.50000° −3.25000°"
     assert facts["Redshift"] == "conflict, lines at 0.0512"
     assert (facts["S/N"], facts["Ionisation"], facts["Hα"]) == ("31", "–", "–")

@@ -65,7 +65,7 @@ def test_a_cut_out_does_not_blow_ripples_up_into_lines():
     plot = cut_out_plot(made(wavelength, 1 + 0.01 * np.sin(wavelength / 3)))
     data = next(mark for mark in plot.marks if isinstance(mark, Line))
     assert np.nanmax(data.y) - np.nanmin(data.y) < 0.05
-    assert [mark.text for mark in plot.marks if isinstance(mark, Text)] == ["no data"]
+    assert [mark.text for mark in plot.marks if isinstance(mark, Text)] == ["", "", "", "no data"]
 
 
 def test_the_spectrum_and_the_sky_follow_a_new_redshift_and_the_lines_stay(sample):

@@ -1,8 +1,8 @@
 """One galaxy as observed, with its starlight and gas, and the lines that decide its class."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,19 +37,24 @@ class CutOut(NamedTuple):
     range: Interval
     place: Interval  # across the strip, from 0 to 1
     names: dict[float, str]
+    tallest: float = np.inf  # over the median; emission must not flatten lines in absorption
+
+    def across(self, wavelength: Any) -> Any:
+        return np.interp(wavelength, self.range, self.place)
 
 
 CUT_OUTS = (
     CutOut((3677.0, 3777.0), (0.0, 0.135), {3727.4: "[OII]"}),
-    CutOut((3895.0, 4160.0), (0.15, 0.455), {3933.7: "K", 3968.5: "H", 4101.7: "Hδ"}),
+    CutOut((3895.0, 4160.0), (0.15, 0.455), {3933.7: "K", 3968.5: "H", 4101.7: "Hδ"}, 1.8),
     CutOut((4815.0, 5045.0), (0.47, 0.725), {4861.3: "Hβ", 5006.8: "[OIII]"}),
     CutOut((6510.0, 6635.0), (0.74, 1.0), {6548.1: "", 6562.8: "Hα", 6583.5: "  [NII]"}),
 )
 
+_LABELS = {FLUX: "Binned flux", "Residual": "Resid."}  # that suit the short panels of a stack
 _CLEAR_SNR = 25.0  # that automatic smoothing aims at
 _WIDEST_SMOOTHING = (20.0, 7.0)  # Å, when automatic: of the whole spectrum, and of a cut-out
 _MOST_PIXELS = 8000
-_TOPS = (1.5, 2, 3, 4, 6, 10)  # of the flux axis; few, so that it seldom changes
+_TOPS = (1.5, 2, 3, 4, 6, 9)  # of the flux axis; few, so that it seldom changes
 _LEAST_SPAN = (0.7, 1.25)  # of a cut-out over its median, so that ripples do not pass for lines
 
 
@@ -130,7 +135,7 @@ def evidence_stack(
             replace(mark, text="") if isinstance(mark, Rule) and mark.text in named else mark
             for mark in plot.marks
         ]
-        label = "Binned flux" if plot.y.label == FLUX else plot.y.label
+        label = _LABELS.get(plot.y.label, plot.y.label)
         return replace(plot, marks=marks, y=replace(plot.y, label=label), title="")
 
     return [
@@ -162,8 +167,7 @@ def observed_plot(
         Line(wavelength[::4], noise[::4], color=colours.MUTED, width=0.6, label="Noise"),
     ]
     caption = [evidence.remark, f"smoothed over {pixels} pixels" * (pixels > 1)]
-    ticks = {at: f"{at:g}" for at in (0, 1 if top <= 3 else top / 2, *[2] * (2 < top <= 3))}
-    up = Axis("Relative flux", (-0.12 * top, top), ticks=ticks)
+    up = Axis("Relative flux", (-0.12 * top, top))
     return Plot(marks, x, up, evidence.name, height=1.5, caption="; ".join(filter(None, caption)))
 
 
@@ -173,38 +177,40 @@ def cut_out_plot(
     """The four stretches side by side, each on a flux scale of its own."""
     pixels = smoothing or evidence.automatic_smoothing(_WIDEST_SMOOTHING[1])
     wavelength, *series = _curves(evidence, pixels)
-    features = _markers(evidence, markers)
-    marks: list[Mark] = []
-    curves, ticks = [], {}
+    pieces, notes = [], []
+    for cut in CUT_OUTS:
+        near = (wavelength >= cut.range[0]) & (wavelength <= cut.range[1])
+        flux, noise, stars, total = (values[near] for values in series)
+        covered = np.isfinite(flux).sum() > 1
+        words = "" if covered or evidence.remark else "no data"
+        notes.append(Text(sum(cut.place) / 2, 0.5, words, align="center", baseline="center"))
+        if covered:
+            level = np.nanmedian(flux)
+            top = cut.tallest * level + 3 * np.nanmax([0, *noise]) if level > 0 else np.inf
+            shown = np.minimum([flux, stars, total], top)
+            low, high = span(shown, level * np.array(_LEAST_SPAN), pad=(0.06, 0.08))
+            heights = [(values - low) / (high - low) for values in (flux, stars, total)]
+            pieces.append(np.array([cut.across(wavelength[near]), noise / (high - low), *heights]))
+        pieces.append(np.full((5, 1), np.nan))
+    x, reach, flux, stars, total = np.hstack(pieces)
+    marks: list[Mark] = [
+        *(moved for mark in _markers(evidence, markers) for moved in _in_cut_outs(mark)),
+        *(Rule(cut.place[0] - 0.0075, dash="solid") for cut in CUT_OUTS[1:]),
+        Band(x, flux - reach, flux + reach, color=colours.DATA, alpha=0.2),
+        *(replace(line, label="") for line in _lines(x, flux, stars, total, 1.3)),
+        *notes,
+    ]
+    ticks = {round(cut.across(at), 4): name for cut in CUT_OUTS for at, name in cut.names.items()}
+    return Plot(marks, Axis("", (0, 1), ticks=ticks), Axis("Lines", (0, 1), ticks={}), height=1.15)
+
+
+def _in_cut_outs(mark: Mark) -> Iterator[Mark]:
     for cut in CUT_OUTS:
         start, stop = cut.range
-
-        def across(at: Array | float, cut: CutOut = cut) -> Array:
-            return np.interp(at, cut.range, cut.place)
-
-        for mark in features:
-            if isinstance(mark, Rule) and start < mark.position < stop:
-                marks.append(replace(mark, position=float(across(mark.position)), text=""))
-            elif isinstance(mark, Stripe) and mark.low < stop and mark.high > start:
-                marks.append(replace(mark, low=across(mark.low), high=across(mark.high), label=""))
-        if cut is not CUT_OUTS[-1]:
-            marks.append(Rule(cut.place[1] + 0.0075, color=colours.DATA, dash="solid"))
-        ticks |= {round(float(across(at)), 4): name for at, name in cut.names.items()}
-        near = (wavelength >= start) & (wavelength <= stop)
-        flux, noise, stars, total = (values[near] for values in series)
-        if np.isfinite(flux).sum() < 2:
-            middle, words = float(np.mean(cut.place)), "no data" * (not evidence.remark)
-            marks.append(Text(middle, 0.5, words, align="center", baseline="center"))
-            continue
-        least = np.nanmedian(flux) * np.array(_LEAST_SPAN)
-        low, high = span(flux, stars, total, least, pad=(0.06, 0.08))
-        heights = [(values - low) / (high - low) for values in (flux, stars, total)]
-        piece = np.array([across(wavelength[near]), noise / (high - low), *heights])
-        curves += [piece, np.full((5, 1), np.nan)]
-    x, reach, flux, stars, total = np.hstack(curves or [np.full((5, 1), np.nan)])
-    marks.append(Band(x, flux - reach, flux + reach, color=colours.DATA, alpha=0.2))
-    marks += [replace(line, label="") for line in _lines(x, flux, stars, total, 1.3)]
-    return Plot(marks, Axis("", (0, 1), ticks=ticks), Axis("Lines", (0, 1), ticks={}), height=1.15)
+        if isinstance(mark, Rule) and start < mark.position < stop:
+            yield replace(mark, position=cut.across(mark.position), text="")
+        elif isinstance(mark, Stripe) and mark.low < stop and mark.high > start:
+            yield replace(mark, low=cut.across(mark.low), high=cut.across(mark.high), label="")
 
 
 def smoothed(values: Array, pixels: int) -> Array:

@@ -289,7 +289,3 @@ def _alike(these: Sequence[Spectrum], those: Sequence[Spectrum]) -> bool:
 
 def intake_of(state: State) -> Intake:
     return state.shared(Intake)
-
-
-def load_named_paths(state: State) -> None:
-    intake_of(state).add(state.paths.named)

@@ -45,7 +45,13 @@ class EvidencePanel(param.Parameterized):
         self._evidence, self._binned = Evidence.absent("", ""), list[Plot]()
         self._shown_redshift = ""
         self.heading = Text(kind="heading", min_width=120, stylesheets=[_ONE_LINE])
-        self._facts = Text(height=56, styles=SCROLLS, margin=(0, 6), css_classes=["running"])
+        self._facts = Text(
+            height=54,
+            styles=SCROLLS,
+            margin=(0, 6),
+            css_classes=["running"],
+            stylesheets=[_COMPACT],
+        )
         self._reason = Text(height=38, styles=SCROLLS, margin=(2, 6), stylesheets=[_COMPACT])
         self.plot = PlotView(name, titles=False, min_height=390, margin=(0, 6))
         self._redshift = pn.widgets.TextInput(

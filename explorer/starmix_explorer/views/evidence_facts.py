@@ -58,17 +58,17 @@ def facts_of(row: Mapping[str, Any]) -> dict[str, str]:
         "HδA": index("hdelta_a", 1, " Å"),
         "Hα": index("halpha_ew", 1, " Å"),
         "Dn4000": known(f"{number('dn4000'):.2f}", "dn4000"),
-        "Detection limit": known(f"{number('burst_limit'):.0%} of the light", "burst_limit"),
+        "Detection limit": known(f"{number('burst_limit'):.0%}", "burst_limit"),
     }
     if "class" not in row:
         classified = dict.fromkeys(classified, PENDING) | {"a1": index("a1", 2)}
     age, low, high = (_two_digits(number(f"stellar_age{end}")) for end in ("", "_lo", "_hi"))
     return classified | {
         "Age": known(f"{age} ({low}–{high}) Gyr", "stellar_age"),
-        "Ionisation": (_text(row, "ionisation") or NOT_MEASURED)
-        + ", Wolf-Rayet" * (str(row.get("wolf_rayet")) in ("True", "1.0")),
         "S/N": known(_two_digits(number("snr")), "snr"),
         "Redshift": _redshift(row, number("z_measured")),
+        "Ionisation": (_text(row, "ionisation") or NOT_MEASURED)
+        + ", Wolf-Rayet" * (str(row.get("wolf_rayet")) in ("True", "1.0")),
         "RA, Dec": known(_signed(f"{number('ra'):.5f}° {number('dec'):+.5f}°"), "ra", "dec"),
     }
 
