@@ -67,7 +67,7 @@ def test_lines_with_wings_keep_their_flux_and_leave_clean_absorption(halpha):
     for line in (6562.8, 4861.3, 4340.5, 4101.7):
         near = np.abs(wavelength - line) < 10
         left = (flux - fit.gas - made.stars)[near]
-        assert abs(left.mean()) < 0.04 * made.stars[near].mean() + 0.005 * made.gas[near].mean()
+        assert abs(left.mean()) < (0.04 if halpha <= 100 else 0.12) * made.stars[near].mean()
         assert abs(left.sum()) < 2 * np.hypot(
             fit.gas_error[near].sum(), np.hypot.reduce(error[near])
         )

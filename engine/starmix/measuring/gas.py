@@ -24,6 +24,13 @@ from starmix.measuring.starlight_pixels import Observed, inverse
 from starmix.spectra.masks import Interval
 
 _PROFILE_ERROR = 0.02  # of a line's flux
+_PIXEL_ERROR = 0.003  # of the emission in a pixel
+_BLENDED = [NAMES.index("halpha"), NAMES.index("nii")]
+_BLEND_ERROR = 0.06  # of their sum, in coarse pixels
+_HGAMMA = NAMES.index("hgamma")
+_MOST_HIDDEN = 100.0  # km/s of equivalent width, about 1.5 Å
+# The equivalent widths in km/s, at one σ, of Balmer emission that could lie unseen.
+_UNSEEN = np.array([{"hgamma": 150, "hdelta": 80, "hepsilon": 50}.get(name, 0) for name in NAMES])
 _MISSED_REACH = 1000.0  # km/s
 _SIDEBANDS = np.array([[-3000], [-2400], [-1800], [1800], [2400], [3000]])  # km/s
 _LEAST_COVER = 0.6  # of a line's flux
@@ -81,7 +88,7 @@ class LineFit:
         widths = (windows.high - windows.low) * pixels.good[windows.index]
         self._cover = np.einsum("mw,mw->m", self._cores, widths)
         self._lines = windows.design(self._cores * STRENGTHS[:, None], OWNERS)
-        self._root = 1 / np.hypot(noise[near], 0.5 * _PROFILE_ERROR * residual[near])
+        self._root = 1 / np.hypot(noise[near], _PIXEL_ERROR * residual[near])
         lines, data = self._lines * self._root, residual[near] * self._root
         self._gram = lines @ lines.T
         self._covariance = inverse(self._gram)
@@ -127,7 +134,12 @@ class LineFit:
         beside = self._windows.centres[FIRST_MEMBERS] + _SIDEBANDS
         continuum = np.interp(beside, self._pixels.centre, starlight).sum(axis=0) / len(beside)
         floor = np.hypot(self._floor * continuum, _PROFILE_ERROR * flux)
+        # Very bright gas hides the absorption that would have fixed the starlight under it.
+        hidden = min(0.04 * np.abs(flux[_HGAMMA]), _MOST_HIDDEN * continuum[_HGAMMA])
+        floor = np.hypot(floor, hidden * BALMER * (self._cover[FIRST_MEMBERS[_HGAMMA]] > 0.5))
         error = np.hypot(widening * np.sqrt(np.abs(self._covariance.diagonal())), floor)
+        if self._pixels.coarse:
+            error[_BLENDED] = np.hypot(error[_BLENDED], _BLEND_ERROR * flux[_BLENDED].sum())
         covered = self._cover[FIRST_MEMBERS] > _LEAST_COVER
         model, (tied, tied_error) = np.zeros(len(residual)), np.zeros((2, len(LINES)))
         covariance = self._covariance
@@ -152,9 +164,16 @@ class LineFit:
             error[near] = np.sqrt(np.abs(variance) + (_PROFILE_ERROR / 2 * gas.model[near]) ** 2)
         return error
 
+    @property
+    def covers_balmer(self) -> bool:
+        """Whether Hα or Hβ would have shown gas that fills the higher lines."""
+        return bool((self._cover[FIRST_MEMBERS][BALMER][:2] > _LEAST_COVER).any())
+
     def balmer_doubt(self, gas: Gas) -> Array:
         """(2, pixels) how far Hα, and the rest of its series, may move when the stars do."""
         doubt, rows = 0.3 * gas.tied_flux * BALMER, np.zeros((2, len(gas.model)))
+        if not self._kinematics.detected:
+            doubt = _UNSEEN * gas.continuum
         rows[:, self._windows.pixels] = doubt[0] * self._lines[0], doubt[1:] @ self._lines[1:]
         return rows
 

@@ -18,6 +18,7 @@ from starmix.measuring.starlight_pixels import Observed, inverse
 
 _SIGMAS = (15.0, 650.0)  # km/s; the widest is a narrow line in a coarse spectrograph
 _SEARCH = np.reshape(np.meshgrid(np.arange(-630.0, 631.0, 90.0), [80, 220]), (2, -1, 1))  # v and σ
+_WITH_THE_STARS = np.array([[[0.0]], [[120.0]]])  # coarse pixels cannot tell Hα from [NII] by place
 _DETECTED = 25.0  # Σ (S/N)² of the main lines, at the best place of the search
 _SHAPE_ERROR = 0.02  # of a line's peak: how far from a Gaussian it is taken to be
 _ALONG = (CENTRES - CENTRES[0]) / 1e5  # 0 at Hα, −1.7 at [OII]
@@ -59,7 +60,7 @@ def find_gas(
     `floor` is each line's `underlying_errors`.
     """
     windows = Windows(pixels, CENTRES[MAIN] + expected.velocity, 1000.0)
-    velocity, sigma = _SEARCH
+    velocity, sigma = _WITH_THE_STARS if pixels.coarse else _SEARCH
     shapes = windows.profiles(windows.centres + velocity, sigma) * STRENGTHS[MAIN, None]
     weighted = shapes * noise[windows.index] ** -2.0
     lines = FIRST_MEMBERS[:MAIN_LINES]
@@ -83,8 +84,9 @@ def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -
     np.maximum.at(peak, windows.index, residual[windows.index].max(axis=1, keepdims=True))
     root = 1 / np.hypot(noise, _SHAPE_ERROR * peak)[windows.pixels]
     values, usual = np.array(start), np.array(Profile(start.velocity, np.log(120.0)))
-    least = start.velocity - 400, np.log(_SIGMAS[0]), -250, -0.45
-    most = start.velocity + 400, np.log(_SIGMAS[1]), 250, 0.2
+    leeway = 60 if pixels.coarse else 400
+    least = start.velocity - leeway, np.log(_SIGMAS[0]), -250, -0.45
+    most = start.velocity + leeway, np.log(_SIGMAS[1]), 250, 0.2
     prior = np.diag(np.array([300, 0.7, 25, 0.12]) ** -2.0)
     rows = np.arange(3)[:, None] * MAIN_LINES + OWNERS[MAIN]
     along = _ALONG[FIRST_MEMBERS[:MAIN_LINES]]

@@ -17,8 +17,10 @@ from starmix.spectra.masks import Interval
 FEWEST_BINS = 20
 _FIRST_MASK = 330.0  # km/s on each side of a line, until the gas is known
 _LINES_SEEN = 4.0  # σ
+_BREAKS_SEEN = 1.5  # σ; in coarse bins the breaks carry the age, and the lines only confirm it
 _MOST_STEPS = 4
 _GAS_DOUBT = 0.2  # of the emission, in the stars' fit
+_WINGS, _WINGS_DOUBT = 700.0, 0.1  # km/s, and the share of its mean within that reach
 _IONISED = 300.0  # km/s of equivalent width, about 6 Å, which old stars cannot give a line
 
 
@@ -30,6 +32,7 @@ class Parts:
     bins: Bins  # less the gas
     stars: Starlight
     lines_snr: float
+    lines_seen: bool
     starlight: Array
     bare: Array  # the stars without dust or any other factor
     noise: Array  # with what correlation and misfit add
@@ -37,10 +40,6 @@ class Parts:
     gas_error: Array
     unfitted: list[Interval]
     broad: BroadLine | None
-
-    @property
-    def lines_seen(self) -> bool:
-        return self.lines_snr > _LINES_SEEN
 
 
 def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | None:
@@ -61,7 +60,7 @@ def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | N
         stars = refine(models, replace(masked, variance=raw.variance), stars, rough=True)
     # Judged with the cores masked, or fitted emission could dig the absorption that it fills.
     snr, first_excess = lines_snr(stars, masked), stars.excess
-    seen = snr > _LINES_SEEN
+    seen = snr > (_BREAKS_SEEN if pixels.coarse and stars.excess < 2 else _LINES_SEEN)
 
     starlight = np.interp(pixels.centre, raw.centre, stars.model)
     residual, floor = pixels.flux - starlight, underlying_errors(seen)
@@ -77,7 +76,7 @@ def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | N
         residual -= nucleus
         kinematics = find_gas(pixels, residual, starlight, noise, expected, floor)
     lines, bins = LineFit(pixels, kinematics, residual, noise, floor), raw
-    if kinematics.detected:
+    if kinematics.detected or not lines.covers_balmer:
         bins = _less_gas(raw, lines, lines.solve(residual, starlight))
     if not seen:
         stars = replace(stars, kinematics=start._replace(velocity=kinematics.profile.velocity))
@@ -93,7 +92,18 @@ def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | N
     unfitted += broad.intervals if broad else []
     error = lines.model_error(gas)
     return Parts(
-        pixels, bins, stars, snr, starlight, bare, noise * widening, gas, error, unfitted, broad
+        pixels,
+        bins,
+        stars,
+        snr,
+        seen,
+        starlight,
+        bare,
+        noise * widening,
+        gas,
+        error,
+        unfitted,
+        broad,
     )
 
 
@@ -104,10 +114,12 @@ def _masked(bins: Bins, velocity: float) -> Bins:
 
 def _less_gas(bins: Bins, lines: LineFit, gas: Gas) -> Bins:
     rows = bins.mean(np.vstack([gas.model, lines.balmer_doubt(gas)]))
+    reach = min(round(_WINGS / bins.width), len(bins.flux) // 2 - 1)
+    wings = np.convolve(rows[0], np.full(2 * reach + 1, 1 / (2 * reach + 1)), "same")
     return replace(
         bins,
         flux=bins.flux - rows[0],
-        variance=bins.variance + (_GAS_DOUBT * rows[0]) ** 2,
+        variance=bins.variance + (_GAS_DOUBT * rows[0]) ** 2 + (_WINGS_DOUBT * wings) ** 2,
         gas=rows[1:],
         ionised=bool((gas.tied_flux > _IONISED * gas.continuum).any()),
     )

@@ -12,6 +12,7 @@ from starmix.spectra.frames import Pixels
 from starmix.spectra.rebin import pixel_edges
 
 _BIN = 138.0  # km/s; finer pixels cost time and tell no more about the stars
+_COARSE = 500.0  # km/s
 _NOISE_PIXELS = 100  # over which the noise of a spectrum without errors is taken as even
 _LEAST_NOISE = 1e-4  # of the typical flux
 
@@ -35,6 +36,11 @@ class Observed:
     def width(self) -> float:
         """Of a typical pixel, in km/s."""
         return median(self.high - self.low)
+
+    @property
+    def coarse(self) -> bool:
+        """Whether Hα and [NII] share pixels."""
+        return self.width > _COARSE
 
     def with_noise_of(self, residual: Array) -> Self:
         return replace(self, error=_local_scatter(residual, self.good))
