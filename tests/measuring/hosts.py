@@ -1,4 +1,4 @@
-"""Real passive SDSS galaxies with bursts added, whose young light is therefore known."""
+"""Galaxies whose young light is known: real passive ones with bursts added, and made ones."""
 
 import csv
 from dataclasses import replace
@@ -6,13 +6,16 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import legval
+from scipy.ndimage import gaussian_filter1d
 
 from starmix.formats import read
+from starmix.libraries.bundled import miuscat
 from starmix.libraries.importers import load_library
 from starmix.preparing.prepare import prepare
 from starmix.spectra.dust import transmission
 from starmix.spectra.frames import to_rest_frame
 from starmix.spectra.normalise import WINDOW
+from starmix.spectra.spectrum import Spectrum
 
 # Constants are chosen with the first set's hosts and seed, and figures quoted from the second's.
 SETS = {
@@ -20,6 +23,9 @@ SETS = {
     "test": (slice(1, None, 2), 2006),
     "all": (slice(None), 7),
 }
+# Fluxes over that of Hα.
+STAR_FORMATION = {3727.4: 0.7, 4861.3: 0.3, 5006.8: 0.3, 6562.8: 1, 6583.5: 0.3, 6716.4: 0.2}
+LINER_LINES = {3727.4: 1.5, 4861.3: 0.3, 5006.8: 0.5, 6548.0: 0.5, 6562.8: 1, 6583.5: 1.5}
 
 
 def reference_rows(files):
@@ -90,3 +96,25 @@ def with_bursts(
 def binned(spectra):
     """Their sample, quickly: p_young needs no fit of stars and gas."""
     return prepare(spectra, measure=False, warn=False)
+
+
+def galaxy(*, young=0.0, age=0.4, gas=None, ew=0.0, z=0.05, width=3.0):
+    """A spectrum at S/N 30 with a share `young` of its light in a burst, and `ew` Å of Hα."""
+    library = miuscat()
+    rest = library.wavelength
+    inside = (rest > WINDOW[0]) & (rest < WINDOW[1])
+    old, burst = (library.spectrum(each, 0.02) for each in (10, age))
+    flux = (1 - young) * old / old[inside].mean() + young * burst / burst[inside].mean()
+    flux = gaussian_filter1d(flux, 2.5)
+    peak = ew * np.interp(6500, rest, flux) / (width * np.sqrt(2 * np.pi))
+    for centre, strength in (gas or {}).items():
+        sigma = width * centre / 6563
+        flux = flux + peak * strength * width / sigma * np.exp(
+            -0.5 * ((rest - centre) / sigma) ** 2
+        )
+    noisy = np.random.default_rng(0).normal(flux, 1 / 30)
+    return Spectrum("made", rest * (1 + z), noisy, np.full(len(rest), 1 / 30), z)
+
+
+def scaled(spectrum, factor):
+    return replace(spectrum, flux=spectrum.flux * factor, error=spectrum.error * factor)

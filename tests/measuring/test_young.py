@@ -130,8 +130,8 @@ def test_a_reference_galaxy_is_not_judged_by_itself(monkeypatch):
     sample, before = old_ones(), evidence(old_ones(), popstar()).signal
     model = Reference(popstar(), OPTICAL, Blur(), SETTINGS)
     own, row = OLD_GALAXIES.index("NGC 3379"), sample.names.index("NGC 3379")
-    model.scatter[own] = model.signature
-    model.old_without[np.arange(len(OLD_GALAXIES)) != own] += model.signature
+    model.scatter[own] = model.signatures[0]
+    model.old_without[np.arange(len(OLD_GALAXIES)) != own] += model.signatures[0]
     monkeypatch.setattr("starmix.measuring.young_odds.reference", lambda *_: model)
     moved = np.abs(evidence(sample, popstar()).signal - before)
     assert moved[row] < 1e-4

@@ -6,7 +6,9 @@ from hypothesis.extra.numpy import arrays
 
 import starmix
 from starmix.libraries.library import popstar
-from starmix.results.matching import match_components, young_to_old
+from starmix.measuring.young_reference import OLD_GALAXIES
+from starmix.results.matching import component_notes, match_components, match_fit, young_to_old
+from starmix.spectra.dust import transmission
 
 WAVELENGTH = np.arange(3710.0, 8000, 20)
 WIDTHS = np.full(len(WAVELENGTH), 20.0)
@@ -41,7 +43,51 @@ def test_any_array_on_any_grid_can_be_ordered(components, covered, start):
     assert sorted(order) == [0, 1, 2]
 
 
+def names_and_notes(sample, **options):
+    fit = starmix.fit(sample, restarts=2, **options)
+    return [match.name for match in match_fit(fit)], " ".join(component_notes(fit))
+
+
 def test_real_early_types_have_a_young_and_an_old_component():
-    fit = starmix.fit(sample := starmix.example("early-types"))
-    matches = match_components(sample.wavelength, sample.widths, fit.components, fit.covered)
-    assert [match.name for match in matches] == ["young", "old"]
+    assert names_and_notes(starmix.example("early-types")) == (["young", "old"], "")
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_real_old_galaxies_have_no_young_component(k):
+    sample = starmix.example("early-types")
+    names, notes = names_and_notes(sample.select(np.isin(sample.names, OLD_GALAXIES)), k=k)
+    assert "young" not in names
+    assert "a1 measures no young light" in notes
+
+
+def test_star_forming_galaxies_differ_in_young_light():
+    sample = starmix.example("atlas")
+    names, notes = names_and_notes(sample.select(sample.lines["halpha_ew"] > 10))
+    assert (names[0], notes) == ("young", "")
+
+
+STEPS = np.linspace(0, 1, 16)
+BUMP = np.cos((WAVELENGTH - 5200) / 700)
+
+
+@pytest.mark.parametrize(
+    ("flux", "expected"),
+    [
+        ([ssp(8, 0.004 * 12**step) for step in STEPS], {"metallicity", "old"}),
+        (ssp(10) * transmission(WAVELENGTH, 1.5 * STEPS), {"dust", "old"}),
+        (ssp(0.3) * transmission(WAVELENGTH, STEPS), {"dust", "young"}),
+        (ssp(10) * np.exp(0.2 * np.outer(STEPS - 0.5, BUMP)), {"calibration", "old"}),
+    ],
+    ids=["metallicity", "dust", "young and dusty", "calibration"],
+)
+def test_a_sample_of_one_kind_is_named_for_what_varies(flux, expected):
+    noisy = np.random.default_rng(0).normal(flux / np.mean(flux, axis=1, keepdims=True), 0.01)
+    names, notes = names_and_notes(starmix.Sample(WAVELENGTH, noisy, 0.01))
+    assert set(names) == expected
+    assert (expected - {"old", "young"}).pop() in notes
+
+
+def test_components_keep_their_names_when_projected_on_old_galaxies():
+    sample = starmix.example("early-types")
+    projected = starmix.fit(sample).project(sample.select(np.isin(sample.names, OLD_GALAXIES)))
+    assert [match.name for match in match_fit(projected)] == ["young", "old"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import starmix
+from starmix.preparing.examples import example_spectra
 
 
 @pytest.fixture(scope="module")
@@ -41,3 +42,33 @@ def test_two_population_fits_must_be_of_the_same_galaxies(sample):
     assert fit.table(populations=True)["age_young"].unit == "Gyr"
     with pytest.raises(starmix.InputError, match="other galaxies"):
         fit.table(populations=starmix.fit_populations(sample.select([3, 4, 5])))
+
+
+def test_the_table_has_all_that_measure_gives_with_the_same_values_and_units(sample):
+    table, alone = starmix.fit(sample).table(), starmix.measure(example_spectra("early-types")[:8])
+    for name in set(alone.colnames) - {"status"}:
+        assert table[name].unit == alone[name].unit
+        if table[name].dtype.kind == "f":
+            np.testing.assert_allclose(table[name], alone[name], rtol=1e-6, err_msg=name)
+        else:
+            assert table[name].tolist() == alone[name].tolist()
+    assert (table["stellar_age_lo"].unit, table["sigma_star"].unit) == ("Gyr", "km / s")
+
+
+def test_a_catalogues_position_keeps_its_name(sample):
+    table = starmix.fit(replace(sample, properties={"RA": np.arange(8.0)})).table()
+    assert list(table["RA"]) == list(range(8))
+    assert "ra" not in table.colnames
+
+
+def test_a_galaxy_is_flagged_where_a1_and_p_young_disagree():
+    sample = starmix.example("early-types")
+    table = starmix.fit(sample).table()
+    said = dict(zip(table["name"], table["disagreement"], strict=True))
+    assert "a1 is low" in said["NGC 5195"]
+    assert said["NGC 3379"] == said["NGC 3773"] == ""
+
+    old = sample.select(table["p_young"] < 0.2)
+    table = starmix.fit(old).table()
+    assert "a1 is high" in table["disagreement"][table["a1"].argmax()]
+    assert not any(starmix.fit(old, "pca").table()["disagreement"])

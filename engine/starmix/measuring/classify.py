@@ -31,11 +31,14 @@ from starmix.spectra.sample import Sample
 __all__ = ["CLASSES", "PAPER_A1_CUT", "classify"]
 
 PAPER_A1_CUT = 0.5
+CAUTION = " Caution: "  # parts a reason from the cautions that end it
 _FAINT_SNR = 8.0  # in 20 Å
 _FEATURES = 0.015  # rms that a featureless spectrum leaves against the best mix of SSPs
 _LEAST_SEPARATION = 1.0  # σ, between old galaxies and those with a typical burst
 _HIGHEST_ORDER = 12
-_FLAT, _FLATTENED_RIPPLE = 0.05, 0.04  # rms of the continuum, and of what its lines miss in it
+# Unevenness under which any galaxy is too flat; one whose lines ask for more; and an old one.
+_FLAT, _FLAT_IF_RIPPLED, _FLAT_IF_OLD = 0.12, 0.25, 0.45
+_RIPPLED = 0.035  # rms
 _F_NU_SLOPE = 1.5  # f_ν has 2
 _METAL_POOR_ODDS = -2.0  # ln Bayes factor
 
@@ -89,7 +92,7 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
     else:  # nothing shows that the bands were corrected
         spoiled = under_telluric_bands(row["z_used"])
     lines, p_young = Lines.of(row, spoiled), np.nan
-    flattened = found.unevenness < _FLAT and found.ripple > _FLATTENED_RIPPLE
+    flattened = _is_flattened(found)
 
     if reason := _unreadable(found):
         name = UNCLASSIFIED
@@ -121,18 +124,18 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
         )
     metal_poor = row.get("metal_poor_odds", np.nan) > _METAL_POOR_ODDS
     if metal_poor and name not in (OLD, STAR_FORMING, UNCLASSIFIED):
-        cautions.append("Caution: old metal-poor stars, as in a globular cluster, fit as well.")
+        cautions.append("Old metal-poor stars, as in a globular cluster, fit as well.")
     if no_redshift and name != UNCLASSIFIED:
         cautions.append("Its redshift is unknown, and was taken as 0.")
-    return p_young, name, " ".join([reason, *cautions])
+    return p_young, name, CAUTION.join([reason, " ".join(cautions)]) if cautions else reason
 
 
 def _no_galaxy_at_rest(row: Mapping[str, Any]) -> str:
     """Why neither its continuum nor its lines can be read as a galaxy's; else empty."""
     if row.get("object_type") == STAR:
-        return "It is a star: one stellar spectrum fits it better than any population of stars."
+        return "It is a star, not a galaxy: by its lines, or by its survey's own class."
     if row.get("object_type") == QUASAR:
-        return "It is a broad-line quasar, whose light hides the stars."
+        return "It is a broad-line quasar or Seyfert 1, whose nucleus hides the stars."
     if row.get("z_status") == CONFLICT:
         return (
             f"The stated redshift, {row['z_stated']:.4f}, conflicts with its lines, which give "
@@ -161,6 +164,13 @@ def _unreadable(found: Evidence) -> str:
     if found.misfit > max(_FEATURES, 2 * found.smooth_misfit):
         return "It has no stellar features: a smooth continuum fits it better than SSPs do."
     return ""
+
+
+def _is_flattened(found: Evidence) -> bool:
+    """Dusty young stars can be nearly flat by nature, but their lines then agree with that."""
+    if found.p_young <= 0.5:
+        return found.unevenness < _FLAT_IF_OLD
+    return found.unevenness < (_FLAT_IF_RIPPLED if found.ripple > _RIPPLED else _FLAT)
 
 
 def _redshifts(sample: Sample, measured: Mapping[str, Array]) -> Array:

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starmix.libraries.degrade import SPEED_OF_LIGHT
+from starmix.measuring.diagnosis_star import is_star
+from starmix.measuring.ionisation import STAR_FORMATION
 from starmix.spectra.frames import Pixels
 from starmix.spectra.indices import pixel_scatter
 from starmix.spectra.masks import SKY_LINES, Interval
@@ -28,19 +31,64 @@ _TELLURIC = (SKY_LINES["telluric A"], SKY_LINES["telluric B"])
 _LEAST_RESIDUAL = 0.04  # of the flux under a band; an uncorrected B band takes about 0.1
 _LEAST_SPIKE = 1.5  # Å of equivalent width under a sky line
 _AIRGLOW = 7200.0  # Å, beyond which sky lines are everywhere
-_QUASAR_EW = 40.0  # Å of a broad line
+_LEAST_OTHERS = 0.5  # [NII], [SII] and [OIII] together, over Hα
+_QUASAR_EW = 40.0  # Å of broad Hα or Hβ
+_HALPHA_LOST = 0.3  # the redshift from which the ultraviolet lines stand in for it
+_ULTRAVIOLET_LINES = (1549.0, 1909.0, 2799.0)  # CIV, CIII] and MgII
+_WINGS, _SIDEBANDS = (700.0, 2200.0), (7000.0, 12_000.0)  # km/s from such a line
+_LEAST_WING = 0.15  # over the continuum
+_NEBULA = 1.0  # Å of a forbidden line
+_GALACTIC = 0.002  # no star of the Milky Way is further from rest
 
 
 def diagnose(
     pixels: Pixels, fit: "SpectrumFit | None", redshift: float | None, *, survey_class: str = ""
 ) -> dict[str, Any]:
     """`COLUMNS` for rest-frame `pixels`. `redshift` leads back to the observer's frame."""
-    columns = dict(COLUMNS)
-    if fit is not None and fit.columns["broad_ew"] > _QUASAR_EW:
-        columns["object_type"] = QUASAR
-    elif fit is not None and redshift is not None:
-        columns["spoiled_lines"] = ", ".join(_spoiled(pixels, fit, 1 + redshift))
-    return columns
+    kind = _object_type(pixels, fit, redshift, survey_class)
+    if kind or fit is None or redshift is None:
+        return COLUMNS | {"object_type": kind}
+    return COLUMNS | {"spoiled_lines": ", ".join(_spoiled(pixels, fit, 1 + redshift))}
+
+
+def _object_type(
+    pixels: Pixels, fit: "SpectrumFit | None", redshift: float | None, survey_class: str
+) -> str:
+    columns = fit.columns if fit else {}
+    distant = redshift is not None and redshift > _HALPHA_LOST
+    if columns.get("broad_ew", 0) > _QUASAR_EW or (distant and _broad_in_ultraviolet(pixels)):
+        return QUASAR
+    # Surveys take some starbursts for quasars, and some HII regions for stars.
+    if survey_class == "QSO" and columns.get("ionisation") != STAR_FORMATION:
+        return QUASAR
+    nebular = (f"{line}_gas_ew" for line in ("nii", "oiii"))
+    if fit and any(columns[key] - 3 * columns[f"{key}_err"] > _NEBULA for key in nebular):
+        return ""
+    # Without a redshift or a fit, it is in the observer's frame, and may not be a galaxy at all.
+    near = fit is None if redshift is None else abs(redshift) < _GALACTIC
+    return STAR if survey_class == "STAR" or (near and is_star(pixels, fit)) else ""
+
+
+def _broad_in_ultraviolet(pixels: Pixels) -> bool:
+    """Whether both wings of a line stand above the continuum on both its sides."""
+    for line in _ULTRAVIOLET_LINES:
+        if not pixels.wavelength[0] < line < pixels.wavelength[-1]:
+            continue
+        velocity = SPEED_OF_LIGHT * (pixels.wavelength / line - 1)
+        bands = [
+            pixels.flux[
+                (side * velocity > start) & (side * velocity < stop) & ~np.isnan(pixels.flux)
+            ]
+            for start, stop in (_WINGS, _SIDEBANDS)
+            for side in (-1, 1)
+        ]
+        if min(map(len, bands)) >= 5:
+            levels = [np.median(band) for band in bands]
+            error = 1.5 * pixel_scatter(np.concatenate(bands[2:])) / math.sqrt(len(bands[0]))
+            continuum = max(levels[2:])
+            if min(levels[:2]) - continuum > max(_LEAST_WING * continuum, 3 * error):
+                return True
+    return False
 
 
 def under_telluric_bands(redshift: float) -> list[str]:
@@ -91,16 +139,9 @@ def _departs(pixels: Pixels, fit: "SpectrumFit", interval: Interval, least: floa
 
 
 def _halpha_is_alone(columns: Mapping[str, Any]) -> bool:
-    """Whether it is clear, and yet far brighter than the other lines of any real gas allow."""
-    others = [
-        (columns[f"{line}_flux"], columns[f"{line}_flux_err"]) for line in ("nii", "sii", "oiii")
-    ]
-    flux, error = np.array(others).T
-    most = np.nansum(flux) + 2 * np.sqrt(np.nansum(error**2))
-    halpha = columns["halpha_flux"] - 3 * columns["halpha_flux_err"]
-    return bool(
-        np.isfinite(flux[0])
-        and halpha > 0
-        and most < 0.4 * columns["halpha_flux"]
-        and np.nansum(flux) < 3 * np.sqrt(np.nansum(error**2))
-    )
+    """Whether it is clear, while the lines that go with it in any real gas are clearly absent."""
+    lines = ("halpha", "nii", "sii", "oiii")
+    flux, error = (np.array([columns[f"{n}_flux{end}"] for n in lines]) for end in ("", "_err"))
+    others, doubt = np.nansum(flux[1:]), np.sqrt(np.nansum(error[1:] ** 2))
+    alone = others < 3 * doubt and others + 2 * doubt < _LEAST_OTHERS * flux[0]
+    return bool(alone and np.isfinite(flux[1]) and flux[0] > 3 * error[0])

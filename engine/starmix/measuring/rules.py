@@ -44,6 +44,7 @@ class Lines(NamedTuple):
     balmer: Line
     dn4000: Line
     ionisation: str
+    broad: float  # Å of a broad line
     hidden_gas: bool  # the fit finds Hα that the index's narrow band misses
 
     @classmethod
@@ -67,8 +68,9 @@ class Lines(NamedTuple):
         if emission is oii and hbeta.least(-2) < min(oii.value / _LINER_OII, hbeta.strong):
             ionisation = LINER
         balmer = first(line("HδA", "hdelta_a_stars"), line("HδA", "hdelta_a"))
+        broad = row.get("broad_ew", math.nan)
         hidden_gas = fitted.least(2) > fitted.weak + 1
-        return cls(emission, balmer, line("Dn4000", "dn4000"), ionisation, hidden_gas)
+        return cls(emission, balmer, line("Dn4000", "dn4000"), ionisation, broad, hidden_gas)
 
     @property
     def quiet(self) -> bool:
@@ -80,7 +82,9 @@ class Lines(NamedTuple):
 
     @property
     def starburst(self) -> bool:
-        return self.emission.least(2) > _STARBURST * self.emission.strong
+        """Whether its narrow emission is very strong, and outweighs any broad line."""
+        very_strong = self.emission.least(2) > _STARBURST * self.emission.strong
+        return very_strong and not self.broad > self.emission.value
 
 
 def class_of(p_young: float | None, lines: Lines) -> tuple[str, str]:
@@ -101,7 +105,7 @@ def class_of(p_young: float | None, lines: Lines) -> tuple[str, str]:
 
 def evident_starburst(lines: Lines, age: float) -> str:
     """Why it is star-forming, though no model follows its continuum; empty if it need not be."""
-    if not lines.starburst or lines.ionisation == BROAD_LINES:
+    if not lines.starburst:
         return ""
     if lines.dn4000.least(-1) < _YOUNG_BREAK:
         return f"Strong {lines.emission} over a young continuum (Dn4000 {lines.dn4000.value:.2f})."
@@ -112,7 +116,7 @@ def evident_starburst(lines: Lines, age: float) -> str:
 
 def _with_young_stars(stars: str, lines: Lines) -> tuple[str, str]:
     emission, balmer = lines.emission, lines.balmer
-    if lines.ionisation == BROAD_LINES:
+    if lines.ionisation == BROAD_LINES and not lines.starburst:
         return UNCLASSIFIED, "It has a broad-line nucleus, whose light can pass for young stars."
     if not emission.measured:
         return YOUNG, f"{stars}; neither Hα nor [OII] could be measured."
@@ -121,8 +125,8 @@ def _with_young_stars(stars: str, lines: Lines) -> tuple[str, str]:
     elif lines.ionisation == LINER and not lines.starburst:
         gas = f"emission ({emission}) that is {_of_nucleus(lines)}"
     elif emission.least(1) > emission.weak and emission.least(3) > 0:
-        seyfert = " A Seyfert nucleus adds to it." * (lines.ionisation == SEYFERT)
-        return STAR_FORMING, f"{stars}, with emission ({emission}).{seyfert}"
+        nucleus = " An AGN may add to it." * (lines.ionisation in (SEYFERT, BROAD_LINES))
+        return STAR_FORMING, f"{stars}, with emission ({emission}).{nucleus}"
     else:
         return YOUNG, f"{stars}; its emission is not decisive ({emission})."
     if balmer.least(1) > HDELTA_CUT:
@@ -133,7 +137,7 @@ def _with_young_stars(stars: str, lines: Lines) -> tuple[str, str]:
 
 
 def _by_lines_alone(lines: Lines) -> tuple[str, str]:
-    stars = "Its continuum cannot tell young from old at this coverage and noise"
+    stars = "Its continuum cannot tell young from old"
     emission, balmer = lines.emission, lines.balmer
     if lines.strong and lines.ionisation not in (LINER, BROAD_LINES):
         return STAR_FORMING, f"{stars}, but strong {emission} shows star formation or an AGN."

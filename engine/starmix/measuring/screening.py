@@ -12,6 +12,7 @@ _TOLERANCE = 0.02  # of the level: how closely, bin by bin, a few shapes can fol
 _LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
 _SPIKE_MISFIT = 0.2  # no spike adds more than this to the misfit of its bin
 _SMOOTH_ORDER = 6
+_UNEVEN = 0.1  # rms; in the red, even an old galaxy is flatter
 _MAD = 1.4826
 
 
@@ -22,7 +23,7 @@ class Quality(NamedTuple):
     snr: Array  # of a typical bin; 0 if there is no continuum
     misfit: Array  # against starlight: rms beyond the noise
     smooth_misfit: Array  # against a featureless continuum
-    unevenness: Array  # rms of its running mean
+    unevenness: Array  # of its continuum, over an old galaxy's; NaN where that is flat too
 
 
 class Screened(NamedTuple):
@@ -36,17 +37,14 @@ def screen(
     flux: Array, error: Array | None, model: Reference, order: int | None, settings: Settings
 ) -> Screened:
     """For spectra (n, T) on the reference's bins, whose colour may be anything."""
-    seen = np.isfinite(flux)
-    unit = _median(np.abs(flux), seen)
-    usable = np.isfinite(unit) & (unit > 0)
-    bins, seen, unit = seen.sum(axis=1), seen & usable, np.where(usable, unit, 1)
-    flux = np.where(seen, flux / unit, 0)
-    variance = _variance(flux, None if error is None else error / unit, seen)
+    bins = np.isfinite(flux).sum(axis=1)
+    flux, variance, seen, _ = _scaled(flux, error)
     snr = np.nan_to_num(_median(flux, seen) / np.sqrt(_median(variance, seen) + 1e-12)).clip(0)
 
     colours = model.polynomials(max(order or 0, 2)) * model.typical
     _, kept = _robust_fit(flux, variance, seen, colours, settings.spike)
-    unevenness = _unevenness(flux, kept)
+    of_old = _unevenness(np.exp(model.old), kept)
+    unevenness = np.where(of_old > _UNEVEN, _unevenness(flux, kept) / of_old, np.nan)
     ratio = _fit(flux, kept / (variance + _TOLERANCE**2), colours) / model.typical
     ratio = np.maximum(ratio, _LEAST_RATIO)
     flux, variance = flux / ratio, variance / ratio**2
@@ -72,8 +70,25 @@ def screen(
     )
 
 
+def believable_errors(flux: Array, error: Array | None) -> Array:
+    """(n, T) the errors, raised to the scatter between these bins, which rebinning would hide."""
+    _, variance, _, unit = _scaled(flux, error)
+    return unit * np.sqrt(variance)
+
+
+def _scaled(flux: Array, error: Array | None) -> tuple[Array, Array, Array, Array]:
+    """Flux of about 1, and 0 in gaps; its variance; the bins that are seen; and the unit."""
+    seen = np.isfinite(flux)
+    unit = _median(np.abs(flux), seen)
+    usable = np.isfinite(unit) & (unit > 0)
+    seen, unit = seen & usable, np.where(usable, unit, 1)
+    flux = np.where(seen, flux / unit, 0)
+    return flux, _variance(flux, None if error is None else error / unit, seen), seen, unit
+
+
 def _unevenness(flux: Array, kept: Array) -> Array:
-    starts = np.arange(0, flux.shape[1], 12)
+    """(n,) the rms of the means of a dozen bins, over their median."""
+    starts = np.arange(0, kept.shape[1], 12)
     counts = np.add.reduceat(kept, starts, axis=1, dtype=float)
     means = np.add.reduceat(flux * kept, starts, axis=1) / counts
     means /= _median(means, counts > 0)

@@ -7,8 +7,9 @@ of old stars):
     w = C⁻¹s / √(sᵀC⁻¹s)        x = w·(y − m)        μ_j = w·d_j
 
 x is N(0, 1) in an old galaxy, and N(μ_j, 1) with the burst d_j, so the odds of a burst are the
-mean of exp(μ_j x − μ_j² / 2). Each product is stacked by galaxy, so that no result depends on its
-neighbours in the block.
+mean of exp(μ_j x − μ_j² / 2). A second such test, with s = −m, finds the stars so young and bright
+that they only wash out the old stars' lines. Each product is stacked by galaxy, so that no result
+depends on its neighbours in the block.
 """
 
 from typing import NamedTuple
@@ -17,12 +18,13 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.library import Library
-from starmix.measuring.screening import Screened, screen
+from starmix.measuring.screening import Screened, believable_errors, screen
 from starmix.measuring.young_reference import (
     BIN,
     LIMIT_SHARES,
     OPTICAL,
     ULTRAVIOLET,
+    Blur,
     Reference,
     blur_of,
     reference,
@@ -50,7 +52,7 @@ class Evidence(NamedTuple):
     snr: Array  # in 20 Å
     misfit: Array  # rms beyond the noise, over its level, against starlight
     smooth_misfit: Array  # the same against a featureless continuum
-    unevenness: Array  # rms of that continuum, over its level
+    unevenness: Array  # of its continuum, over an old galaxy's
 
 
 def evidence(
@@ -77,6 +79,8 @@ def evidence(
         for rows in np.split(waiting, range(step, len(waiting), step)):
             error = None if sample.error is None else sample.error[rows]
             with np.errstate(all="ignore"):
+                if blur != Blur():
+                    error = believable_errors(sample.flux[rows], error)
                 binned = to_bins(
                     sample.wavelength, sample.widths, sample.flux[rows], error, model.wavelength
                 )
@@ -98,20 +102,44 @@ def _under_sky(bins: Array, redshifts: Array) -> Array:
 def _weigh(
     spectra: Screened, model: Reference, order: int | None, settings: Settings
 ) -> tuple[Array, ...]:
-    y, precision = spectra.log_flux, spectra.precision
-    twin = _most_alike(y, precision, model.real)
-    residual = y - model.old_without[twin]
+    """The fields of `Evidence` up to the ripple."""
+    twin = _most_alike(spectra.log_flux, spectra.precision, model.real)
+    residual = spectra.log_flux - model.old_without[twin]
+    w, slope, ripple = _filters(residual, spectra.precision, twin, model, order)
 
+    reach = (w * model.signatures).sum(axis=2)  # sᵀC⁻¹s
+    # Old galaxies differ in the depth of their lines, which is all that the second test reads.
+    reach[:, 1] *= 1 + settings.line_depth**2 * reach[:, 1]
+    w /= np.sqrt(reach)[..., None]
+    # Discounting errors generously is safe, but real galaxies do not scatter by all of them.
+    noise = np.where(spectra.precision > 0, w[:, 0] ** 2 * spectra.log_noise, 0).sum(axis=1)
+    own = settings.error_share * (1 - noise).clip(0)
+    w[:, 0] /= np.sqrt(noise + own)[:, None]
+
+    x, mu = (w @ residual[..., None])[..., 0], (w[:, :, None] @ model.bursts.mT)[:, :, 0]
+    log_odds = np.logaddexp.reduce(_log_odds(x, mu)[0] + model.log_priors, axis=1)
+    p_young = (1 / (1 + np.exp(-log_odds))).clip(settings.least_doubt, 1 - settings.least_doubt)
+    signals = (w[:, :1] @ model.limit_bursts.T)[:, 0]
+    limit = _burst_limit(x[:, 0], mu[:, 0], signals, own / (noise + own))
+    return p_young, limit, x[:, 0], np.median(mu[:, 0], axis=1), slope, settings.ripple * ripple
+
+
+def _filters(
+    residual: Array, precision: Array, twin: Array, model: Reference, order: int | None
+) -> tuple[Array, Array, Array]:
+    """C⁻¹s (n, 2, T); then (n,) the slope of the continuum, and its ripples over the usual ones.
+
+    C is the noise, and the outer product of each of the terms below, times its prior variance.
+    """
     free = np.vstack([model.free, model.polynomials(order or 0)[2:]]) * _FREE
-    terms = np.vstack(
-        [model.signature * _FREE, free, model.variations, model.ripples, model.scatter]
-    )
-    scatter = slice(len(terms) - len(model.scatter), None)
-    ripples = slice(scatter.start - len(model.ripples), scatter.start)
+    terms = np.vstack([model.signatures, free, model.variations, model.ripples, model.scatter])
+    scatter = len(terms) - len(model.scatter)
+    ripples = slice(scatter - len(model.ripples), scatter)
     weighted = terms * precision[:, None]  # (n, P, T)
     gram, projected = weighted @ terms.T, weighted @ residual[..., None]
-    prior = np.ones((len(y), len(terms)))  # the variance of each term
-    prior[np.arange(len(y)), scatter.start + twin] = 1e-12
+    prior = np.ones((len(residual), len(terms)))
+    prior[:, 0] = _FREE**2
+    prior[np.arange(len(prior)), scatter + twin] = 1e-12
 
     # A spectrum whose calibration is plainly worse than usual is read more from its lines.
     for _ in range(2):
@@ -120,22 +148,12 @@ def _weigh(
         measured = 1 - covariance.diagonal(axis1=1, axis2=2)[:, ripples] / prior[:, ripples]
         power = (sizes[:, ripples] ** 2).sum(axis=1) / (measured.sum(axis=1) + 1)
         prior[:, ripples] = np.maximum(power, 1)[:, None]
-    covariance = np.linalg.inv(gram + np.eye(len(terms)) / prior[:, None])
-    sizes = (covariance @ projected)[..., 0]
+    slopes = free[:3] @ np.linalg.pinv(model.free[:2])[:, 1]  # of the level, the tilt and the dust
 
-    # The first row of the solution is C⁻¹s, up to a factor.
-    w = covariance[:, :1] @ weighted
-    variance = covariance[:, 0, 0]
-    w /= np.sqrt(variance * (1 - variance))[:, None, None]
-    x, mu = (w @ residual[..., None])[:, 0, 0], (w @ model.bursts.T)[:, 0]
-    p_young = 1 / (1 + np.exp(-_log_odds(x, mu)[0]))
-    p_young = p_young.clip(settings.least_doubt, 1 - settings.least_doubt)
-
-    noise = np.where(precision > 0, w[:, 0] ** 2 * spectra.log_noise, 0).sum(axis=1)
-    limit = _burst_limit(x, mu, (w @ model.limit_bursts.T)[:, 0], (1 - noise).clip(0, 1))
-    tilt = free[1:3] @ np.linalg.pinv(model.free[:2])[:, 1]
-    ripple = settings.ripple * np.sqrt(prior[:, ripples.start])
-    return p_young, limit, x, np.median(mu, axis=1), (sizes[:, 2:4] * tilt).sum(axis=1), ripple
+    # The Woodbury identity, on all terms but the signatures.
+    rest = gram[:, 2:, 2:] + np.eye(len(terms) - 2) / prior[:, None, 2:]
+    w = weighted[:, :2] - np.linalg.solve(rest, gram[:, 2:, :2]).mT @ weighted[:, 2:]
+    return w, (sizes[:, 2:5] * slopes).sum(axis=1), np.sqrt(prior[:, ripples.start])
 
 
 def _most_alike(y: Array, precision: Array, real: Array) -> Array:
@@ -146,11 +164,11 @@ def _most_alike(y: Array, precision: Array, real: Array) -> Array:
 
 
 def _log_odds(x: Array, mu: Array) -> tuple[Array, Array]:
-    """(n,) and their derivative in x."""
-    each = mu * (x[:, None] - mu / 2)
-    top = each.max(axis=1)
-    weights = np.exp(each - top[:, None])
-    return top + np.log(weights.mean(axis=1)), (weights * mu).sum(axis=1) / weights.sum(axis=1)
+    """For x (...) and μ (..., J), with their derivative in x."""
+    each = mu * (x[..., None] - mu / 2)
+    top = each.max(axis=-1)
+    weights = np.exp(each - top[..., None])
+    return top + np.log(weights.mean(axis=-1)), (weights * mu).sum(axis=-1) / weights.sum(axis=-1)
 
 
 def _burst_limit(x: Array, mu: Array, signals: Array, own: Array) -> Array:
@@ -163,7 +181,7 @@ def _burst_limit(x: Array, mu: Array, signals: Array, own: Array) -> Array:
     for _ in range(6):  # Newton's method, on a convex function
         value, slope = _log_odds(even, mu)
         even = even - value / slope
-    needed = even + np.maximum(_NINE_IN_TEN, _NINE_IN_TEN * np.sqrt(1 - own**2) - own * x)
+    needed = even + _NINE_IN_TEN * np.sqrt(1 - own**2) - own * np.minimum(x, 0)
     rising = np.maximum.accumulate(signals, axis=1)
     pairs = zip(needed, rising, strict=True)
     return np.array([np.interp(*pair, LIMIT_SHARES, right=np.nan) for pair in pairs])

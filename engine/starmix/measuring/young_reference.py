@@ -35,6 +35,8 @@ LIMIT_AGE = 0.3  # Gyr, of the burst that `burst_limit` speaks of
 LIMIT_SHARES = np.geomspace(0.01, 1, 25)
 
 _OLDEST = 13.5  # Gyr
+_A_STARS = 0.1  # Gyr, their youngest
+_SWAMPING = 0.5  # of the light
 _DRAWS = 256
 _OLD_SHAPES, _STARLIGHT_SHAPES = 2, 6
 _DARKEST = 0.005  # of the level, before a logarithm
@@ -72,12 +74,19 @@ class Reference:
         u = np.outer(np.sqrt([2, 3, 5, 7, 11]), np.arange(1, _DRAWS + 1)) % 1
         z = SOLAR_Z * 10 ** np.vectorize(NormalDist(0, settings.metal_spread).inv_cdf)(u[:2])
         host_ages = np.interp(u[2], (0, 1), (settings.youngest_host, _OLDEST))
+        log_ages = np.log([YOUNGEST, _A_STARS, YOUNG_AGE])
+        # First any burst; then one so young and bright that it has hardly a line to be known by.
         burst_ages = np.exp(
-            np.interp(u[3], (0, settings.very_young, 1), np.log([YOUNGEST, 0.1, YOUNG_AGE]))
-        )
-        shares = settings.least_light ** u[4, :, None]
+            [
+                np.interp(u[3], (0, settings.very_young, 1), log_ages),
+                np.interp(u[3], (0, 1), log_ages[:2]),
+            ]
+        ).ravel()
+        shares = np.array([settings.least_light, _SWAMPING])[:, None, None] ** u[4, :, None]
+        swamped = settings.very_young * np.log(_SWAMPING) / np.log(settings.least_light)
+        self.log_priors = np.log([1 - swamped, swamped])
         hosts = np.log(blends(library, models, host_ages, z[0]))
-        bursts = blends(library, models, burst_ages, z[1])
+        bursts = blends(library, models, burst_ages, np.tile(z[1], 2)).reshape(2, _DRAWS, -1)
         simulated = hosts.mean(axis=0)
         variations = _principal(hosts - simulated, _OLD_SHAPES)
 
@@ -93,16 +102,19 @@ class Reference:
         self.variations = variations
 
         old = np.exp(self.old)
-        self.bursts = np.log1p(shares * (bursts / old - 1))  # (J, T)
-        self.signature = self.bursts[shares[:, 0] <= settings.faint_light].mean(axis=0)
+        self.bursts = np.log1p(shares * (bursts / old - 1))  # (2, J, T)
+        faint = self.bursts[0, shares[0, :, 0] <= settings.faint_light].mean(axis=0)
+        self.signatures = np.array([faint, -self.old])
         standard = blends(library, models, np.array([LIMIT_AGE]), np.array([SOLAR_Z]))
         self.limit_bursts = np.log1p(LIMIT_SHARES[:, None] * (standard / old - 1))
 
         x = np.log(self.wavelength / self.wavelength[0])
         self.free = np.array([np.ones(len(x)), x, np.log(transmission(self.wavelength, 1.0))])
         self.ripples = _ripples(x, settings)
-        mixes = np.vstack([np.exp(hosts[::4]), np.exp(hosts[::4] - simulated) * old, bursts[::2]])
-        self.typical = np.exp(self.old + self.signature)
+        mixes = np.vstack(
+            [np.exp(hosts[::4]), np.exp(hosts[::4] - simulated) * old, *bursts[:, ::4]]
+        )
+        self.typical = np.exp(self.old + faint)
         self.starlight = _principal(self._untilted(mixes), _STARLIGHT_SHAPES)
 
     def _models(self, library: Library) -> Array:
@@ -122,7 +134,7 @@ class Reference:
         binned = np.array([rebin(each.wavelength, each.flux, *grid)[0] for each in spectra])
         with np.errstate(all="ignore"):
             rows = np.log(self._rebinned(binned, grid)) - simulated
-        rows -= np.array([row[np.isfinite(row)].mean() for row in rows])[:, None]
+            rows -= (np.nansum(rows, axis=1) / np.isfinite(rows).sum(axis=1))[:, None]
         # What a change of age or metallicity explains is not taken for a smooth error.
         smooth = self.polynomials(self._settings.smooth_order)
         terms = np.vstack([100 * smooth[:1], 3 * smooth[1:], 30 * variations])

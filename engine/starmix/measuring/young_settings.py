@@ -17,17 +17,19 @@ class Settings:
     """The tuning set is described in docs/populations.md."""
 
     least_light: float = _setting(0.1, "Least share of the light that is a burst", DEFINITION)
-    very_young: float = _setting(0.1, "Share of bursts under 0.1 Gyr", TUNED)
-    youngest_host: float = _setting(4.0, "Least age of an old population, in Gyr", TUNED)
+    very_young: float = _setting(0.15, "Share of bursts under 0.1 Gyr", TUNED)
+    youngest_host: float = _setting(5.0, "Least age of an old population, in Gyr", TUNED)
     metal_spread: float = _setting(0.2, "Spread of [M/H] among galaxies, in dex", JUDGED)
 
     faint_light: float = _setting(0.3, "Bursts under this share give the signature", TUNED)
     smooth_order: int = _setting(4, "Order of the reference's own calibration error", TUNED)
-    real_scatter: float = _setting(0.5, "Weight of the reference's own scatter", TUNED)
+    real_scatter: float = _setting(0.8, "Weight of the reference's own scatter", TUNED)
+    line_depth: float = _setting(0.2, "Spread in the depth of old stars' lines", TUNED)
     ripple: float = _setting(0.02, "Least rms of calibration errors", TUNED)
     ripple_length: float = _setting(0.05, "Their length in ln λ", TUNED)
-    ripple_modes: int = _setting(20, "Their number of terms", JUDGED)
+    ripple_modes: int = _setting(12, "Their number of terms", TUNED)
     edge: float = _setting(0.2, "Their rms at the blue end of a spectrum", TUNED)
+    error_share: float = _setting(0.4, "Share of these errors' variance that x has", TUNED)
 
     spike: float = _setting(4.0, "Height of a spike in σ; a dip must be twice that", JUDGED)
     least_bins: int = _setting(15, "Fewest usable bins", JUDGED)

@@ -28,31 +28,36 @@ _ONLY_P_YOUNG = (
 )
 
 
-def results_table(
-    fit: Solution, library: Library | None, populations: bool | PopulationFits
-) -> Table:
-    sample, library = fit.sample, library or popstar()
-    columns: dict[str, Any] = {"name": np.array(sample.names)}
-    columns |= {f"a{k + 1}": fit.fractions[:, k] for k in range(fit.k)}
+def result_columns(fit: Solution, library: Library | None = None) -> dict[str, Array]:
+    """The results as plain arrays, from a1 to warnings."""
+    columns = {f"a{k + 1}": fit.fractions[:, k] for k in range(fit.k)}
     columns |= {f"a{k + 1}_err": fit.fraction_sd[:, k] for k in range(fit.k)}
     # The order of a projection says that the calibration is bad. That of a fit is only its model.
     order = fit.continuum_order if fit.projected else None
-    given = getattr(fit, "original", sample)
+    given = getattr(fit, "original", fit.sample)
     measured = sample_measurements(given, library)
     columns |= classify(given, library, continuum_order=order, measurements=measured)
     columns["outlier_score"] = fit.outlier_score
     columns["disagreement"] = _disagreements(fit, columns["p_young"])
-    theirs = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES | {"snr"}
-    columns |= {name: values for name, values in measured.items() if name not in theirs}
+    # A table travels without the page or the terminal that showed the warnings.
+    warnings = np.array([" ".join(warnings_in(notes)) for notes in fit.sample.notes])
+    return {**columns, **measured, "warnings": warnings}
+
+
+def results_table(
+    fit: Solution, library: Library | None, populations: bool | PopulationFits
+) -> Table:
+    sample, library = fit.sample, library or popstar()
+    columns = {"name": np.array(sample.names), **result_columns(fit, library)}
+    for name in {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES:
+        del columns[name]
     if isinstance(populations, PopulationFits):
         if [populations[n].name for n in range(len(populations))] != list(sample.names):
             raise InputError("Those two-population fits are of other galaxies. Fit this sample.")
         columns |= populations.columns()
     elif populations:
         columns |= fit_populations(sample, library).columns()
-    # A table travels without the page or the terminal that showed the warnings.
-    columns["warnings"] = np.array([" ".join(warnings_in(notes)) for notes in sample.notes])
-    columns["source"] = np.array(sample.sources)
+    columns |= {"warnings": columns.pop("warnings"), "source": np.array(sample.sources)}
 
     units = {name: unit_of(name) for name in [*columns, *sample.properties]}
     for name, values in sample.properties.items():
