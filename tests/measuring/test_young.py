@@ -11,7 +11,7 @@ from starmix.libraries.bundled import atlas
 from starmix.libraries.importers import load_library
 from starmix.libraries.library import popstar
 from starmix.libraries.mixtures import blends
-from starmix.measuring import young_reference
+from starmix.measuring import young_odds, young_reference
 from starmix.measuring.classify import classify
 from starmix.measuring.young_odds import evidence
 from starmix.measuring.young_reference import OLD_GALAXIES, OPTICAL, Blur, Reference
@@ -65,14 +65,23 @@ def test_bursts_from_another_library_are_found(shared_files, name):
         np.arange(3500.0, 7000, 20),
         np.arange(3500.0, 7000, 50),
         np.geomspace(3500, 7000, 200),
-        np.arange(2510.0, 3700, 20),
     ],
-    ids=["fine", "offset", "coarse", "logarithmic", "ultraviolet"],
+    ids=["fine", "offset", "coarse", "logarithmic"],
 )
 def test_any_grid_and_unit_will_do_without_errors(wavelength):
     sample = simulate_galaxies(100, wavelength=wavelength, seed=3)
     unit = np.geomspace(1e-19, 1e-14, 100)[:, None]
     assert min(recall_and_purity(replace(sample, flux=sample.flux * unit, error=None))) >= 0.85
+
+
+def test_the_ultraviolet_alone_tells_real_young_from_real_old(shared_files):
+    """PopStar's old stars have far deeper ultraviolet lines than these galaxies have."""
+    known = {205: -0.0008, 5102: 0.0016, 221: -0.0007, 224: -0.001, 1399: 0.0048, 1404: 0.0065}
+    files = {shared_files / "sbck" / f"ngc{n}.fits": z for n, z in known.items()}
+    spectra = [replace(starmix.read(file)[0], redshift=z) for file, z in files.items()]
+    sample = binned(spectra)
+    found = p_young(sample.hide(sample.wavelength > 3150))
+    assert (found > 0.5).tolist() == [True] * 2 + [False] * 4
 
 
 def test_old_galaxies_fitted_alone_stay_old():
@@ -123,6 +132,15 @@ def test_a_wrong_continuum_is_marginalised():
     wrong = times(sample, np.exp(np.random.default_rng(0).normal(0, 0.2, (200, 7)) @ shapes))
     assert min(recall_and_purity(wrong)) < 0.9
     assert min(recall_and_purity(wrong, continuum_order=7)) > 0.9
+
+
+def test_each_reference_galaxy_is_known_for_itself(monkeypatch):
+    twins, most_alike = [], young_odds._most_alike
+    monkeypatch.setattr(
+        young_odds, "_most_alike", lambda *a: twins.append(most_alike(*a)) or twins[0]
+    )
+    evidence(old_ones(), popstar())
+    assert [OLD_GALAXIES[twin] for twin in twins[0]] == list(old_ones().names)
 
 
 def test_a_reference_galaxy_is_not_judged_by_itself(monkeypatch):

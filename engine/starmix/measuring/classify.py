@@ -40,7 +40,7 @@ _HIGHEST_ORDER = 12
 _FLAT, _FLAT_IF_RIPPLED, _FLAT_IF_OLD = 0.12, 0.25, 0.45
 _RIPPLED = 0.035  # rms
 _F_NU_SLOPE = 1.5  # f_ν has 2
-_METAL_POOR_ODDS = -2.0  # ln Bayes factor
+_METAL_POOR_ODDS = -1.0  # ln Bayes factor
 
 
 def classify(

@@ -36,6 +36,7 @@ LIMIT_SHARES = np.geomspace(0.01, 1, 25)
 
 _OLDEST = 13.5  # Gyr
 _A_STARS = 0.1  # Gyr, their youngest
+_FILLED = (3200.0, OPTICAL[0])  # Å, over which the light of hot old stars fades from view
 _SWAMPING = 0.5  # of the light
 _DRAWS = 256
 _OLD_SHAPES, _STARLIGHT_SHAPES = 2, 6
@@ -71,7 +72,7 @@ class Reference:
     def _build(self, library: Library) -> None:
         settings, models = self._settings, self._models(library)
         # Evenly spread points: random ones would move p_young with the seed.
-        u = np.outer(np.sqrt([2, 3, 5, 7, 11]), np.arange(1, _DRAWS + 1)) % 1
+        u = np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(1, _DRAWS + 1)) % 1
         z = SOLAR_Z * 10 ** np.vectorize(NormalDist(0, settings.metal_spread).inv_cdf)(u[:2])
         host_ages = np.interp(u[2], (0, 1), (settings.youngest_host, _OLDEST))
         log_ages = np.log([YOUNGEST, _A_STARS, YOUNG_AGE])
@@ -85,7 +86,9 @@ class Reference:
         shares = np.array([settings.least_light, _SWAMPING])[:, None, None] ** u[4, :, None]
         swamped = settings.very_young * np.log(_SWAMPING) / np.log(settings.least_light)
         self.log_priors = np.log([1 - swamped, swamped])
-        hosts = np.log(blends(library, models, host_ages, z[0]))
+        # Hot and metal-poor old stars, which the SSPs lack, fill in the ultraviolet.
+        hot = np.outer(u[5], np.interp(self.wavelength, _FILLED, (2 * settings.hot_light, 0)))
+        hosts = np.log(blends(library, models, host_ages, z[0]) + hot)
         bursts = blends(library, models, burst_ages, np.tile(z[1], 2)).reshape(2, _DRAWS, -1)
         simulated = hosts.mean(axis=0)
         variations = _principal(hosts - simulated, _OLD_SHAPES)

@@ -20,6 +20,9 @@ class Settings:
     very_young: float = _setting(0.15, "Share of bursts under 0.1 Gyr", TUNED)
     youngest_host: float = _setting(5.0, "Least age of an old population, in Gyr", TUNED)
     metal_spread: float = _setting(0.2, "Spread of [M/H] among galaxies, in dex", JUDGED)
+    hot_light: float = _setting(
+        0.06, "Mean ultraviolet flux of hot old stars, over the level", TUNED
+    )
 
     faint_light: float = _setting(0.3, "Bursts under this share give the signature", TUNED)
     smooth_order: int = _setting(4, "Order of the reference's own calibration error", TUNED)
