@@ -70,11 +70,9 @@ def blind(spectra_by_set):
         secure = np.array([frame.columns["z_status"] == MEASURED for frame in frames])
         for part, rows in ("All", np.ones(len(truth), bool)), ("Held out", np.array(held_out)):
             right, sure = error[rows] < RIGHT, secure[rows]
-            print(
-                f"| {name} | {part} | {rows.sum()} | {right.mean():.1%} | {(right & sure).mean():.1%} "
-                f"| {(~right & sure).mean():.1%} | {np.median(error[rows][right]):.0f} | {cpu:.1f} |",
-                flush=True,
-            )
+            shares = " | ".join(f"{x.mean():.1%}" for x in (right, right & sure, ~right & sure))
+            median = np.median(error[rows][right])
+            print(f"| {name} | {part} | {rows.sum()} | {shares} | {median:.0f} | {cpu:.1f} |")
 
 
 def conflicts(spectra_by_set):

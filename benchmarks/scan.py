@@ -1,10 +1,13 @@
 """How fast `starmix scan` is, how much memory it needs, and what the continuum option costs.
 
-    python benchmarks/scan.py                      all three parts, at moderate sizes
-    python benchmarks/scan.py files [--sdss FOLDER] [--files 5000]
+    python benchmarks/scan.py                      all four parts, at moderate sizes
+    python benchmarks/scan.py files [--sdss FOLDER] [--files 2000] [--baseline CHECKOUT]
     python benchmarks/scan.py simulated --spectra 1000000      needs 3.4 GB of temporary disk
     python benchmarks/scan.py continuum [--library PATH]
+    python benchmarks/scan.py ranks
 
+The first two parts fill the scan's table in docs/performance.md, and the others those in
+docs/survey.md. `--baseline` also times the Starmix in another checkout on the same files.
 Times are those of the whole command, start-up included, on files that the system has cached.
 Memory is the greatest sum of resident memory over the command and its workers.
 """
@@ -18,6 +21,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,17 +36,17 @@ from starmix.preparing.synthetic import simulate_galaxies
 from starmix.survey.finished_scan import open_catalogue
 
 SDSS = Path(__file__).resolve().parents[2] / "shared" / "files" / "sdss"
+STARMIX = [sys.executable, "-c", "from starmix.cli import main; main()"]
 SPECTRA_IN_A_FILE = 1000
 TIMING = "| Input | Rows ok | Time (s) | Rows a second | CPU (ms a row) | Peak memory (MB) |"
 
 
-def timed_scan(label, fit_file, paths, output):
+def timed_scan(label, fit_file, paths, output, *flags, env=None):
     """Run the command, and print its row of the table."""
-    command = [sys.executable, "-c", "from starmix.cli import main; main()", "scan", fit_file]
-    command += [*paths, "-o", output, "--library", "PopStar"]
+    command = [*STARMIX, "scan", fit_file, *paths, "-o", output, "--library", "PopStar", *flags]
     peak, cpu, start = 0, {}, time.perf_counter()
     with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=env)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
@@ -85,7 +89,16 @@ def files(options, folder):
     timed_scan("", fit_file, copies[:1], folder / "compiled.fits")
     header(TIMING)
     label = f"{options.files:,} SDSS files ({len(originals)} distinct), to ECSV"
-    timed_scan(label, fit_file, [survey], folder / "catalogue.ecsv")
+    output = folder / "catalogue.ecsv"
+    timed_scan(f"{label}, measured", fit_file, [survey], output)
+    timed_scan(f"{label}, `--no-measure`", fit_file, [survey], output, "--no-measure")
+    if options.baseline:
+        packages = os.pathsep.join(str(options.baseline / name) for name in ("engine", "data"))
+        env = os.environ | {"PYTHONPATH": packages}
+        fitting = [*STARMIX, "fit", "--example", "early-types", "--library", "PopStar"]
+        subprocess.run([*fitting, "-o", fit_file], env=env, check=True, capture_output=True)
+        timed_scan("", fit_file, copies[:1], folder / "compiled.fits", env=env)
+        timed_scan(f"{label}, baseline", fit_file, [survey], output, env=env)
 
 
 def simulated(options, folder):
@@ -103,11 +116,12 @@ def simulated(options, folder):
         }
         paths.append(folder / f"{first:09}.fits")
         Table(columns).write(paths[-1])
-    timed_scan("", fit_file, paths[:1], folder / "compiled.fits")
+    timed_scan("", fit_file, paths[:1], folder / "compiled.fits", "--no-measure")
     header(TIMING)
-    for part in (paths[: -(-len(paths) // 10)], paths):
-        label = f"{len(part):,} files of simulated spectra, 275 pixels each, to Parquet"
-        timed_scan(label, fit_file, part, folder / "catalogue.parquet")
+    tenth = paths[: -(-len(paths) // 10)]
+    for part, flag in (tenth, "--measure"), (tenth, "--no-measure"), (paths, "--no-measure"):
+        label = f"{len(part):,} files of simulated spectra, 275 pixels each, to Parquet, `{flag}`"
+        timed_scan(label, fit_file, part, folder / "catalogue.parquet", flag)
 
 
 def with_continuum_errors(sample, rms):
@@ -123,33 +137,41 @@ def continuum(options, folder):
     """An unclassified young galaxy counts as missed."""
     library = options.library and load_library(options.library)
     fit = starmix.fit(starmix.example("early-types"))
-    orders = (None, 1, 3, 5, 8)
-    print("\nRecall / purity of p_young > 0.5, and Spearman of a1 against the burst's light")
-    header("| S/N | Continuum error | No option |" + "".join(f" Order {n} |" for n in orders[1:]))
+    header("| S/N in 20 Å | Continuum error | Order | Recall | Purity | Spearman |")
     for snr in (30, 10):
         optical = np.arange(3710.0, 7200, 20)
         clean = simulate_galaxies(options.galaxies, library, wavelength=optical, snr=snr)
         young, light = (clean.properties[key] for key in ("true_young", "true_light_young"))
-        for rms in (0, 0.1, 0.3):
-            cells = []
-            for order in orders:
-                sample = with_continuum_errors(clean, rms)
-                table = fit.project(sample, continuum_order=order).table()
-                flagged = table["p_young"] > 0.5
-                rank = spearmanr(table["a1"][young], light[young]).statistic
-                cells.append(
-                    f"{flagged[young].mean():.2f} / {young[flagged].mean():.2f}, {rank:.2f}"
-                )
-            print(f"| {snr} | {rms:.0%} | {' | '.join(cells)} |", flush=True)
+        trusted = {"z_status": ["unchecked"] * len(clean)}  # so that the table fits no stars
+        for rms, order in product((0, 0.3), (None, 1, 5)):
+            sample = replace(with_continuum_errors(clean, rms), measurements=trusted)
+            table = fit.project(sample, continuum_order=order).table()
+            flagged = table["p_young"] > 0.5
+            rank = spearmanr(table["a1"][young], light[young]).statistic
+            figures = (flagged[young].mean(), young[flagged].mean(), rank)
+            cells = " | ".join(f"{figure:.2f}" for figure in figures)
+            print(f"| {snr} | {rms:.0%} | {order or 'None'} | {cells} |", flush=True)
+
+
+def ranks(options, folder):
+    """How well a1 orders real galaxies by their 4000 Å break."""
+    spectra = [each for each in starmix.read(options.sdss) if each.snr > 8]
+    sample = starmix.prepare(spectra, warn=False)
+    header("| Fit | Continuum order | Galaxies | Spearman of a1 against Dn4000 |")
+    for example, order in ("early-types", None), ("early-types-uv", None), ("early-types", 5):
+        a1 = starmix.fit(starmix.example(example)).project(sample, continuum_order=order).fractions
+        rank = spearmanr(a1[:, 0], sample.lines["dn4000"], nan_policy="omit").statistic
+        print(f"| `{example}` | {order or 'None'} | {len(sample)} | {rank:.2f} |", flush=True)
 
 
 def main():
-    parts = {part.__name__: part for part in (files, simulated, continuum)}
+    parts = {part.__name__: part for part in (files, simulated, continuum, ranks)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", nargs="?", choices=parts)
     parser.add_argument("--sdss", type=Path, default=SDSS, help="a folder of SDSS spec files")
-    parser.add_argument("--files", type=int, default=5000)
-    parser.add_argument("--spectra", type=int, default=50_000)
+    parser.add_argument("--files", type=int, default=2000)
+    parser.add_argument("--baseline", type=Path, help="a checkout of another version")
+    parser.add_argument("--spectra", type=int, default=30_000)
     parser.add_argument("--galaxies", type=int, default=2000, help="in each continuum trial")
     parser.add_argument("--library", help="the SSPs that those are made of; PopStar calibrates")
     options = parser.parse_args()

@@ -15,7 +15,7 @@ def run(*arguments):
 def test_the_command_writes_the_catalogue_and_says_what_went_wrong(fit_file, tmp_path):
     folder, sample = write_survey(tmp_path / "a", 3), galaxies(1)
     (folder / "empty.fits").touch()
-    write_spectrum(folder / "unplaced.csv", sample.wavelength, sample.flux[0], redshift=None)
+    write_spectrum(folder / "unplaced.csv", sample.wavelength, sample.wavelength, redshift=None)
     result = run(shutil.copy(fit_file, folder), folder, "-o", folder / "out.ecsv")
     assert result.exit_code == 0, result.output
     assert "Rows: 5. Ok: 4. Without a result: 1." in result.stdout

@@ -1,5 +1,6 @@
 """What a scan's rows say."""
 
+import copy
 import os
 import zipfile
 from dataclasses import replace
@@ -17,9 +18,11 @@ import starmix
 from starmix import InputError
 from starmix.formats import Hints, find_sources, read
 from starmix.preparing.examples import prepare_example
+from starmix.spectra.settings import Preparation
 from starmix.survey.finished_scan import open_catalogue
 from starmix.survey.scanner import USUAL_ORDER, Scanner
 from starmix.survey.scanning import iter_scan, new_scanner, run_scan, scan
+from tests.measuring.test_redshift import observed
 from tests.survey.files import galaxies, write_many, write_spectrum, write_survey
 
 
@@ -86,17 +89,73 @@ def test_a_spectrum_in_a_hole_of_the_fit_has_no_result(scanned, tmp_path):
 
 def test_an_unknown_redshift_is_never_silent(fit, scanned, tmp_path):
     sample = galaxies(1)
-    path = write_spectrum(tmp_path / "a.csv", sample.wavelength, sample.flux[0], redshift=None)
+    path = write_spectrum(tmp_path / "a.csv", sample.wavelength, sample.wavelength, redshift=None)
     (row,) = scanned(path)
     assert np.isnan(row["redshift"])
     assert "No redshift is known" in row["warnings"]
-    assert "redshift is unknown" in row["reason"]
+    assert (row["z_status"], row["class"]) == ("unknown", "unclassified")
     assert "No redshift" in "".join(scan(fit, path, tmp_path / "o.ecsv").warnings)
     (row,) = scanned(path, require_redshift=True)
     assert "No redshift is known" in row["status"]
     assert np.isnan(row["a1"])
     (row,) = scanned(path, redshift=0, require_redshift=True)
     assert (row["status"], row["warnings"], row["redshift"]) == ("ok", "", 0)
+
+
+@pytest.fixture
+def misstated(tmp_path):
+    galaxy = observed(0.1)
+    for name, z in {"absent": None, "right": 0.1, "wrong": 0.3, "wronger": 0.4}.items():
+        wavelength = galaxy.wavelength / (1 + (z or 0))
+        write_spectrum(tmp_path / f"z-{name}.csv", wavelength, galaxy.flux, redshift=z)
+    return sorted(tmp_path.glob("z-*"))
+
+
+def test_rows_carry_the_measurements(fit, scanned, misstated, tmp_path):
+    table, expected = scanned(misstated), starmix.measure(read(misstated), warn=False)
+    assert list(table["z_status"]) == ["measured", "confirmed", "conflict", "conflict"]
+    for name in set(expected.colnames) - {"p_young", "burst_limit", "reason"}:
+        np.testing.assert_array_equal(table[name], expected[name], name)
+    result = scan(fit, misstated, tmp_path / "o.ecsv")
+    assert (list(result.warnings.values()), result.redshifts["conflict"]) == ([2], 2)
+
+
+def test_measuring_and_the_check_can_be_turned_off(scanned, misstated):
+    table = scanned(misstated, measure=False)
+    assert list(table["z_status"]) == ["unknown"] + ["unchecked"] * 3
+    assert "stellar_age" not in table.colnames
+    assert list(scanned(misstated, check_redshift=False)["z_status"][:2]) == [
+        "measured",
+        "unchecked",
+    ]
+
+
+def test_a_released_fit_keeps_its_masks():
+    released = starmix.load(Path(__file__).parents[1] / "frozen/fit-v1.fits")
+    stored = replace(
+        released.sample.preparation or Preparation(), mask_emission=True, measure=False
+    )
+    fit = replace(released, sample=replace(released.sample, preparation=stored))
+    used = new_scanner(fit, hints=Hints()).preparation
+    assert (used.emission, used.measure, used.check_redshift) == ("masked", True, True)
+
+
+def test_workers_are_not_sent_the_fitted_spectra(fit):
+    scanner = new_scanner(fit, hints=Hints())
+    assert None not in fit.sample.spectra
+    assert set(copy.copy(scanner).fit.sample.spectra) == {None}
+    assert copy.copy(scanner).digest == scanner.digest
+
+
+@pytest.mark.parametrize("suffix", ["csv", "ecsv", "fits", "parquet"])
+def test_identifiers_stay_text_and_coordinates_arrive(fit, tmp_path, suffix):
+    folder, listing = write_survey(tmp_path / "a", 2), tmp_path / "listing.ecsv"
+    columns = {"name": ["g0000", "g0001"], "plate": ["12", "1e5"], "objid": ["007", str(2**63 + 1)]}
+    Table(columns | {"ra": [10.5, 20.5], "dec": [-1.0, 2.0]}).write(listing)
+    scan(fit, folder, tmp_path / f"out.{suffix}", catalog=listing)
+    catalogue = open_catalogue(tmp_path / f"out.{suffix}")
+    assert {key: list(catalogue.column(key)) for key in columns} == columns
+    assert (catalogue.row(1)["ra"], catalogue.row(1)["wolf_rayet"]) == (20.5, False)
 
 
 def test_archives_and_files_of_many_spectra(scanned, tmp_path):
@@ -144,7 +203,7 @@ def test_a_catalog_brings_redshifts_and_exact_identifiers(scanned, survey):
     table = scanned(survey, catalog=survey / "catalog.ecsv")
     assert len(table) == 24
     assert list(table["objid_dr8"]) == [""] * 10 + list(map(str, ids)) + [""] * 4
-    assert_allclose(table["plate_id"], [np.nan] * 10 + [7] * 10 + [np.nan] * 4)
+    assert list(table["plate_id"]) == [""] * 10 + ["7"] * 10 + [""] * 4
     assert_allclose(table["redshift"], [0.05] * 10 + [0.051] * 10 + [0.05] * 4)
     assert table["catalog_Class"][10] == "E"
     assert "No row of the catalogue" in table["warnings"][0]

@@ -1,5 +1,6 @@
 """`starmix measure`: each spectrum's redshift, stars, gas and class, with no fit."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -11,9 +12,11 @@ from starmix.cli.inputs import Inputs, printable, sample_options, say
 from starmix.cli.library import library_option
 from starmix.cli.preparation import measuring_bar, redshift_summary
 from starmix.errors import InputError
+from starmix.formats import Reading
+from starmix.formats.filenames import split_suffix
 from starmix.libraries.library import Library
 from starmix.preparing.batches import OK
-from starmix.preparing.measurement_table import measure, warnings_of
+from starmix.preparing.measurement_table import measure, warnings_of, with_unread
 from starmix.spectra.notes import some_of
 from starmix.spectra.spectrum import Spectrum
 from starmix.storage.tables import table_format, write_table
@@ -54,7 +57,8 @@ def command(
         table_format(output)
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{output}: cannot be written. Give a file in an existing folder.")
-    spectra = inputs.sample() if inputs.example else _wanted(inputs, output)
+    reading = Reading() if inputs.example else inputs.reading()
+    spectra = inputs.sample() if inputs.example else _wanted(reading, inputs, output)
     with measuring_bar() as progress:
         table = measure(
             spectra,
@@ -64,13 +68,14 @@ def command(
             warn=False,
             **inputs.settings,
         )
+    said = warnings_of(table, library)
+    table = with_unread(table, list(_unread(reading)))
     if output:
         write_table(table, output)
 
     _print(table)
     if not inputs.example:
         say("Redshifts", redshift_summary(table["z_status"]))
-        said = warnings_of(table, library)
         more = ["There are more in the table's `warnings` and `status` columns."]
         say("Warning", said[:_MOST_WARNINGS] + more * (len(said) > _MOST_WARNINGS))
     failed = np.count_nonzero(table["status"] != OK)
@@ -79,8 +84,19 @@ def command(
         click.echo(f"Wrote {printable(str(output))}")
 
 
-def _wanted(inputs: Inputs, output: Path | None) -> list[Spectrum]:
-    spectra = inputs.spectra()
+def _unread(reading: Reading) -> Iterator[tuple[str, str, str]]:
+    for report in reading.files:
+        for name, reason in report.failures:
+            yield report.source, name, reason
+        if report.problem and not report.failures:
+            yield report.source, split_suffix(Path(report.source).name)[0], report.problem
+
+
+def _wanted(reading: Reading, inputs: Inputs, output: Path | None) -> list[Spectrum]:
+    reading.require_spectra()
+    say("Not read", reading.problems)
+    say("Warning", reading.mismatches)
+    spectra = reading.spectra
     if output and output.exists():
         read = [*(each.source for each in spectra), inputs.catalog.source if inputs.catalog else ""]
         if any(Path(path).is_file() and output.samefile(path) for path in read):

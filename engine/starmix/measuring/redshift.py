@@ -28,14 +28,15 @@ COLUMNS: dict[str, Any] = {
 # In km/s. Rotation and wavelength calibration move lines by up to the first. Rounding a redshift
 # to two decimals moves them by up to 1,500.
 _AGREEING, _NEAR, _SLIGHT = 150.0, 300.0, 2500.0
-_SIGNIFICANT = 25.0  # a score of five sigmas
-_SECURE_LEAD, _SECURE_MARGIN = 0.3, 16.0  # over the next peak: as a share, and as a score
+_SIGNIFICANT = 22.0  # a score that pure noise rarely reaches at any redshift
+_SECURE_LEAD, _SECURE_MARGIN = 0.3, 10.0  # over the next peak: as a share, and as a score
 _SUPPORT = 12.0  # the score that is left without the strongest line, which alone could be any
 _PLAIN_LEAD = 0.5  # that overrules a stated redshift
 _LOCAL_LEAD = 0.2  # over the other peaks near a stated redshift, such as [NII] taken for Hα
 _RIVAL = 0.6  # of the best score, which a peak at the stated redshift needs to confirm it
 _SAME_PEAK = 6  # shifts
 _ARCHETYPE_ERROR = 0.12  # of the width of a peak
+# Errors tell of the sky's other lines. Where there are none, all of them are masked.
 _SKY = [SKY_LINES[name] for name in ("[OI] 5577", "telluric B", "telluric A")]
 
 
@@ -86,7 +87,8 @@ class _Matches(NamedTuple):
     def of(cls, spectrum: Spectrum) -> "_Matches | None":
         wavelength, flux = in_air(spectrum), spectrum.flux
         if not spectrum.rest_frame:
-            flux = np.where(touched(pixel_edges(wavelength), _SKY), np.nan, flux)
+            sky = SKY_LINES.values() if spectrum.error is None else _SKY
+            flux = np.where(touched(pixel_edges(wavelength), sky), np.nan, flux)
         lines = residuals(Pixels(wavelength, flux, spectrum.error))
         if lines is None:
             return None
@@ -140,7 +142,7 @@ def _checked(matches: _Matches, best: Peak, stated: float) -> tuple[str, Peak]:
 
 def _frame(spectrum: Spectrum, status: str, peak: Peak | None) -> Frame:
     stated = _stated_shift(spectrum)
-    removed = 1 + (spectrum.redshift or 0.0) * spectrum.rest_frame  # by the file's maker
+    removed = (spectrum.redshift or 0.0) * spectrum.rest_frame  # by the file's maker
     columns = COLUMNS | {"z_status": status}
     if spectrum.redshift is not None:
         columns["z_stated"] = columns["z_used"] = spectrum.redshift
@@ -148,10 +150,10 @@ def _frame(spectrum: Spectrum, status: str, peak: Peak | None) -> Frame:
         unknown = status == UNKNOWN
         return Frame(stated, not unknown, None, columns, (NO_REDSHIFT,) * unknown)
 
-    found, shift = (1 + peak.redshift) * removed - 1, stated
+    found, shift = peak.redshift * (1 + removed) + removed, stated
     columns["z_confidence"] = peak.lead
     if status not in (UNCHECKED, UNKNOWN):
-        columns |= {"z_measured": found, "z_measured_err": peak.error * removed}
+        columns |= {"z_measured": found, "z_measured_err": peak.error * (1 + removed)}
     if status == OFFSET or (status == MEASURED and not _agrees(peak, 0.0)):
         shift, columns["z_used"] = peak.redshift, found
     elif status == MEASURED:

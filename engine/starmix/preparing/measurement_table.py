@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 from starmix.arrays import Array
 from starmix.errors import InputWarning
@@ -110,6 +110,17 @@ def _rows(
         if row["status"] != OK:
             row["reason"] = row["status"]
     return rows, blank | COLUMNS | {"class": UNCLASSIFIED}
+
+
+def with_unread(table: Table, unread: Sequence[tuple[str, str, str]]) -> Table:
+    """The table, and after it a row for each (source, name, reason) that gave no spectrum."""
+    blank = {key: BLANKS.get(table[key].dtype.kind, np.nan) for key in table.colnames}
+    blank |= COLUMNS | {"class": UNCLASSIFIED, "z_status": ""}
+    rows = [
+        blank | {"source": source, "name": name, "status": reason, "reason": reason}
+        for source, name, reason in unread
+    ]
+    return vstack([table, Table(rows)]) if rows else table
 
 
 def warnings_of(table: Table, library: Library | None = None) -> list[str]:
