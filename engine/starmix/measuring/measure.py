@@ -10,10 +10,10 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.libraries.bundled import MIUSCAT, miuscat
 from starmix.libraries.library import Library
-from starmix.libraries.mixtures import spans_young_and_old
 from starmix.measuring import diagnosis, redshift, spectrum_fit
 from starmix.measuring.findings import Emission, Findings, digest_of, recent
 from starmix.measuring.spectrum_fit import SpectrumFit
+from starmix.measuring.starlight_models import why_unusable
 from starmix.spectra.frames import Pixels, to_rest_frame, without_observed
 from starmix.spectra.notes import NO_REDSHIFT
 from starmix.spectra.sample import Sample
@@ -29,7 +29,6 @@ COLUMNS: dict[str, Any] = {
     "stellar_library": "",
 }
 
-_LINES_RANGE, _COARSEST_STEP, _WIDEST_FWHM = (3800.0, 6700.0), 2.5, 6.0  # Å, of a library
 _UNTRUSTED = {
     redshift.CONFLICT: "Stars and gas were not fitted: the stated redshift is in conflict.",
     redshift.UNKNOWN: "Stars and gas were not fitted: the redshift is unknown.",
@@ -70,7 +69,7 @@ def measure_spectrum(
             frame = redshift.find_frame(spectrum, check=check_redshift)
             pixels = to_rest_frame(spectrum, frame.shift)
             if frame.trusted:
-                models = library if library and resolves_lines(library) else miuscat()
+                models = _in_place_of_bundled(library) or miuscat()
                 fit = spectrum_fit.fit_spectrum(pixels, models, resolution=spectrum.resolution)
                 columns |= fit.columns | {"stellar_library": models.name}
             else:
@@ -102,8 +101,10 @@ def findings_of(
 
     if not keep:
         return afresh()
-    models = library.identity if library and _replaces_bundled(library) else ""
-    findings = recent.get(digest_of(spectrum, settings.check_redshift, models), afresh)
+    other = _in_place_of_bundled(library)
+    findings = recent.get(
+        digest_of(spectrum, settings.check_redshift, other and other.identity), afresh
+    )
     return findings._replace(columns=findings.columns | _position(spectrum))
 
 
@@ -113,16 +114,6 @@ def unmeasured(spectrum: Spectrum) -> Findings:
     columns = COLUMNS | frame.columns | _position(spectrum) | {"snr": spectrum.snr}
     columns["measure_note"] = "Measuring was turned off."
     return Findings(frame.shift, columns, frame.notes, None)
-
-
-def resolves_lines(library: Library) -> bool:
-    """Whether the models are fine enough, and span enough ages, to fit a galaxy's lines."""
-    wavelength = library.wavelength
-    first, last = np.searchsorted(wavelength, _LINES_RANGE)
-    if first == 0 or last == len(wavelength):
-        return False
-    fine = np.diff(wavelength[first - 1 : last + 1]).max() <= _COARSEST_STEP
-    return bool(fine and (library.resolution or 0) <= _WIDEST_FWHM and spans_young_and_old(library))
 
 
 def _position(spectrum: Spectrum) -> dict[str, float]:
@@ -142,7 +133,7 @@ def sample_measurements(sample: Sample, library: Library | None = None) -> Mappi
 
     So is one that has its spectra, if `library` can take the place of the one that was used.
     """
-    other = library if library and _replaces_bundled(library) else None
+    other = _in_place_of_bundled(library)
     stored = sample.measurements
     if stored:
         used = set(stored.get("stellar_library", ())) - {""}
@@ -165,8 +156,8 @@ def measurement_of(sample: Sample, row: int, library: Library | None = None) -> 
     return measure_spectrum(spectrum, library=library, check_redshift=check)
 
 
-def _replaces_bundled(library: Library) -> bool:
-    return library.name != MIUSCAT and resolves_lines(library)
+def _in_place_of_bundled(library: Library | None) -> Library | None:
+    return None if library is None or library.name == MIUSCAT or why_unusable(library) else library
 
 
 def _to_measure(sample: Sample, row: int) -> tuple[Spectrum, Preparation]:

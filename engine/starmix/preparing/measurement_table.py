@@ -12,8 +12,9 @@ from starmix.errors import InputWarning
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.quantities import unit_of
 from starmix.measuring.classify import classify
-from starmix.measuring.measure import COLUMNS, resolves_lines, sample_measurements, unmeasured
+from starmix.measuring.measure import COLUMNS, sample_measurements, unmeasured
 from starmix.measuring.rules import UNCLASSIFIED
+from starmix.measuring.starlight_models import why_unusable
 from starmix.preparing.batches import BAD_NUMBERS, OK, Row, failure, result_rows
 from starmix.preparing.binning import Binned, bin_galaxy
 from starmix.preparing.prepare import Progress, assemble, checked_spectra
@@ -132,9 +133,6 @@ def warnings_of(table: Table, library: Library | None = None) -> list[str]:
         for text in [said if status == OK else f"No result. {status}"]
     ]
     messages = grouped_warnings(notes)
-    if library not in (None, popstar()) and library and not resolves_lines(library):
-        messages.append(
-            f"{library.name} is too coarse or too short to fit lines, so the stars were fitted "
-            "with MIUSCAT."
-        )
+    if library is not None and library != popstar() and (reason := why_unusable(library)):
+        messages.append(f"{reason} The stars were fitted with MIUSCAT.")
     return messages
