@@ -149,3 +149,14 @@ def test_a_file_that_has_changed_or_gone_is_not_passed_off_as_the_row(fit, tmp_p
     shutil.rmtree(tmp_path / "a")
     with pytest.raises(InputError, match="no such file"):
         catalogue.revisit(0, fit)
+
+
+@pytest.mark.parametrize("suffix", scan_file.FORMATS)
+def test_the_second_version_of_the_catalogue_opens_with_its_measurements(suffix):
+    catalogue = open_catalogue(FROZEN / f"catalogue-v2.{suffix}")
+    assert list(catalogue.column("name")) == ["empty", "g0000", "g0001", "g0002"]
+    assert list(catalogue.column("z_status")) == ["", "confirmed", "offset", "measured"]
+    assert list(catalogue.column("objid")) == ["", "007", "008", "009"]
+    assert catalogue.row(1)["wolf_rayet"] is False
+    assert_allclose(catalogue.column("z_measured"), [np.nan, 0.1, 0.1, 0.1], atol=1e-3)
+    assert_allclose(catalogue.column("ra"), [np.nan, 10, 20, 30])

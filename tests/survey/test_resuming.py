@@ -153,3 +153,18 @@ def test_the_frozen_checkpoint_opens(output):
     assert list(part.column("class")) == ["unclassified", "old", "young"]
     with checkpoint.open_checkpoint(checkpoint_path(output)) as stored:
         assert [s.filename for c in stored.remaining() for s in c.sources] == ["g0002.csv"]
+
+
+def test_the_second_version_of_the_checkpoint_opens(output):
+    shutil.copy(FROZEN / "scan-checkpoint-v2.sqlite", checkpoint_path(output))
+    assert write_unfinished(output, output)
+    assert list(open_catalogue(output).column("z_status")) == ["", "confirmed"]
+
+
+def test_rows_of_a_released_checkpoint_are_made_again_with_their_measurements(
+    fit, tmp_path, output
+):
+    shutil.copy(FROZEN / "scan-checkpoint-v1.sqlite", checkpoint_path(output))
+    result = scan(fit, write_survey(tmp_path / "a", 2), output)
+    assert "starts afresh" in result.notes[0]
+    assert "stellar_age" in open_catalogue(output).table.column_names

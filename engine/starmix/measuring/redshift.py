@@ -29,7 +29,9 @@ COLUMNS: dict[str, Any] = {
 # to two decimals moves them by up to 1,500.
 _AGREEING, _NEAR, _SLIGHT = 150.0, 300.0, 2500.0
 _SIGNIFICANT = 22.0  # a score that pure noise rarely reaches at any redshift
-_SECURE_LEAD, _SECURE_MARGIN = 0.3, 10.0  # over the next peak: as a share, and as a score
+_STRONG = 100.0
+_SECURE_LEAD = 0.3  # over the next peak, as a share of the score
+_SECURE_MARGIN = 10.0  # over the score of any redshift that is not near
 _SUPPORT = 12.0  # the score that is left without the strongest line, which alone could be any
 _PLAIN_LEAD = 0.5  # that overrules a stated redshift
 _LOCAL_LEAD = 0.2  # over the other peaks near a stated redshift, such as [NII] taken for Hα
@@ -101,11 +103,16 @@ class _Matches(NamedTuple):
         return cls(lines, score, places[np.argsort(-score[places])], pixel)
 
     def secure(self, lead: float) -> bool:
-        """Whether the best peak has this lead, and rests on more than one line."""
-        best = self.peak(self.places[0])
-        if best.score < _SIGNIFICANT or best.lead < max(lead, _SECURE_MARGIN / best.score):
+        """Whether the best peak has this lead, stands clear, and rests on more than one line."""
+        place = self.places[0]
+        best = self.peak(place)
+        # A strong peak may be broad because stars and gas differ. A weak one is then just vague.
+        near = max(_NEAR / SPEED_OF_LIGHT, self.pixel) / STEP
+        reach = max(near, _SAME_PEAK) if best.score > _STRONG else near
+        elsewhere = self.score[np.abs(SHIFTS - SHIFTS[place]) > reach].max(initial=0)
+        if best.score < max(_SIGNIFICANT, elsewhere + _SECURE_MARGIN) or best.lead < lead:
             return False
-        return bool(scores(self.spectrum.without_strongest_line())[self.places[0]] >= _SUPPORT)
+        return bool(scores(self.spectrum.without_strongest_line())[place] >= _SUPPORT)
 
     def within(self, redshift: float, velocity: float) -> Array:
         distance = np.abs(SHIFTS[self.places] * STEP - np.log1p(redshift)) * SPEED_OF_LIGHT

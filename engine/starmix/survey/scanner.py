@@ -22,7 +22,7 @@ from starmix.preparing.batches import BAD_NUMBERS, Row, failure, result_rows
 from starmix.preparing.binning import Binned, Grid, Unusable, bin_galaxy
 from starmix.preparing.prepare import assemble, group_pieces
 from starmix.results.fit import Fit
-from starmix.results.table import provenance
+from starmix.results.table import provenance, result_columns
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 from starmix.survey.rows import CARRIED, as_table
@@ -155,8 +155,6 @@ class Scanner:
             row.update(cells)
 
     def _results(self, projected: Fit) -> dict[str, Array]:
-        """The fit's table, which ends with `source` and the sample's own columns, up to there."""
-        table = projected.table(library=self.library)
         unwanted = {"snr", *(() if self.preparation.measure else _OF_MEASURING)}
-        names = table.colnames[1 : table.colnames.index("source")]
-        return {name: np.asarray(table[name]) for name in names if name not in unwanted}
+        columns = result_columns(projected, self.library)
+        return {name: values for name, values in columns.items() if name not in unwanted}
