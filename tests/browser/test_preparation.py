@@ -47,4 +47,3 @@ def test_emission_is_subtracted_unless_it_is_masked_or_not_measured(app):
     expect(side.get_by_label("Check stated redshifts")).to_be_disabled()
     apply.click()
     expect(side).to_contain_text("30 galaxies, 15 bins")
-    app.screenshot(path="/tmp/team/scratch/pipeline/a.png")

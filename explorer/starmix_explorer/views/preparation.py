@@ -48,7 +48,7 @@ class PreparationControls(pn.viewable.Viewer):
         emission = pn.widgets.Select(label="Emission lines", options=_EMISSION, margin=(4, 6))
         fields["mask_emission"] = tip(emission, _EMISSION_TIP)
         for key, (label, words) in _SWITCHES.items():
-            fields[key] = tip(Checkbox(label=label, margin=(2, 6)), words)
+            fields[key] = tip(Checkbox(label=label, margin=(0, 6)), words)
         self._fields, self._problem = fields, Text(kind="bad")
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         self._layout = pn.Column(
