@@ -52,7 +52,8 @@ OPEN_TAB = f"""async (title) => {{ {HELPERS}
 }}"""
 NEXT_GALAXY = f"""async () => {{ {HELPERS}
     const plots = [...Bokeh.index.all_views()].filter((v) => v.frame && v.el.checkVisibility())
-    const source = [...Bokeh.documents[0].all_models].find((m) => m.name === "galaxy: Line Data")
+    const source = [...Bokeh.documents[0].all_models].find(
+        (m) => m.name === "galaxy: Line As observed")
     const [before, start] = [source.data, performance.now()]
     document.body.dispatchEvent(new KeyboardEvent("keydown", {{key: "j", bubbles: true}}))
     await until(() => source.data !== before && plots.every(painted))

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import panel as pn
+from bokeh.core.validation import silence
+from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.document import Document
 from tornado.websocket import WebSocketClosedError
 
@@ -34,6 +36,7 @@ def serve_page(
     The page opens on the example in its address, else by `opening`, else on the paths.
     """
     patch_server()
+    silence(EMPTY_LAYOUT)  # a tab is empty until its first visit
     for logger in ("panel.reactive", "asyncio"):
         logging.getLogger(logger).addFilter(_is_a_fault)
     document = document or pn.state.curdoc

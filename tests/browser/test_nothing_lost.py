@@ -56,7 +56,7 @@ def wait_until_saved(page):
 
 def restore(page):
     page.locator("#offer").get_by_role("button", name="Restore").click()
-    expect(page.get_by_text("Your work is back")).to_be_visible()
+    expect(page.get_by_text(re.compile("Your work from .* is back"))).to_be_visible()
 
 
 def earlier_work(page):
@@ -102,14 +102,14 @@ def check_the_work(page, heading):
 def test_a_reload_offers_everything_back(open_page, start_server, files):
     page = open_page(server=start_server())
     heading = do_some_work(page, files)
-    drawn = source_data(page, "galaxy: Line Reconstruction")
+    drawn = source_data(page, "galaxy 2: Line Reconstruction")
     page.reload()  # without waiting for the save
     expect(page.locator("#offer")).to_contain_text("Your files: 8 galaxies, 1 left out")
     restore(page)
     expect(page.locator("#offer")).to_be_hidden()
     wait_for_fit(page)
     expect(page.get_by_role("tabpanel")).to_contain_text("of 7")
-    np.testing.assert_equal(source_data(page, "galaxy: Line Reconstruction"), drawn)
+    np.testing.assert_equal(source_data(page, "galaxy 2: Line Reconstruction"), drawn)
     check_the_work(page, heading)
 
 

@@ -93,7 +93,7 @@ class Autosave(param.Parameterized):
             self._superseded.append(kept)
             self._changed()
             state.page.close_dialog()
-            state.page.notify(f"Your work is back. {kept.summary}.", "good")
+            state.page.notify(f"Your work from {when(kept)} is back.", "good")
 
         self.offer = None
         state.opening.start(lambda task: on_disk(partial(sitting.adopt, kept)).result(), show)

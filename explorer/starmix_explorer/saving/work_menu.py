@@ -95,7 +95,7 @@ class WorkMenu:
         autosave = self._autosave
         self._status.show(autosave.describe(), "warn" if autosave.problem else "muted")
         labels = {
-            f"{place + 1}. {kept.summary} ({when(kept)})": place
+            f"{place + 1}. From {when(kept)}. {kept.summary}": place
             for place, kept in enumerate(autosave.earlier)
         }
         offer(self._earlier, labels or {"There is none.": None})

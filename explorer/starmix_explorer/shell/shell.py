@@ -195,4 +195,4 @@ class Shell(JSComponent):
 
 
 def _offer_words(kept: Kept | None) -> str:
-    return "" if kept is None else f"You have work from {when(kept)}. {kept.summary}."
+    return "" if kept is None else f"You have work from {when(kept)} ({kept.summary})."

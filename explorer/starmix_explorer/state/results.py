@@ -13,7 +13,7 @@ from starmix.inference.models import MODELS
 from starmix.libraries.library import SOLAR_Z, Library
 from starmix.measuring.classify import PAPER_A1_CUT
 from starmix.measuring.two_population import PopulationFits, iter_populations
-from starmix.results.matching import match_components
+from starmix.results.matching import match_fit
 from starmix_explorer.state.fitting import Fitting
 from starmix_explorer.state.jobs import Job, Task
 
@@ -63,9 +63,7 @@ class Results(param.Parameterized):
         work: dict[str, Callable[[Task], Any]] = {
             "table": lambda task: fit.table(library=library),
             "prediction": lambda task: fit.predict(),
-            "matches": lambda task: match_components(
-                sample.wavelength, sample.widths, fit.components, fit.covered, library
-            ),
+            "matches": lambda task: match_fit(fit, library),
             "populations": partial(_fit_populations, sample, library, options),
             "model_fits": partial(_fit_models, fit),
         }

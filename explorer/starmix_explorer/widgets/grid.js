@@ -51,7 +51,9 @@ export function render({model}) {
         const cell = row.insertCell()
         cell.title = values[place - start]
         cell.className = numeric[column] ? "number" : "text"
-        cell.appendChild(document.createElement("div")).textContent = cell.title
+        if (!numeric[column]) cell.innerHTML = "<div><span><bdi></bdi></span></div>"
+        const holder = cell.querySelector("bdi") ?? cell
+        holder.textContent = cell.title
       })
       rows.push(row)
     }
