@@ -22,14 +22,22 @@ const patches = {
     }
   },
 
-  // An input hears of changes before it has an element to show them in, and throws. It can let
-  // them pass, since it is drawn from the latest values; only its title is made earlier than that.
-  undrawnInputs() {
-    const inputs = Bokeh.require("models/widgets/input_widget").InputWidgetView.prototype
-    const {connect} = methods(inputs, "connect")
-    inputs.connect = function (signal, slot) {
-      const early = signal === this.model.properties.title.change
-      const guarded = (...parts) => (early || this.input_el) && slot.apply(this, parts)
+  // An input or a button hears of changes before it has an element to show them in, and throws.
+  // It can let them pass, since it is drawn from the latest values. An input's title is made
+  // earlier than that, and of a button's changes only `disabled` needs the element.
+  undrawnControls() {
+    const controls = Bokeh.require("models/widgets/control").ControlView.prototype
+    const {InputWidgetView} = Bokeh.require("models/widgets/input_widget")
+    const {connect, render} = methods(controls, "connect", "render")
+    controls.render = function () {
+      this.drawn = true
+      render.call(this)
+    }
+    controls.connect = function (signal, slot) {
+      const {title, disabled} = this.model.properties
+      const waits = this instanceof InputWidgetView
+        ? signal !== title.change : signal === disabled.change
+      const guarded = (...parts) => (this.drawn || !waits) && slot.apply(this, parts)
       return connect.call(this, signal, guarded)
     }
   },

@@ -40,7 +40,7 @@ def _send_stranded_messages() -> None:
 PATCHES = {
     "strandedMessages": Patch("panel", ("1.9",), _send_stranded_messages),
     "halfTakenData": Patch("bokeh", ("3.9",)),
-    "undrawnInputs": Patch("bokeh", ("3.9",)),
+    "undrawnControls": Patch("bokeh", ("3.9",)),
 }
 
 

@@ -3,7 +3,7 @@
 import pytest
 from bokeh.embed import file_html
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, Select
+from bokeh.models import Button, ColumnDataSource, Select
 from bokeh.plotting import figure
 from bokeh.resources import INLINE
 
@@ -16,17 +16,24 @@ HALF_TAKEN_DATA = """async () => {
     view.request_repaint()
     view.paint()
 }"""
-# A menu that is changed after its view has been made, and before that is drawn.
-UNDRAWN_INPUTS = """async () => {
-    const menu = Bokeh.documents[0].get_model_by_name("menu").clone()
-    const view = await Bokeh.require("core/build_views").build_view(menu)
-    menu.setv({options: ["b", "c"], value: "c"})
-    view.render()
-    if (view.input_el.value !== "c") throw new Error("the change was lost")
+# Controls that are changed after their views have been made, and before those are drawn.
+UNDRAWN_CONTROLS = """async () => {
+    async function drawn(name, changes) {
+        const model = Bokeh.documents[0].get_model_by_name(name).clone()
+        const view = await Bokeh.require("core/build_views").build_view(model)
+        model.setv(changes)
+        view.render()
+        return view
+    }
+    const button = await drawn("button", {disabled: true})
+    const menu = await drawn("menu", {options: ["b", "c"], value: "c"})
+    if (!button.button_el.disabled || menu.input_el.value !== "c") throw new Error("lost")
+    menu.model.value = "b"
+    if (menu.input_el.value !== "b") throw new Error("a later change was lost")
 }"""
 FAULTS = {
     "halfTakenData": (HALF_TAKEN_DATA, "Out of bounds"),
-    "undrawnInputs": (UNDRAWN_INPUTS, "of undefined"),
+    "undrawnControls": (UNDRAWN_CONTROLS, "of undefined"),
 }
 
 
@@ -35,7 +42,8 @@ def bokeh_page(browser):
     plot = figure()
     bands = {"xs": [[0, 1, 1]] * 9, "ys": [[row, row, row + 1] for row in range(9)]}
     plot.patches("xs", "ys", source=ColumnDataSource(bands))
-    html = file_html(column(plot, Select(name="menu", options=["a", "b"], value="a")), INLINE)
+    menu = Select(name="menu", options=["a", "b"], value="a")
+    html = file_html(column(plot, menu, Button(name="button")), INLINE)
     context = browser.new_context(offline=True)
 
     def open_(script):
@@ -66,4 +74,4 @@ def test_bokeh_has_the_fault_just_where_it_is_patched(bokeh_page, name):
 def test_a_moved_module_stops_no_other_patch(bokeh_page):
     page = bokeh_page(browser_script().replace("renderers/glyph_renderer", "renderers/moved"))
     assert shows_fault(page, "halfTakenData") == PATCHES["halfTakenData"].needed
-    assert error_of(page, "undrawnInputs") == ""
+    assert error_of(page, "undrawnControls") == ""
