@@ -10,7 +10,7 @@ from starmix_explorer.plots.chart import options_of
 from starmix_explorer.plots.diagrams import DIAGRAMS, diagram, placed
 from starmix_explorer.state import State
 from starmix_explorer.state.selection import Selection
-from starmix_explorer.views.evidence_facts import facts_of, reason_of, with_error
+from starmix_explorer.views.evidence_facts import facts_of, galaxy_columns, reason_of, with_error
 from starmix_explorer.views.galaxies import GalaxiesTab
 from starmix_explorer.views.galaxy_filter import kinds_of, matching_rows
 from starmix_explorer.views.galaxy_list import WAITING
@@ -146,6 +146,16 @@ def test_facts_are_those_of_the_row():
     assert facts["Redshift"] == "conflict, lines at 0.0512"
     assert (facts["S/N"], facts["Ionisation"], facts["Hα"]) == ("31", "–", "–")
     assert facts_of({"a1": 0.1})["Class"] == "…"
+
+
+def test_the_facts_take_the_stars_hdelta_and_survive_a_catalogue_of_words():
+    measured = {"snr": np.array([9.0]), "ra": np.array([np.nan]), "dec": np.array([np.nan])}
+    table = {"name": ["a"], "class": ["young"], "snr": ["high"], "ra": ["12:30:00"], "dec": [1.0]}
+    table |= {"hdelta_a": [-9.0], "hdelta_a_err": [1.0]}
+    table |= {"hdelta_a_stars": [5.0], "hdelta_a_stars_err": [0.5]}
+    columns = galaxy_columns(measured, {key: np.array(cells) for key, cells in table.items()})
+    facts = facts_of({key: cells[0] for key, cells in columns.items()})
+    assert (facts["S/N"], facts["RA, Dec"], facts["HδA"]) == ("9.0", "–", "5.0 ± 0.5 Å")
 
 
 def test_doubts_come_before_the_reason():

@@ -117,6 +117,8 @@ def test_a_catalogue_goes_with_the_last_file(state, tmp_path):
     intake.use_catalog(text(tmp_path / "c.csv", "name,z,ebv\nb,0.1,0.2\n"))
     intake.add([path], tmp_path)
     intake.remove(intake.files)
+    state.source.prepare_with(bin_width=40)
+    assert not intake.files
     intake.add([path], tmp_path)
     assert intake.catalog is None
     assert state.source.spectra[0].redshift is None

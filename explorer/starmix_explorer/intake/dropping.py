@@ -24,14 +24,35 @@ def take_drop(
     `usual` is what becomes of files that are of no other kind: they join the "spectra", are read
     as the "catalog", or go to the "survey".
     """
+    state.shared(Drops).add(paths, root, usual)
 
-    def hand_out(kinds: Kinds) -> None:
-        if usual == "catalog" and "spectra" in kinds:
-            kinds["catalog"] = kinds.pop("spectra")
-        _hand_out(state, root, usual == "survey", kinds)
 
-    # A job of its own, since a second drop must not end it.
-    state.job("Recognising the files").start(lambda task: _by_kind(paths), hand_out)
+class Drops:
+    """The drops whose files are being recognised. A later one does not end an earlier one."""
+
+    def __init__(self, state: State) -> None:
+        self.job = state.job("Recognising the files")
+        self._state = state
+        self._waiting: list[tuple[Sequence[Path], Path | None, str]] = []
+
+    def add(self, paths: Sequence[Path], root: Path | None, usual: str) -> None:
+        self._waiting.append((paths, root, usual))
+        if not self.job.running:
+            self._next()
+
+    def _next(self) -> None:
+        paths, root, usual = self._waiting.pop(0)
+
+        def hand_out(kinds: Kinds) -> None:
+            if usual == "catalog" and "spectra" in kinds:
+                kinds["catalog"] = kinds.pop("spectra")
+            try:
+                _hand_out(self._state, root, usual == "survey", kinds)
+            finally:
+                if self._waiting:
+                    self._next()
+
+        self.job.start(lambda task: _by_kind(paths), hand_out)
 
 
 def load_named_paths(state: State) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 import param
@@ -54,6 +55,7 @@ class Intake(CatalogStore):
         self._state = state
         self._waiting: list[tuple[Path, str]] = []  # paths not yet listed, with their roots
         self._loaded: tuple[Spectrum, ...] = ()  # what the reading gave to be prepared
+        self._ours: WeakSet[Spectrum] = WeakSet()  # from any reading, also of removed files
         self._refit = False
         state.source.param.watch(self._follow_source, "prepared")
         self.param.watch(lambda _: self._read(), "deredden")
@@ -131,7 +133,7 @@ class Intake(CatalogStore):
 
     def _follow_source(self, *_: object) -> None:
         source = self._state.source
-        foreign = source.example is None and source.spectra and not self.prepared
+        foreign = source.example is None and source.spectra and source.spectra[0] not in self._ours
         if foreign and not source.job.running and not (self.job.running and self._waiting):
             self.job.cancel()
             grouped: dict[str, list[Spectrum]] = {}
@@ -140,6 +142,7 @@ class Intake(CatalogStore):
             reports = [FileReport(label, tuple(spectra)) for label, spectra in grouped.items()]
             self.files = {report.source: File(None, report=report) for report in reports}
             self._loaded, self.reading = source.spectra, Reading(reports)
+            self._ours.update(source.spectra)
             self._set_catalog()
             self._state.keeping.changed("intake")
         self.shown = self.prepared or self.job.running
@@ -174,6 +177,7 @@ class Intake(CatalogStore):
             if read.get("problem", "") not in ("", self.catalog_problem):
                 self._state.page.notify(read["problem"], "bad")
             self.files, self._waiting = files, []
+            self._ours.update(reading.spectra)
             self._keep_catalog(read)
             self.param.update(reading=reading, shown=bool(files))
             (then or self._load)(tuple(reading.spectra))

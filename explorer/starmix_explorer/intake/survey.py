@@ -231,10 +231,13 @@ class Survey(CatalogStore):
             self.take(paths, root)
         elif saved["found"]:
             (title, path, scanned_here), fits = saved["found"], self._fits()
-            self.job.start(
-                lambda task: self._open(title, path, fits, scanned_here=scanned_here),
-                lambda found: self.param.update(found=found, **saved["place"]),
-            )
+
+            def work(task: Task) -> Found:
+                dropped = [] if scanned_here else paths[:_FILES_BESIDE_A_CATALOGUE]
+                own = [load(each) for each in dropped if file_kind(each) == "fit"]
+                return self._open(title, path, [*own, *fits], scanned_here=scanned_here)
+
+            self.job.start(work, lambda found: self.param.update(found=found, **saved["place"]))
 
 
 def _write_atlas(folder: Path) -> list[Path]:

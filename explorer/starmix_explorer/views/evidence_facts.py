@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from starmix.arrays import Array
+
 PENDING, NOT_MEASURED = "…", "–"
 
 
@@ -35,6 +37,20 @@ def less_emission(columns: Mapping[str, Any]) -> dict[str, Any]:
         )
         for end in ("", "_err")
     }
+
+
+def galaxy_columns(measured: Mapping[str, Array], table: Mapping[str, Array]) -> dict[str, Array]:
+    """The table, which may hold only the weights so far, filled up with the measurements.
+
+    In the table, a catalogue's own S/N or position takes the place of the measured one.
+    """
+    columns = {**measured, **table}
+    for key in {"snr", "ra", "dec"} & columns.keys():
+        blank = np.full(len(table["name"]), np.nan)
+        theirs = columns[key] if columns[key].dtype.kind == "f" else blank
+        ours = measured.get(key, blank)
+        columns[key] = np.where(np.isnan(ours), theirs, ours)
+    return less_emission(columns)
 
 
 def facts_of(row: Mapping[str, Any]) -> dict[str, str]:

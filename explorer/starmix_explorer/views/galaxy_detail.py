@@ -12,6 +12,7 @@ from starmix.plots.galaxy import galaxy_plot, residual_plot
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.views.evidence import SCROLLS, EvidencePanel
 from starmix_explorer.views.evidence_ahead import Ahead, neighbours
+from starmix_explorer.views.evidence_facts import galaxy_columns
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, Text, button, controls, tie, tip
 
@@ -79,7 +80,7 @@ class GalaxyDetail:
         state, row = self._state, self._row()
         if row is None:
             return self.panel.show_words("Choose one from the table.")
-        columns = {**state.fitting.fit.sample.measurements, **state.results.columns}
+        columns = galaxy_columns(state.fitting.fit.sample.measurements, state.results.columns)
         self.panel.show_row({key: column[row] for key, column in columns.items()})
 
     def _begin_evidence(self) -> None:

@@ -9,7 +9,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix_explorer.plots.diagrams import DIAGRAMS, diagram, placed
 from starmix_explorer.views.evidence import LIST_WIDTH
-from starmix_explorer.views.evidence_facts import less_emission
+from starmix_explorer.views.evidence_facts import galaxy_columns
 from starmix_explorer.views.galaxy_filter import RowFilter
 from starmix_explorer.views.linking import linked_chart
 from starmix_explorer.views.status import count
@@ -106,7 +106,7 @@ class GalaxyList:
 
     def _columns(self) -> dict[str, Array]:
         state = self._state
-        columns = less_emission({**state.fitting.fit.sample.measurements, **state.results.columns})
+        columns = galaxy_columns(state.fitting.fit.sample.measurements, state.results.columns)
         names = columns["name"].tolist()
         for title, texts in state.selection.columns.items():
             columns[title] = np.array([texts.get(name, "") for name in names], str)
@@ -172,7 +172,7 @@ class GalaxyList:
             if filled and self._choice.value not in filled:
                 self._choice.value = filled[0]
         title = self._choice.value
-        self._diagram.show(diagram(less_emission(columns), title, results.a1_cut))
+        self._diagram.show(diagram(self._columns(), title, results.a1_cut))
         absent = (~placed(columns, title)).sum()
         why = "without all four lines at 3σ" if title.startswith("BPT") else "not measured"
         self._absent.show(f"Not shown: {absent:,} {why}." if absent else " ")

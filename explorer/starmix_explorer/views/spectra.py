@@ -13,7 +13,7 @@ from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample
 from starmix_explorer.intake import listing
 from starmix_explorer.intake.catalog_columns import CatalogColumns
-from starmix_explorer.intake.dropping import take_drop
+from starmix_explorer.intake.dropping import Drops, take_drop
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.plots.sample import coverage_plot, nearest_in_stack, stack_plot
 from starmix_explorer.plots.view import PlotView
@@ -70,6 +70,7 @@ class SpectraTab(Tab):
         )
         layout = pn.Column(
             self._drop_zones(),
+            JobBar(state.shared(Drops).job, stoppable=False),
             JobBar(intake.job),
             self._file_controls(),
             self._problems,

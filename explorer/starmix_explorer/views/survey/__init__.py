@@ -2,6 +2,7 @@
 
 import panel as pn
 
+from starmix_explorer.intake.dropping import Drops
 from starmix_explorer.intake.survey import survey_of
 from starmix_explorer.views.evidence import LIST_WIDTH, SCROLLS
 from starmix_explorer.views.survey.detail import CandidateDetail
@@ -45,6 +46,7 @@ class SurveyTab(Tab):
         self._notes = Text(kind="warn", margin=(2, 6), styles={"max-height": "66px", **SCROLLS})
         self._left = pn.Column(
             self.inputs.layout,
+            JobBar(self.state.shared(Drops).job, stoppable=False),
             JobBar(survey.job),
             self._invitation,
             self._summary,
