@@ -23,7 +23,7 @@ from starmix.measuring.measure import measure_spectrum
 from starmix.measuring.spectrum_fit import fit_spectrum
 from tests.measuring.made_galaxies import make_galaxy
 
-SEED = 100_000  # the constants of the fit were chosen with seeds under 1,000
+SEED = 200_000  # the constants of the fit were chosen with other seeds
 COVERED = ("stellar_age", "stellar_metallicity", "stellar_av", "young_light", "burst_age")
 
 

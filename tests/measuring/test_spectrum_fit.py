@@ -93,6 +93,7 @@ def test_gaps_and_cosmic_rays_do_not_move_the_age():
     ("start", "stop", "given", "absent", "reason"),
     [
         (3700, 4400, "stellar_age", "halpha_flux", "No dust"),
+        (3700, 6000, "stellar_av", "nii_flux", "No ionisation"),
         (5600, 7300, "halpha_flux", "stellar_age", "No stellar age"),
         (7450, 7600, None, "sigma_star", "Too little"),
     ],

@@ -67,7 +67,7 @@ def fit_spectrum(
             start, stop = models.range
             return _no_fit(pixels, f"Too little of {start:.0f}–{stop:.0f} Å has a flux to fit.")
         columns = dict(COLUMNS) | gas_columns(parts, resolution)
-        columns |= _star_columns(models, parts, columns, resolution)
+        columns |= _stars_and_notes(models, parts, columns, resolution)
     except np.linalg.LinAlgError:
         return _no_fit(pixels, "The fit of stars and gas has no solution. Check flux and errors.")
 
@@ -92,7 +92,7 @@ def fit_spectrum(
     )
 
 
-def _star_columns(
+def _stars_and_notes(
     models: StarlightModels, parts: Parts, gas: Mapping[str, Any], resolution: float | None
 ) -> dict[str, Any]:
     stars, bins = parts.stars, parts.bins
@@ -111,6 +111,10 @@ def _star_columns(
         found.append(populations(stars, models, bins))
     else:
         found.append(({}, ["No stellar properties: no absorption line is detected."]))
+    if gas["ionisation"] == UNKNOWN:
+        absent = np.isnan(gas["halpha_flux"] + gas["nii_flux"])
+        why = "are not both covered" if absent else "are too noisy"
+        found.append(({}, [f"No ionisation: Hα and [NII] {why}."]))
     note = " ".join(note for _, notes in found for note in notes)
     return {key: v for values, _ in found for key, v in values.items()} | {"measure_note": note}
 

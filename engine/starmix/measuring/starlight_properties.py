@@ -19,11 +19,11 @@ from starmix.spectra.dust import transmission
 Found = tuple[dict[str, float], list[str]]  # columns, and why others are missing
 
 # What the choice of a library adds to each interval, at any signal to noise.
-_AGE_ERROR = 0.16  # dex
-_METALLICITY_ERROR = 0.17  # dex
+_AGE_ERROR = ((0.0, 0.7), (0.11, 0.165))  # log Gyr, and dex: libraries differ most on old stars
+_METALLICITY_ERROR = 0.19  # dex
 _YOUNG_ERROR = (0.015, 0.1)  # of all the light; and of √(share × (1 − share))
-_BURST_AGE_ERROR = 0.1  # dex
-_DUST_ERROR = 0.17  # mag
+_BURST_AGE_ERROR = 0.11  # dex
+_DUST_ERROR = 0.15  # mag
 _DISPERSION_ERROR = 0.03
 
 # Half-widths beyond which an interval is little but the prior.
@@ -84,7 +84,8 @@ def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
         notes.append("Old, metal-poor stars fit as well as younger and richer ones, or better.")
     elif _half_width(age) > _WIDEST_AGE:
         return columns, ["No stellar age: the lines do not fix it at this coverage and noise."]
-    columns |= _named("stellar_age", 10 ** np.minimum(_widened(age, _AGE_ERROR), most[LOG_AGE]))
+    age_error = float(np.interp(age[1], *_AGE_ERROR))
+    columns |= _named("stellar_age", 10 ** np.minimum(_widened(age, age_error), most[LOG_AGE]))
     young_error = _YOUNG_ERROR[0] + _YOUNG_ERROR[1] * np.sqrt(young[1] * (1 - young[1]))
     young = np.clip(_widened(young, young_error), 0, 1)
     columns |= _named("young_light", young)
@@ -94,6 +95,8 @@ def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
         notes.append("No metallicity: the lines do not fix it at this age and noise.")
     else:
         columns |= _named("stellar_metallicity", _widened(metals, _METALLICITY_ERROR))
+        if metals[1] == most[METALLICITY]:
+            notes.append("The metallicity is the library's highest: richer stars would be younger.")
     if young[0] > _LEAST_BURST:
         bursts = draws[:, draws[YOUNG] > _LEAST_BURST]
         burst = np.clip(_quantiles(bursts[YOUNG_LOG_AGE] / bursts[YOUNG]), least[LOG_AGE], 0)
@@ -142,8 +145,11 @@ def _half_width(interval: Array) -> float:
 
 
 def _widened(interval: Array, error: float) -> Array:
-    """Not in quadrature, since a wide interval leans on the prior, which no library moves."""
-    return interval[1] + np.array([-1, 0, 1]) * ((interval - interval[1]) ** 4 + error**4) ** 0.25
+    """Each side is about the larger of itself and the error.
+
+    Not their sum in quadrature, since a wide interval leans on the prior, which no library moves.
+    """
+    return interval[1] + np.array([-1, 0, 1]) * ((interval - interval[1]) ** 8 + error**8) ** 0.125
 
 
 def _named(key: str, interval: Array) -> dict[str, float]:
