@@ -11,6 +11,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+from astropy.io import fits
 from scipy.stats import spearmanr
 from threadpoolctl import threadpool_limits
 
@@ -149,6 +150,27 @@ def report_sdss(measured, reference):
     )
 
 
+def report_fluxes(measured, paths):
+    """Against the Gaussians of the SDSS pipeline, for narrow lines that both detect at 10σ."""
+    names = {"halpha": "H_alpha", "nii": "[N_II] 6583", "oiii": "[O_III] 5007"}
+    ratios = {line: [] for line in names}
+    for ours, path in zip(measured, paths, strict=True):
+        with fits.open(path) as hdus:
+            if "SPZLINE" not in hdus or ours["ionisation"] == "broad lines":
+                continue
+            theirs = {row["LINENAME"]: row for row in hdus["SPZLINE"].data}
+            for line, name in names.items():
+                area, error = theirs[name]["LINEAREA"], theirs[name]["LINEAREA_ERR"]
+                if area > 10 * error > 0 and ours[f"{line}_flux"] > 10 * ours[f"{line}_flux_err"]:
+                    ratios[line].append(ours[f"{line}_flux"] / (1e-17 * area))
+    for line, values in ratios.items():
+        low, middle, high = np.percentile(values, [16, 50, 84])
+        print(
+            f"Flux of {line} over the pipeline's, {len(values)} galaxies: "
+            f"{middle:.2f}, with 68% in {low:.2f}–{high:.2f}"
+        )
+
+
 def report_intervals(bc03, count):
     print(f"68% intervals on {count} galaxies made from BC03:")
     for snr in (5, 20, 300):
@@ -190,7 +212,9 @@ def report_speed(spectra):
 def main(files, wheels, made, timed):
     reference = read_rows(files / "sdss-reference.tsv")
     spectra = [starmix.read(files / row["file"])[0] for row in reference]
-    report_sdss([measure_spectrum(spectrum).columns for spectrum in spectra], reference)
+    measured = [measure_spectrum(spectrum).columns for spectrum in spectra]
+    report_sdss(measured, reference)
+    report_fluxes(measured, [files / row["file"] for row in reference])
     early = read_rows(files / "brown2014" / "ppxf-ages.tsv")
     measured = [measure_spectrum(atlas()[row["name"]].observed).columns for row in early]
     report_ages("Early types", measured, early)
