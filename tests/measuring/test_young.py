@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 
 import numpy as np
@@ -195,3 +195,9 @@ def test_many_ssps_at_once_are_those_of_the_library():
     library, ages, z = popstar(), np.array([0.3, 7.0, 99]), np.array([0.011, 0.02, 0.5])
     expected = [library.spectrum(*at) for at in [(0.3, 0.011), (7, 0.02), (library.ages[-1], 0.05)]]
     np.testing.assert_allclose(blends(library, library.flux, ages, z), expected, rtol=1e-5)
+
+
+def test_the_docs_give_every_setting_its_value(request):
+    text = (request.config.rootpath / "docs" / "populations.md").read_text(encoding="utf-8")
+    for setting in fields(SETTINGS):
+        assert f"| `{setting.name}` | {setting.default:g} |" in text

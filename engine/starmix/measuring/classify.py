@@ -1,6 +1,5 @@
 """Each galaxy's probability of a young population, its class, and the reason in words."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.mixtures import spans_young_and_old
-from starmix.measuring.diagnosis import QUASAR, STAR, under_telluric_bands
+from starmix.measuring.diagnosis import POSSIBLE_STAR, QUASAR, STAR, under_telluric_bands
 from starmix.measuring.redshift import CONFLICT, UNKNOWN
 from starmix.measuring.rules import (
     CLASSES,
@@ -58,7 +57,7 @@ def classify(
     `continuum_order`, each spectrum may be wrong by any polynomial factor of that order.
     `measurements` are by default the sample's own; without any, the indices alone set the class.
     """
-    sample, library = getattr(sample, "sample", sample), library or popstar()
+    library = library or popstar()
     if continuum_order is not None and continuum_order not in range(_HIGHEST_ORDER + 1):
         raise InputError(
             f"A continuum order of {continuum_order} is not possible. Give 0 to {_HIGHEST_ORDER}."
@@ -92,13 +91,12 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
     else:  # nothing shows that the bands were corrected
         spoiled = under_telluric_bands(row["z_used"])
     lines, p_young = Lines.of(row, spoiled), np.nan
-    flattened = _is_flattened(found)
 
     if reason := _unreadable(found):
         name = UNCLASSIFIED
         if starburst := evident_starburst(lines, row.get("stellar_age", np.nan)):
             name, reason = STAR_FORMING, starburst
-    elif flattened:
+    elif _is_flattened(found):
         name, reason = class_of(None, lines)
     else:
         p_young = found.p_young
@@ -107,13 +105,20 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
         telling = clear and found.separation >= _LEAST_SEPARATION
         name, reason = class_of(p_young if telling else None, lines)
 
+    cautions = _cautions(found, row, name, spoiled)
+    if no_redshift and name != UNCLASSIFIED:
+        cautions.append("Its redshift is unknown, and was taken as 0.")
+    return p_young, name, CAUTION.join([reason, " ".join(cautions)]) if cautions else reason
+
+
+def _cautions(found: Evidence, row: Mapping[str, Any], name: str, spoiled: list[str]) -> list[str]:
     cautions = []
-    if flattened and found.snr >= SETTINGS.least_snr:
+    if _is_flattened(found) and found.snr >= SETTINGS.least_snr:
         cautions.append(
             "It seems flattened (divided by its continuum): its lines call for a shape that it "
             "lacks. Give the flux-calibrated spectrum."
         )
-    elif found.slope > _F_NU_SLOPE and found.snr >= _FAINT_SNR and not math.isnan(p_young):
+    elif found.slope > _F_NU_SLOPE and found.snr >= _FAINT_SNR and not _unreadable(found):
         cautions.append(
             f"It is redder than its lines imply, by λ^{found.slope:.1f}: either f_ν was taken for "
             "f_λ, or it is very dusty or uncalibrated. The class does not depend on that."
@@ -125,9 +130,9 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
     metal_poor = row.get("metal_poor_odds", np.nan) > _METAL_POOR_ODDS
     if metal_poor and name not in (OLD, STAR_FORMING, UNCLASSIFIED):
         cautions.append("Old metal-poor stars, as in a globular cluster, fit as well.")
-    if no_redshift and name != UNCLASSIFIED:
-        cautions.append("Its redshift is unknown, and was taken as 0.")
-    return p_young, name, CAUTION.join([reason, " ".join(cautions)]) if cautions else reason
+    if row.get("object_type") == POSSIBLE_STAR:
+        cautions.append("It is at rest and a single star fits nearly as well, so it may be one.")
+    return cautions
 
 
 def _no_galaxy_at_rest(row: Mapping[str, Any]) -> str:

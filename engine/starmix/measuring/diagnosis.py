@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from starmix.libraries.degrade import SPEED_OF_LIGHT
-from starmix.measuring.diagnosis_star import is_star
+from starmix.measuring.diagnosis_star import misfit_as_star
 from starmix.measuring.ionisation import STAR_FORMATION
 from starmix.spectra.frames import Pixels
 from starmix.spectra.indices import pixel_scatter
@@ -16,7 +16,7 @@ from starmix.spectra.masks import SKY_LINES, Interval
 if TYPE_CHECKING:
     from starmix.measuring.spectrum_fit import SpectrumFit
 
-STAR, QUASAR = "star", "quasar"
+STAR, POSSIBLE_STAR, QUASAR = "star", "possible star", "quasar"
 COLUMNS: dict[str, Any] = {"object_type": "", "spoiled_lines": ""}
 
 # What a class reads, with the sidebands of its index: rest-frame air Å.
@@ -39,6 +39,7 @@ _WINGS, _SIDEBANDS = (700.0, 2200.0), (7000.0, 12_000.0)  # km/s from such a lin
 _LEAST_WING = 0.15  # over the continuum
 _NEBULA = 1.0  # Å of a forbidden line
 _GALACTIC = 0.002  # no star of the Milky Way is further from rest
+_NEARLY_A_STAR, _WIDEST_STAR = 1.6, 200.0  # a misfit; km/s, the instrument's included
 
 
 def diagnose(
@@ -66,7 +67,11 @@ def _object_type(
         return ""
     # Without a redshift or a fit, it is in the observer's frame, and may not be a galaxy at all.
     near = fit is None if redshift is None else abs(redshift) < _GALACTIC
-    return STAR if survey_class == "STAR" or (near and is_star(pixels, fit)) else ""
+    misfit = misfit_as_star(pixels, fit) if near else math.inf
+    if survey_class == "STAR" or misfit < 1:
+        return STAR
+    narrow = fit is not None and not columns["sigma_star"] > _WIDEST_STAR
+    return POSSIBLE_STAR if narrow and misfit < _NEARLY_A_STAR else ""
 
 
 def _broad_in_ultraviolet(pixels: Pixels) -> bool:

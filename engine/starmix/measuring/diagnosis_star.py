@@ -22,8 +22,8 @@ _LINES_SNR, _WORST_RATIO = (10.0, 25.0, 70.0), (0.8, 1.0, 1.3)
 _LEFT_UNEXPLAINED = 0.3  # of the lines' variance, where there is no such fit
 
 
-def is_star(pixels: Pixels, fit: "SpectrumFit | None") -> bool:
-    """Whether some single star follows its lines as well as any population of stars does."""
+def misfit_as_star(pixels: Pixels, fit: "SpectrumFit | None") -> float:
+    """Under 1 if some single star follows its lines as well as any population of stars does."""
     bins, stars = _typical_stars()
     grid = bins, np.gradient(bins)
     flux, error = rebin(pixels.wavelength, pixels.flux, *grid, pixels.error)
@@ -32,7 +32,7 @@ def is_star(pixels: Pixels, fit: "SpectrumFit | None") -> bool:
     )
     seen = np.isfinite(flux + population)
     if seen.sum() < _FEWEST_BINS:
-        return False
+        return np.inf
     near, around = (_smoothing(width, seen) for width in (3, _CONTINUUM))
     level = flux[seen] @ around
     noise = 0.0 if error is None else error[seen] ** 2 @ near**2 / level**2
@@ -46,9 +46,9 @@ def is_star(pixels: Pixels, fit: "SpectrumFit | None") -> bool:
     as_star = ((depth[:, None] * tried - observed) ** 2 @ weight).min()
     as_galaxy = (lines(population) - observed) ** 2 @ weight
     if fit is None:
-        return bool(as_star < _LEFT_UNEXPLAINED * as_galaxy)
+        return float(as_star / (_LEFT_UNEXPLAINED * as_galaxy))
     worst = np.interp(fit.columns["stellar_lines_snr"], _LINES_SNR, _WORST_RATIO)
-    return bool(as_star < worst * as_galaxy)
+    return float(as_star / (worst * as_galaxy))
 
 
 def _smoothing(width: int, seen: Array) -> Array:

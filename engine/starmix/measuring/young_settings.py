@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-DEFINITION = "part of what p_young means"
-TUNED = "chosen on the tuning set"
-JUDGED = "a round value, not tuned"
+DEFINITION = "definition"  # part of what p_young means
+TUNED = "tuned"  # chosen on the tuning set
+JUDGED = "judged"  # a round number
 
 
 def _setting(default: Any, meaning: str, origin: str) -> Any:
