@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import starmix
-from starmix.libraries.bundled import atlas
+from starmix.libraries.bundled import atlas, miuscat
 from starmix.libraries.importers import load_library
 from starmix.libraries.library import popstar
 from starmix.libraries.mixtures import blends
@@ -50,6 +51,12 @@ def test_bursts_in_real_hosts_that_chose_no_constant_are_found(shared_files):
     found, young = p_young(sample) > 0.5, sample.properties["true_young"]
     assert found[young].mean() >= 0.85
     assert found[~young].mean() <= 0.02
+
+
+def test_another_library_in_use_raises_no_false_alarms(shared_files):
+    sample = binned(with_bursts(shared_files, 120, "test"))
+    for library in (miuscat(), load_library(shared_files / "jimenez" / "SPEED_kroupa.yor")):
+        assert min(recall_and_purity(sample, library=library)) >= 0.85
 
 
 @pytest.mark.parametrize("name", ["bc2003_lr_m62_salp_ssp.ised", "sed.ssz002.rhb"])
@@ -183,6 +190,21 @@ def test_a_burst_at_the_limit_is_found_nine_times_in_ten(shared_files, snr):
     at_limit, at_half = (observed((f, f), 2)["p_young"][1::2] > 0.5 for f in (limit, limit / 2))
     assert at_limit.mean() >= 0.8
     assert at_half.mean() < 0.7
+
+
+@given(
+    arrays(float, (2, 24), elements=st.floats(-1e30, 1e30) | st.just(np.nan)),
+    st.integers(1, 24),
+    st.sampled_from([20.0, 100.0]),
+    st.sampled_from([-1.0, 0.1, np.nan]),
+)
+def test_any_array_gets_a_probability_or_a_reason(flux, bins, width, redshift):
+    wavelength = 3810 + width * np.arange(bins)
+    found = classify(
+        starmix.Sample(wavelength, flux[:, :bins], properties={"redshift": [redshift] * 2})
+    )
+    assert all(found["reason"])
+    assert ((found["p_young"] > 0) | (found["class"] == "unclassified")).all()
 
 
 def test_the_limit_rises_with_the_noise():

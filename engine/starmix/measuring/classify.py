@@ -26,6 +26,7 @@ from starmix.measuring.young_settings import SETTINGS
 from starmix.spectra.indices import INDEX_COLUMNS, measure
 from starmix.spectra.notes import NO_REDSHIFT
 from starmix.spectra.sample import Sample
+from starmix.spectra.spectrum import REDSHIFTS
 
 __all__ = ["CLASSES", "PAPER_A1_CUT", "classify"]
 
@@ -77,7 +78,7 @@ def classify(
         ]
     else:
         obstacle = f"{library.name} lacks either young or old SSPs, so it cannot give p_young."
-        judged, limits = [(np.nan, UNCLASSIFIED, obstacle)] * len(sample), np.nan
+        judged, limits = [(np.nan, UNCLASSIFIED, obstacle)] * len(sample), np.array(np.nan)
     p_young, classes, reasons = (np.array(column) for column in zip(*judged, strict=True))
     limits = np.where(np.isnan(p_young), np.nan, limits)
     return {"p_young": p_young, "class": classes, "reason": reasons, "burst_limit": limits, **lines}
@@ -99,7 +100,7 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
     elif _is_flattened(found):
         name, reason = class_of(None, lines)
     else:
-        p_young = found.p_young
+        p_young = float(found.p_young)
         # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.
         clear = found.snr >= _FAINT_SNR or not 0.01 < p_young < 0.99
         telling = clear and found.separation >= _LEAST_SEPARATION
@@ -156,8 +157,8 @@ def _unreadable(found: Evidence) -> str:
     """Why its continuum gives no p_young; else empty."""
     if found.bins < SETTINGS.least_bins:
         return (
-            f"It covers only {found.bins:.0f} usable bins of 20 Å in "
-            f"{ULTRAVIOLET[0]:.0f}–{OPTICAL[1]:.0f} Å that the SSPs cover too."
+            f"It has under {SETTINGS.least_bins} usable bins in the part of "
+            f"{ULTRAVIOLET[0]:.0f}–{OPTICAL[1]:.0f} Å that the SSPs cover."
         )
     if not found.snr >= SETTINGS.least_snr:
         return f"Mostly noise: S/N is {found.snr:.1f} in 20 Å, under {SETTINGS.least_snr}."
@@ -174,8 +175,8 @@ def _unreadable(found: Evidence) -> str:
 def _is_flattened(found: Evidence) -> bool:
     """Dusty young stars can be nearly flat by nature, but their lines then agree with that."""
     if found.p_young <= 0.5:
-        return found.unevenness < _FLAT_IF_OLD
-    return found.unevenness < (_FLAT_IF_RIPPLED if found.ripple > _RIPPLED else _FLAT)
+        return bool(found.unevenness < _FLAT_IF_OLD)
+    return bool(found.unevenness < (_FLAT_IF_RIPPLED if found.ripple > _RIPPLED else _FLAT))
 
 
 def _redshifts(sample: Sample, measured: Mapping[str, Array]) -> Array:
@@ -183,7 +184,8 @@ def _redshifts(sample: Sample, measured: Mapping[str, Array]) -> Array:
     unknown = np.full(len(sample), np.nan)
     stated = sample.properties.get("redshift", unknown)
     used = measured.get("z_used", unknown)
-    return np.where(np.isnan(used), stated if stated.dtype.kind == "f" else unknown, used)
+    used = np.where(np.isnan(used), stated if stated.dtype.kind == "f" else unknown, used)
+    return np.where(used >= REDSHIFTS[0], used, np.nan)  # a catalogue may write -1 for none
 
 
 def _lines(sample: Sample) -> dict[str, Array]:

@@ -53,7 +53,7 @@ def screen(
         _robust_fit(flux, variance, seen, basis, settings.spike)
         for basis in (np.vstack([model.starlight, colours]), model.polynomials(_SMOOTH_ORDER))
     ]
-    misfits = [_misfit(residual, variance, seen, kept) for residual, kept in fits]
+    misfit, smooth_misfit = (_misfit(residual, variance, seen, kept) for residual, kept in fits)
     # The logarithm is expanded about the starlight, since noisy flux can be negative.
     residual, kept = fits[0]
     stars = np.maximum(flux - residual, model.typical / 10)
@@ -65,8 +65,8 @@ def screen(
     return Screened(
         np.where(kept, np.log(stars * ratio) + flux / stars - 1, 0),
         noise,
-        np.where(kept, 1 / (noise + edge**2 + misfits[0][:, None] ** 2 + 1e-6), 0),
-        Quality(bins, snr[:, 0], *misfits, unevenness),
+        np.where(kept, 1 / (noise + edge**2 + misfit[:, None] ** 2 + 1e-6), 0),
+        Quality(bins, snr[:, 0], misfit, smooth_misfit, unevenness),
     )
 
 

@@ -71,7 +71,7 @@ def evidence(
     bins = found[Evidence._fields.index("bins")]
     bins[:] = 0
     blur = blur_of(sample.wavelength, sample.widths)
-    for span in (OPTICAL, ULTRAVIOLET):
+    for span in (OPTICAL, ULTRAVIOLET) if len(sample.wavelength) >= settings.least_bins else ():
         waiting = np.flatnonzero(bins < 2 * settings.least_bins)
         if not len(waiting) or not (model := reference(library, span, blur, settings)).usable:
             continue

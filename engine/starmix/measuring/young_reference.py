@@ -1,7 +1,8 @@
 """The fixed reference of `p_young`: what old galaxies look like, and what a burst adds to them.
 
 Real galaxies give the old spectrum, which no SSP library gets right to the last few per cent.
-The library gives the bursts, and the ways in which age and metallicity change an old galaxy.
+PopStar gives the ways in which age and metallicity change it, and the signature to look for, since
+the settings were chosen with those. The library in use gives the bursts that are weighed by it.
 """
 
 from functools import lru_cache
@@ -13,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 
 from starmix.arrays import Array
 from starmix.libraries.bundled import atlas
-from starmix.libraries.library import SOLAR_Z, YOUNG_AGE, Library
+from starmix.libraries.library import SOLAR_Z, YOUNG_AGE, Library, popstar
 from starmix.libraries.mixtures import blends
 from starmix.libraries.templates import YOUNGEST, binned_grid, spanned_bins
 from starmix.measuring.young_settings import Settings
@@ -56,7 +57,8 @@ class Reference:
     def __init__(self, library: Library, span: Interval, blur: Blur, settings: Settings) -> None:
         bins = np.arange(span[0] + BIN / 2, span[1], BIN)
         margin = BIN if blur == Blur() else BIN + 2 * blur.width
-        bins = bins[spanned_bins(library, bins, np.full(len(bins), margin))]
+        for each in (library, popstar()):
+            bins = bins[spanned_bins(each, bins, np.full(len(bins), margin))]
         # Emission lines are never read, so it does not matter whether they were subtracted.
         self.wavelength = bins[~masked_bins(bins, np.full(len(bins), BIN), EMISSION_LINES.values())]
         self.usable = len(self.wavelength) >= settings.least_bins
@@ -70,65 +72,67 @@ class Reference:
         return legvander(np.interp(x, x[[0, -1]], (-1, 1)), order).T
 
     def _build(self, library: Library) -> None:
-        settings, models = self._settings, self._models(library)
+        settings = self._settings
         # Evenly spread points: random ones would move p_young with the seed.
         u = np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(1, _DRAWS + 1)) % 1
         z = SOLAR_Z * 10 ** np.vectorize(NormalDist(0, settings.metal_spread).inv_cdf)(u[:2])
         host_ages = np.interp(u[2], (0, 1), (settings.youngest_host, _OLDEST))
-        log_ages = np.log([YOUNGEST, _A_STARS, YOUNG_AGE])
-        # First any burst; then one so young and bright that it has hardly a line to be known by.
-        burst_ages = np.exp(
-            [
-                np.interp(u[3], (0, settings.very_young, 1), log_ages),
-                np.interp(u[3], (0, 1), log_ages[:2]),
-            ]
-        ).ravel()
-        shares = np.array([settings.least_light, _SWAMPING])[:, None, None] ** u[4, :, None]
-        swamped = settings.very_young * np.log(_SWAMPING) / np.log(settings.least_light)
-        self.log_priors = np.log([1 - swamped, swamped])
         # Hot and metal-poor old stars, which the SSPs lack, fill in the ultraviolet.
         hot = np.outer(u[5], np.interp(self.wavelength, _FILLED, (2 * settings.hot_light, 0)))
-        hosts = np.log(blends(library, models, host_ages, z[0]) + hot)
-        bursts = blends(library, models, burst_ages, np.tile(z[1], 2)).reshape(2, _DRAWS, -1)
+        hosts = np.log(self._populations(popstar(), host_ages, z[0]) + hot)
         simulated = hosts.mean(axis=0)
-        variations = _principal(hosts - simulated, _OLD_SHAPES)
-
-        departures = self._departures(simulated, variations)  # (R, T)
-        self.real = simulated + departures
-        seen, departures = np.isfinite(departures), np.nan_to_num(departures)
-        # Where few were observed, the SSPs count as one more.
-        total, count = departures.sum(axis=0), seen.sum(axis=0) + 1
-        self.old_without = simulated + (total - departures) / (count - seen)  # (R, T) by each
-        self.old = simulated + total / count
-        scatter = (departures - total / count) * seen
-        self.scatter = scatter * settings.real_scatter / np.sqrt(len(scatter))  # (R, T)
-        self.variations = variations
-
+        self.variations = _principal(hosts - simulated, _OLD_SHAPES)
+        self._add_real_galaxies(simulated)
         old = np.exp(self.old)
-        self.bursts = np.log1p(shares * (bursts / old - 1))  # (2, J, T)
-        faint = self.bursts[0, shares[0, :, 0] <= settings.faint_light].mean(axis=0)
+
+        def added(shares: Array, bursts: Array) -> Array:
+            return np.log1p(shares[:, None] * (bursts / old - 1))
+
+        # First any burst; then one so young and bright that it has hardly a line to be known by.
+        log_ages = np.log([YOUNGEST, _A_STARS, YOUNG_AGE])
+        any_age = np.exp(np.interp(u[3], (0, settings.very_young, 1), log_ages))
+        very_young = np.exp(np.interp(u[3], (0, 1), log_ages[:2]))
+        kinds = (any_age, settings.least_light ** u[4]), (very_young, _SWAMPING ** u[4])
+        swamped = settings.very_young * np.log(_SWAMPING) / np.log(settings.least_light)
+        self.log_priors = np.log([1 - swamped, swamped])
+        self.bursts = np.array(  # (2, J, T)
+            [added(shares, self._populations(library, ages, z[1])) for ages, shares in kinds]
+        )
+        standard = self._populations(library, np.array([LIMIT_AGE]), np.array([SOLAR_Z]))
+        self.limit_bursts = added(LIMIT_SHARES, standard)
+
+        usual = [self._populations(popstar(), ages, z[1]) for ages, _ in kinds]
+        shares = kinds[0][1]
+        faint = added(shares, usual[0])[shares <= settings.faint_light].mean(axis=0)
         self.signatures = np.array([faint, -self.old])
-        standard = blends(library, models, np.array([LIMIT_AGE]), np.array([SOLAR_Z]))
-        self.limit_bursts = np.log1p(LIMIT_SHARES[:, None] * (standard / old - 1))
+        self.typical = np.exp(self.old + faint)
+        mixes = np.vstack([np.exp(hosts), np.exp(hosts - simulated) * old, *usual])[::4]
+        self.starlight = _principal(self._untilted(mixes), _STARLIGHT_SHAPES)
 
         x = np.log(self.wavelength / self.wavelength[0])
         self.free = np.array([np.ones(len(x)), x, np.log(transmission(self.wavelength, 1.0))])
         self.ripples = _ripples(x, settings)
-        mixes = np.vstack(
-            [np.exp(hosts[::4]), np.exp(hosts[::4] - simulated) * old, *bursts[:, ::4]]
-        )
-        self.typical = np.exp(self.old + faint)
-        self.starlight = _principal(self._untilted(mixes), _STARLIGHT_SHAPES)
 
-    def _models(self, library: Library) -> Array:
-        """(M, A, T) the SSPs, each with a mean of 1 in the window."""
+    def _add_real_galaxies(self, simulated: Array) -> None:
+        departures = self._departures(simulated, self.variations)  # (R, T)
+        self.real = simulated + departures
+        seen, departures = np.isfinite(departures), np.nan_to_num(departures)
+        # Where few were observed, the SSPs count as one more.
+        total, count = departures.sum(axis=0), seen.sum(axis=0) + 1
+        self.old = simulated + total / count
+        self.old_without = simulated + (total - departures) / (count - seen)  # (R, T) by each
+        scatter = (departures - total / count) * seen
+        self.scatter = scatter * self._settings.real_scatter / np.sqrt(len(scatter))
+
+    def _populations(self, library: Library, ages: Array, metallicities: Array) -> Array:
+        """(n, T) SSPs, each with a mean of 1 in the window."""
         grid = self._first_grid()
         models = self._rebinned(binned_grid(library, *grid), grid)
         light = binned_grid(library, np.array([np.mean(WINDOW)]), np.diff(WINDOW))
         if np.isnan(light).all():
             light = models.mean(axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
-            return np.fmax(models / light, _DARKEST)
+            return blends(library, np.fmax(models / light, _DARKEST), ages, metallicities)
 
     def _departures(self, simulated: Array, variations: Array) -> Array:
         """(R, T) each real galaxy less the SSPs and its own smooth error. NaN if not observed."""
