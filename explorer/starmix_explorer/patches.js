@@ -34,9 +34,8 @@ const patches = {
       render.call(this)
     }
     controls.connect = function (signal, slot) {
-      const {title, disabled} = this.model.properties
       const waits = this instanceof InputWidgetView
-        ? signal !== title.change : signal === disabled.change
+        ? signal !== this.model.properties.title.change : signal === this.disabled
       const guarded = (...parts) => (this.drawn || !waits) && slot.apply(this, parts)
       return connect.call(this, signal, guarded)
     }
