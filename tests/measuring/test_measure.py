@@ -102,6 +102,12 @@ def test_bins_that_were_wrongly_taken_as_rest_frame_are_found_out():
     assert sample_measurements(as_released)["z_status"][0] == "conflict"
 
 
+def test_bins_without_their_spectrum_remember_its_redshift():
+    sample = replace(prepare(observed(0.1, 0.102)), spectra=None)
+    assert measurement_of(sample, 0).redshift == sample.measurements["z_measured"][0]
+    assert sample_measurements(replace(sample, measurements={}))["z_stated"][0] == 0.102
+
+
 def test_a_galaxys_measurement_is_the_one_that_its_sample_holds():
     sample = prepare(observed(0.1, 0.102), observed_masks=[(5000, 5100)])
     found = measurement_of(sample, 0)

@@ -18,7 +18,7 @@ from starmix.spectra.frames import Pixels, to_rest_frame, without_observed
 from starmix.spectra.notes import NO_REDSHIFT
 from starmix.spectra.sample import Sample
 from starmix.spectra.settings import Preparation
-from starmix.spectra.spectrum import Spectrum
+from starmix.spectra.spectrum import REDSHIFTS, Spectrum
 
 # Every column, with the value that it has where nothing was measured.
 COLUMNS: dict[str, Any] = {
@@ -170,5 +170,14 @@ def _to_measure(sample: Sample, row: int) -> tuple[Spectrum, Preparation]:
     error = None if sample.error is None else sample.error[row]
     if len(wavelength) == 1:  # a spectrum has at least two pixels
         wavelength, flux, error = wavelength + np.array([0, 1]), np.full(2, np.nan), None
-    spectrum = Spectrum(sample.names[row], wavelength, flux, error, rest_frame=True)
+    z = _redshift_used(sample, row)
+    spectrum = Spectrum(sample.names[row], wavelength, flux, error, z, rest_frame=True)
     return spectrum, Preparation(check_redshift=guessed)
+
+
+def _redshift_used(sample: Sample, row: int) -> float | None:
+    """A sample that was stored without measurements has it among its properties."""
+    used = sample.measurements.get("z_used", sample.properties.get("redshift"))
+    if used is None or used.dtype.kind != "f" or not REDSHIFTS[0] <= used[row] <= REDSHIFTS[1]:
+        return None
+    return float(used[row])
