@@ -106,7 +106,7 @@ def sweep_costs(sizes: list[str]) -> None:
     print("|---|---|---|---|---|")
     for size in sizes:
         sample = galaxies(size)[0]
-        q = deque(starmix.iter_fit(sample, k=K), maxlen=1)[0]._q
+        q = deque(starmix.iter_fit(sample, k=K), maxlen=1)[0]._sweep.q
 
         def sweep(q: Approximation = q) -> None:
             Approximation(q.problem, q.vector, q.weights.q).bold_update(0.1)

@@ -13,7 +13,7 @@ from starmix.inference.marginals import H, P
 from starmix.inference.models import GAUSSIAN, MODELS, POSITIVE, RECTIFIED
 from starmix.inference.problem import Problem
 from starmix.inference.solver import solve
-from starmix.inference.starts import starting_vectors
+from starmix.inference.starts import Starts
 from tests.drawn import draw, problem_of
 from tests.inference import appendix, quadrature
 
@@ -32,7 +32,7 @@ def slow_group(array):
 def slow_bound(q):
     """⟨log p − log q⟩ term by term, with q(x | a, s) written out and marginals by quadrature."""
     problem, model = q.problem, q.problem.model
-    m, rho, tau = map(slow_group, q.parameters[1:])
+    m, rho, tau = map(slow_group, q.parameters[1:4])
     centred = model.component_form != POSITIVE
     total = rho.bound() + tau.bound() + centred * m.bound()
 
@@ -114,7 +114,7 @@ def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, do
 @pytest.mark.parametrize("missing", [0.0, 0.3])
 def test_coordinate_ascent_raises_the_bound_with_no_step_rejected(model, missing):
     problem = problem_of(draw(14, 40, missing=missing).sample, model, 3)
-    q = Approximation(problem, starting_vectors(problem, 0, np.random.default_rng(0))[0])
+    q = Approximation(problem, Starts(problem, np.random.default_rng(0)).first(0)[0])
     for _ in range(30):
         before, q = q, Approximation(problem, q.cautious_update(0.0))
         assert q.bound > before.bound

@@ -40,7 +40,7 @@ def test_the_other_models_find_the_true_k_and_the_clean_flux(model):
 def test_a_much_longer_run_gains_next_to_nothing(early_types, model, k):
     *_, last = starmix.iter_fit(early_types, model, k)
     assert last.converged
-    climb = Climb(last._q.problem, last._q.vector, tolerance=0.0)
+    climb = Climb(last._sweep.q.problem, last._sweep.q.vector, tolerance=0.0)
     for _ in range(300):
         climb.sweep()
         if climb.converged:

@@ -5,11 +5,15 @@ from pathlib import Path
 import click
 
 from starmix.cli.fitting import (
+    ModelChoice,
     check_outputs,
+    continuum_option,
     print_table,
-    progress_bar,
     robust_option,
+    search_option,
     seed_option,
+    start_solver,
+    status,
 )
 from starmix.cli.inputs import Inputs, printable, sample_options
 from starmix.inference.models import MODELS
@@ -22,7 +26,7 @@ from starmix.storage.tables import table_format, write_table
 @click.option(
     "--model",
     "models",
-    type=click.Choice(list(MODELS), False),
+    type=ModelChoice(),
     multiple=True,
     help="Repeatable.  [default: all four]",
 )
@@ -31,6 +35,8 @@ from starmix.storage.tables import table_format, write_table
 @click.option("-o", "--output", type=Path, help="Write the table: .ecsv, .fits or .csv.")
 @seed_option
 @robust_option
+@continuum_option
+@search_option
 @sample_options
 def command(
     inputs: Inputs,
@@ -40,10 +46,13 @@ def command(
     output: Path | None,
     seed: int,
     robust: bool,
+    continuum_order: int | None,
+    search: str | None,
 ) -> None:
     """Fit the four models with K = 1 to 6, and say which the data prefer."""
     if output:
         table_format(output)
+    start_solver()
     sample = inputs.sample()
     check_outputs(inputs, sample, output)
     steps = iter_compare(
@@ -53,12 +62,12 @@ def command(
         seed=seed,
         robust=robust,
         cross_validate=cross_validate,
+        continuum_order=continuum_order,
+        search=search,
     )
-    with progress_bar() as bar:
-        task = bar.add_task("Starting (the first run compiles for half a minute)", total=None)
+    with status() as show:
         for comparison in steps:
-            done, total = len(comparison.fits), len(comparison.planned)
-            bar.update(task, completed=done, total=total, description=f"{done} of {total} fits")
+            show(f"{len(comparison.fits)} of {len(comparison.planned)} fits")
     if output:
         write_table(comparison.table(), output)
 
@@ -70,6 +79,8 @@ def command(
             for choice, fit in comparison.fits.items()
         },
     )
+    click.echo("The starts that reached that bound.")
+    _print_grid(comparison, {key: fit.optima.summary for key, fit in comparison.fits.items()})
     if cross_validate:
         click.echo("The rms error in hidden stretches, relative to the flux. Lower is better.")
         _print_grid(comparison, {key: f"{error:.2%}" for key, error in comparison.errors.items()})

@@ -1,34 +1,40 @@
 """`starmix fit`: factor spectra into components, and say which hide a young population."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 from astropy.table import Table
 
 from starmix.cli.fitting import (
+    ModelChoice,
     check_outputs,
+    continuum_option,
     print_table,
-    progress_bar,
     robust_option,
+    search_option,
     seed_option,
+    start_solver,
+    status,
 )
 from starmix.cli.inputs import Inputs, printable, sample_options, say
 from starmix.cli.library import library_option
-from starmix.inference.models import MODELS
 from starmix.inference.solver import MAX_SWEEPS
 from starmix.libraries.library import Library
 from starmix.measuring.two_population import PopulationFits, iter_populations
 from starmix.results.fit import Fit
-from starmix.results.fitting import iter_fit
-from starmix.results.matching import match_components
+from starmix.results.fitting import iter_fit, suggested_search
+from starmix.results.matching import match_fit
+from starmix.results.stability import RESAMPLES, iter_bootstrap
+from starmix.spectra.notes import some_of
 from starmix.storage.tables import table_format, write_table
 
 _ROWS_SHOWN = 50
 
 
 @click.command("fit")
-@click.option("--model", type=click.Choice(list(MODELS), False), default="rfa", show_default=True)
+@click.option("--model", type=ModelChoice(), default="rfa", show_default=True)
 @click.option(
     "-k", type=click.IntRange(1), default=2, show_default=True, help="The number of components."
 )
@@ -36,7 +42,14 @@ _ROWS_SHOWN = 50
 @click.option("--table", "table_path", type=Path, help="Write the table: .ecsv, .fits or .csv.")
 @seed_option
 @robust_option
-@click.option("--restarts", type=click.IntRange(0), help="[default: 1 to 9, by model and K]")
+@continuum_option
+@search_option
+@click.option("--bootstrap", is_flag=True, help="Say how stable each component is, by resampling.")
+@click.option(
+    "--restarts",
+    type=click.IntRange(0),
+    help="Of the quick search, which it implies.  [default: 1 to 9, by model and K]",
+)
 @click.option("--max-sweeps", type=click.IntRange(1), default=MAX_SWEEPS, show_default=True)
 @click.option("--populations", is_flag=True, help="Add the two-population fit of each galaxy.")
 @click.option("--dust", is_flag=True, help="Let the two-population fit choose an A_V.")
@@ -57,6 +70,9 @@ def command(
     table_path: Path | None,
     seed: int,
     robust: bool,
+    continuum_order: int | None,
+    search: str | None,
+    bootstrap: bool,
     restarts: int | None,
     max_sweeps: int,
     populations: bool,
@@ -64,34 +80,46 @@ def command(
     broadening: float,
     library: Library,
 ) -> None:
-    """Fit one model to files, folders and archives, or to an example."""
+    """Fit one model to files, folders and archives, or to an example.
+
+    Given a saved fit or saved work, it fits their galaxies anew.
+    """
     if table_path:
         table_format(table_path)
+    start_solver()
     sample = inputs.sample()
     check_outputs(inputs, sample, output, table_path)
-    with progress_bar() as bar:
-        task = bar.add_task("Starting (the first run compiles for half a minute)", total=None)
-        for last in iter_fit(
-            sample, model, k, seed, robust=robust, restarts=restarts, max_sweeps=max_sweeps
-        ):
-            bar.update(task, description=f"Sweep {last.sweep}: bound {last.bound:,.2f} nats")
+    options: dict[str, Any] = {"robust": robust, "continuum_order": continuum_order}
+    search = search or (
+        suggested_search(sample, k, model, **options) if restarts is None else "quick"
+    )
+    options |= {"search": search, "restarts": restarts, "max_sweeps": max_sweeps}
+    with status() as show:
+        for last in iter_fit(sample, model, k, seed, **options):
+            show(f"Sweep {last.sweep}: bound {last.bound:,.2f} nats")
         fit = last.fit()
         if output:
             fit.save(output)
-        bar.update(task, description="Classifying")
-        two = None
+        resamples = iter_bootstrap(fit, seed=seed) if bootstrap else ()
+        resampled, galaxies = None, []
+        for resampled in resamples:
+            show(f"Bootstrap: {len(resampled.draws)} of {RESAMPLES} resamples")
         if populations or dust or broadening:
-            galaxies = iter_populations(sample, library, dust=dust, broadening=broadening)
-            two = PopulationFits(
-                tuple(bar.track(galaxies, len(sample), description="Two-population fits"))
-            )
-        table = fit.table(library=library, populations=two or False)
+            for galaxy in iter_populations(sample, library, dust=dust, broadening=broadening):
+                galaxies.append(galaxy)
+                show(f"Two-population fits: {len(galaxies):,} of {len(sample):,}")
+        show("Classifying")
+        two = PopulationFits(tuple(galaxies)) if galaxies else False
+        table = fit.table(library=library, populations=two)
     if table_path:
         write_table(table, table_path)
 
     _print_fit(fit, library)
+    click.echo(f"{resampled.summary()}\n" if resampled else "")
     _print_galaxies(table, fit.k)
     say("Note" if fit.converged else "Warning", fit.notes)
+    if disputed := table["name"][table["disagreement"] != ""].tolist():
+        say("Note", [f"a1 and p_young disagree for {some_of(disputed, 8)}. Look at their spectra."])
     for path in filter(None, (output, table_path)):
         click.echo(f"Wrote {printable(str(path))}")
 
@@ -100,16 +128,13 @@ def _print_fit(fit: Fit, library: Library) -> None:
     sample = fit.sample
     outcome = "Converged" if fit.converged else "Did NOT converge"
     click.echo(
-        f"{MODELS[fit.model].label}, K = {fit.k}{', robust' if fit.robust else ''}: "
-        f"{len(sample)} spectra in {len(sample.wavelength)} bins. {printable(sample.description)}"
+        f"{fit.label}: {len(sample)} spectra in {len(sample.wavelength)} bins. "
+        f"{printable(sample.description)}"
     )
     click.echo(f"{outcome} in {fit.sweeps} sweeps. Bound {fit.bound:,.2f} nats.")
-    matches = match_components(
-        sample.wavelength, sample.widths, fit.components, fit.covered, library
-    )
-    for number, match in enumerate(matches, 1):
+    click.echo(f"Starts that agree: {fit.optima.summary}.")
+    for number, match in enumerate(match_fit(fit, library), 1):
         click.echo(f"Component {number}, {printable(match.describe())}")
-    click.echo()
 
 
 def _print_galaxies(table: Table, k: int) -> None:

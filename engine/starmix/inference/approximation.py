@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import hierarchy, marginals, priors, ridge
+from starmix.inference import continuum, hierarchy, marginals, priors, ridge
 from starmix.inference.likelihood import pixel_constant
 from starmix.inference.marginals import MEAN, VARIANCE, H, P, Sums
 from starmix.inference.models import POSITIVE
 from starmix.inference.moments import PRECISION
 from starmix.inference.problem import Parameters, Problem
 from starmix.inference.weights import solve_weights
+
+_CONTINUUM_FRACTIONS = (1.0, 0.3, 0.05)  # of a Newton step, which can overshoot early in a climb
 
 
 class BoundTerms(NamedTuple):
@@ -24,6 +26,7 @@ class BoundTerms(NamedTuple):
     centres: float  # the m_k and their parents (§A2.1)
     precisions: float  # the log ρ_k and their parents
     noise: float  # the log τ_n and their parents
+    continuum: float  # the c_n of each spectrum's smooth factor, if it has one
 
 
 class Approximation:
@@ -42,12 +45,14 @@ class Approximation:
         if weight_guess is None:
             weight_guess = marginals.untouched(problem.k, n)
         f, u = self.components[MEAN], self.components[VARIANCE]
-        self.weights = solve_weights(problem, f, u, self.psi, weight_guess, noise=given.noise)
+        self.weights = solve_weights(
+            problem, f, u, self.psi, weight_guess, noise=given.noise, factors=given.continuum
+        )
         self.bound = sum(self.bound_terms())
 
     def bound_terms(self) -> BoundTerms:
         problem, given = self.problem, self.parameters
-        bins = self.components.shape[2]
+        bins, factors = self.components.shape[2], given.continuum
         constant = pixel_constant(problem.dof) * problem.data.pixel_count
         has_centres = problem.model.component_form != POSITIVE
         centres = hierarchy.group_bound(given.centres, bins * self.prior[PRECISION])
@@ -58,6 +63,7 @@ class Approximation:
             centres=centres if has_centres else 0.0,
             precisions=hierarchy.group_bound(given.precisions, problem.precision_costs),
             noise=hierarchy.group_bound(given.noise, problem.noise_costs),
+            continuum=0.0 if factors is None else -float(continuum.divergences(factors).sum()),
         )
 
     @property
@@ -70,6 +76,21 @@ class Approximation:
     def bin_sums(self) -> Sums:
         assert self.weights.bin_sums is not None
         return self.weights.bin_sums
+
+    def with_better_continuum(self) -> "Approximation":
+        """This q after a step of the smooth factors, if it has any and a step gains."""
+        factors, of, weights = self.parameters.continuum, self.problem.continuum, self.weights
+        if factors is None or of is None or weights.continuum_slopes is None:
+            return self
+        target = continuum.update(
+            factors, of, weights.continuum_slopes, weights.own_sums, weights.q
+        )[0]
+        for fraction in _CONTINUUM_FRACTIONS:
+            given = self.parameters._replace(continuum=factors + fraction * (target - factors))
+            trial = Approximation(self.problem, given.flat(), weights.q)
+            if trial.bound > self.bound:
+                return trial
+        return self
 
     def bold_update(self, radius: float) -> tuple[Array, float]:
         """New parameters, with a ridge step of at most this length, and that step's length.
@@ -101,9 +122,7 @@ class Approximation:
 
     def _finish(self, new: Parameters, components: Array, prior: Array) -> None:
         """Store the components' messages, and update the three groups."""
-        p = components[P] + 1e-100
-        np.divide(components[H], p, out=new.messages[0])
-        np.sqrt(p, out=new.messages[1])
+        new.store_messages(components[H], components[P])
         form = self.problem.model.component_form
         priors.update(form, components, prior, new.centres, new.precisions)
         terms = hierarchy.precision_terms(self.noise_scores, self.problem.noise_counts)
@@ -122,7 +141,9 @@ class Approximation:
     def _ascended_components(self) -> Array:
         """Never worse than the present ones, for the present noise."""
         f, u = self.components[MEAN], self.components[VARIANCE]
-        sums = solve_weights(self.problem, f, u, self.psi, self.weights.q).bin_sums
+        sums = solve_weights(
+            self.problem, f, u, self.psi, self.weights.q, factors=self.parameters.continuum
+        ).bin_sums
         assert sums is not None
         form = self.problem.model.component_form
         return marginals.ascend(form, self.prior, sums, self.components)

@@ -1,58 +1,118 @@
-"""A smooth multiplicative error in each spectrum, for spectra without flux calibration."""
+"""Each spectrum's own smooth factor, for dust and calibration. The paper has none.
+
+    y_nt = g_nt Σ_k a_nk f_kt + noise,    g_nt = exp(Σ_m c_nm B_mt),    c_n ~ N(0, I).
+
+Each row of the basis B is scaled by its prior standard deviation. q(c_n) is a Gaussian N(μ, L Lᵀ),
+stored as (N, 1 + M, M): μ above L. g is then log-normal, so the bound has a closed form.
+
+A tilt that all spectra share, or that goes with a weight, could as well be in the components. Their
+prior would settle that, by making them as flat as it can, and the weights would no longer be shares
+of the light. So in training, q is kept to the μ that are uncorrelated with a first estimate of the
+weights. Any q gives a valid bound.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from starmix.arrays import Array
-from starmix.inference import marginals
-from starmix.inference.data import Data
-from starmix.inference.weights import unit_prior
+from starmix.inference.marginals import VARIANCE, Sums
 
-# Prior variance of each coefficient of the log of the factor: errors of order unity are expected.
-PRIOR_VARIANCE = 1.0
-_STEPS = 12
-
-
-def polynomials(position: Array, order: int) -> Array:
-    """(order, T) Legendre polynomials of degree 1 and up. The weights take the constant."""
-    span = max(position[-1] - position[0], 1e-300)
-    return legendre.legvander(2 * (position - position[0]) / span - 1, order).T[1:]
+# Far from the solution the linearisation only gives a direction: g changes by at most e a step.
+_LONGEST_STEP = 1.0
+_UNUSED = 1e-2  # weights this much smaller than the others are those of a component switched off
+_LARGEST_LOG = 30.0  # of g, so that a wild trial step is refused by its bound and not by overflow
 
 
-def continuum_factors(data: Data, f: Array, form: int, basis: Array) -> Array:
-    """(N, T) the factors exp(c · basis) that best turn a mix of the components into each row.
+class Continuum(NamedTuple):
+    basis: Array  # (M, T)
+    start: Array  # (N, 1 + M, M) the q(c) that each climb starts from
+    held: Array | None = None  # (N, J) no step changes Σ_n held_nj μ_n
+    fixed: bool = False  # q(c) stays at its start
 
-    Gauss-Newton. In each step c is integrated out of the linearised model, the weights are
-    solved under their own prior, and c follows.
+    @classmethod
+    def neutral(cls, basis: Array, rows: int) -> "Continuum":
+        """Starting from g = 1."""
+        start = np.zeros((rows, 1 + len(basis), len(basis)))
+        start[:, 1:] = 1e-3 * np.eye(len(basis))
+        return cls(basis, start)
+
+    @classmethod
+    def uncorrelated(cls, basis: Array, q: Array, weights: Array) -> "Continuum":
+        """Starting from q, less the part of μ that goes with these (N, K) weights."""
+        directions, sizes, _ = np.linalg.svd(weights, full_matrices=False)
+        held, start = directions[:, sizes > _UNUSED * sizes[0]], q.copy()
+        start[:, 0] -= held @ (held.T @ q[:, 0])
+        return cls(basis, start, held)
+
+    def rows(self, index: Array | slice) -> "Continuum":
+        held = None if self.held is None else self.held[index]
+        return self._replace(start=self.start[index], held=held)
+
+
+class Slopes(NamedTuple):
+    """The bound's expansion in each spectrum's μ, by Gauss-Newton. Spectra are the last axis."""
+
+    slope: Array  # (M, N)
+    curvature: Array  # (M, M, N) with the weights held
+    coupling: Array  # (K, M, N) to the weights
+
+
+def divergences(q: Array) -> Array:
+    """(N,) KL(q ‖ prior) = ½ (|μ|² + tr L Lᵀ − M) − log |L|."""
+    diagonal = np.abs(q[:, 1:].diagonal(axis1=1, axis2=2)) + 1e-300
+    return 0.5 * ((q * q).sum(axis=(1, 2)) - q.shape[2]) - np.log(diagonal).sum(axis=1)
+
+
+def factor_moments(q: Array, basis: Array) -> tuple[Array, Array]:
+    """(N, T) ⟨g⟩ = exp(μ·B + ½ v) and ⟨g²⟩ = ⟨g⟩² exp(v), with v = Bᵀ L Lᵀ B."""
+    covariance = q[:, 1:] @ q[:, 1:].transpose(0, 2, 1)
+    spread = np.minimum(covariance.reshape(len(q), -1) @ _pairs(basis), _LARGEST_LOG)
+    mean = np.exp(np.minimum(q[:, 0] @ basis + 0.5 * spread, _LARGEST_LOG))
+    return mean, mean * mean * np.exp(spread)
+
+
+def expand(
+    q: Array, basis: Array, f: Array, model: Array, power: Array, w: Array, wy: Array
+) -> Slopes:
+    """From the model's mean and mean square without g, and the weights w ⟨g²⟩ and w y ⟨g⟩."""
+    size, power = len(basis), w * power
+    return Slopes(
+        basis @ (wy * model - power).T - q[:, 0].T,
+        (_pairs(basis) @ power.T).reshape(size, size, -1) + np.eye(size)[..., None],
+        ((f[:, None] * basis).reshape(-1, f.shape[1]) @ (w * model).T).reshape(len(f), size, -1),
+    )
+
+
+def update(
+    q: Array, of: Continuum, slopes: Slopes, sums: Sums, weights: Array
+) -> tuple[Array, Array]:
+    """A Newton step in μ with the weights following, and the nats that it promises each spectrum.
+
+    Dust and a young population both change the colour, so neither could move far alone. L Lᵀ is
+    the inverse of the curvature.
     """
-    (n, _), k, order = data.y.shape, len(f), len(basis)
-    found = marginals.untouched(k, n)
-    c, psi = np.zeros((n, order)), np.full(n, 0.01)
-    model = np.broadcast_to(np.ones(f.shape[1]), data.y.shape)
-    for _ in range(_STEPS):
-        factor = np.exp(c @ basis)
-        w = 1 / (data.variance + psi[:, None])
-        design = np.concatenate([f[None] * factor[:, None], basis[None] * model[:, None]], axis=1)
-        target = data.y + model * (c @ basis)
-        weighted = design * w[:, None]
-        gram = weighted @ design.transpose(0, 2, 1)
-        b = (weighted @ target[..., None])[..., 0]
-        solved = np.linalg.solve(
-            gram[:, k:, k:] + np.eye(order) / PRIOR_VARIANCE,
-            np.concatenate([gram[:, k:, :k], b[:, k:, None]], axis=2),
-        )
-        lost = gram[:, :k, k:] @ solved
-        reduced = np.ascontiguousarray((gram[:, :k, :k] - lost[..., :k]).transpose(1, 2, 0))
-        pull = np.ascontiguousarray((b[:, :k] - lost[..., k]).T)
-        sums = marginals.Sums(reduced, pull, reduced.diagonal().T.copy())
-        found = marginals.solve(form, unit_prior(k), sums, found)
-        a = found[marginals.MEAN].T
-        step = solved[..., k] - (solved[..., :k] @ a[..., None])[..., 0] - c
-        # Far from the solution the linearisation only gives a direction.
-        reach = np.abs(np.where(data.observed, step @ basis, 0)).max(axis=1, keepdims=True)
-        c += step / np.maximum(reach, 1)
-        model = np.exp(c @ basis) * (a @ f)
-        excess = np.where(data.observed, (data.y - model) ** 2 - data.variance, 0)
-        trust = (w / w.max(axis=1, keepdims=True)) ** 2
-        psi = np.maximum((trust * excess).sum(axis=1) / trust.sum(axis=1), 1e-5)
-    return np.exp(np.clip(c @ basis, -30, 30))
+    slope, curvature, coupling = (np.moveaxis(part, -1, 0) for part in slopes)
+    precision, k = np.moveaxis(sums.gram, -1, 0).copy(), np.arange(len(sums.b))
+    precision[:, k, k] = np.maximum(1 / (weights[VARIANCE] + 1e-100), sums.p * (1 + 1e-9)).T
+    followed = coupling.transpose(0, 2, 1) @ np.linalg.solve(precision, coupling)
+    response = np.linalg.inv(curvature - followed)
+    step = (response @ slope[..., None])[..., 0]
+    if of.held is not None:  # by Lagrange multipliers
+        size = of.held.shape[1] * step.shape[1]
+        pairs = (of.held[:, :, None] * of.held[:, None]).T
+        matrix = np.tensordot(pairs, response, 1).transpose(0, 2, 1, 3).reshape(size, size)
+        multipliers = np.linalg.solve(matrix, (of.held.T @ step).ravel()).reshape(-1, step.shape[1])
+        step -= (response @ (of.held @ multipliers)[..., None])[..., 0]
+    gains = 0.5 * (step * slope).sum(axis=1)
+    reach = np.abs(step @ of.basis).max(axis=1, keepdims=True)
+    step /= np.maximum((reach if of.held is None else reach.max()) / _LONGEST_STEP, 1)
+    # Reversing the axes turns the inverse of a Cholesky factor into a lower triangle again.
+    factor = np.linalg.inv(np.linalg.cholesky(curvature[:, ::-1, ::-1])).transpose(0, 2, 1)
+    return np.concatenate(
+        [(q[:, 0] + step)[:, None], np.tril(factor[:, ::-1, ::-1])], axis=1
+    ), gains
+
+
+def _pairs(basis: Array) -> Array:
+    return (basis[:, None] * basis).reshape(-1, basis.shape[1])

@@ -28,6 +28,8 @@ class Posterior:
     psi: Array  # (N,) 1 / ⟨τ_n⟩, the scatter beyond the stated errors
     typical_log_tau: float
     dof: float
+    basis: Array  # (M, T) of each spectrum's smooth factor; M is 0 if there is none
+    c: Array  # (N, M) mean of its coefficients
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -38,8 +40,9 @@ class Posterior:
                 object.__setattr__(self, field.name, value)
 
     @classmethod
-    def of(cls, q: Approximation, covered: Array) -> Self:
-        """From a q that was fitted to the covered bins alone."""
+    def of(cls, q: Approximation, covered: Array, basis: Array) -> Self:
+        """From a q that was fitted to the covered bins alone. The basis is on all bins."""
+        factors = q.parameters.continuum
         f, u = component_moments(q, covered)
         covariance = u.T[:, :, None] * np.eye(len(f))
         covariance[covered] = bin_covariance(q.bin_sums.gram, q.components)
@@ -54,6 +57,8 @@ class Posterior:
             psi=q.psi,
             typical_log_tau=hierarchy.centre(q.parameters.noise),
             dof=q.problem.dof,
+            basis=basis,
+            c=np.empty((len(q.psi), 0)) if factors is None else factors[:, 0].copy(),
         )
 
     def reordered(self, order: Array) -> Self:
@@ -67,11 +72,20 @@ class Posterior:
             v=self.v[:, order],
         )
 
+    def factors(self, rows: Array | slice = np.s_[:]) -> Array:
+        """(n, T) the smooth factors, or (n, 1) ones if there are none."""
+        c = self.c[rows]
+        return np.exp(np.clip(c @ self.basis, -30, 30)) if c.size else np.ones((len(c), 1))
+
+    def scatter(self, rows: Array | slice = np.s_[:]) -> Array:
+        """(n, T) or (n, 1) ψ, once the smooth factors are divided out, as in any `data` below."""
+        return self.psi[rows, None] / self.factors(rows) ** 2
+
     def pixel_weights(self, data: Data, rows: Array | slice = np.s_[:]) -> Array:
         """⟨z⟩ of the Student-t scale mixture, 1 in gaps. `data` holds these rows."""
         a, v = self.a[rows], self.v[rows]
         squares = (data.y - a @ self.f) ** 2 + v @ self.f**2 + (a**2 + v) @ self.u
-        weights = self.pixel_weight_at(squares / (data.variance + self.psi[rows, None]))
+        weights = self.pixel_weight_at(squares / (data.variance + self.scatter(rows)))
         return np.where(data.observed, weights, 1.0)
 
     def pixel_weight_at(self, squared_deviation: Array | float) -> Array:
@@ -80,7 +94,7 @@ class Posterior:
     def outlier_scores(self, data: Data) -> Array:
         """(N,) rms residual, in units of the stated error and the typical scatter together."""
         squares = (data.y - self.a @ self.f) ** 2
-        squares /= data.variance + np.exp(-self.typical_log_tau)
+        squares /= data.variance + np.exp(-self.typical_log_tau) / self.factors() ** 2
         return np.sqrt(squares.sum(axis=1) / data.counts)
 
 

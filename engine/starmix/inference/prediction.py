@@ -54,7 +54,6 @@ class Setting(NamedTuple):
     data: Data
     shared: Shared
     position: Array  # (T,) of the bins, along which residuals are correlated
-    basis: Array  # (order, T) shapes of a multiplicative error that is to be marginalised
     trained: bool  # the components have seen these spectra
 
 
@@ -62,7 +61,7 @@ def plain(posterior: Posterior) -> Prediction:
     """The paper's predictive (§A3): the reconstruction, give or take the spectrum's scatter."""
     mean = posterior.a @ posterior.f
     inflation = posterior.dof / (posterior.dof - 2) if posterior.dof else 1.0
-    return Prediction(mean, np.sqrt(inflation * posterior.psi)[:, None] * np.ones_like(mean))
+    return Prediction(mean, np.sqrt(inflation * posterior.scatter()) * np.ones_like(mean))
 
 
 def calibrated(setting: Setting) -> Prediction:
@@ -87,7 +86,8 @@ def weight_errors(setting: Setting, *, non_negative: bool) -> Array:
 
 def _processes(setting: Setting, *, patterns: bool) -> Iterator[tuple[slice, Array, Process]]:
     """For each block of rows, its reconstruction and the model of its residuals."""
-    posterior, data, shared, position, basis, trained = setting
+    posterior, data, shared, position, trained = setting
+    basis = posterior.basis
     steps = np.diff(position, prepend=position[0]) / max(np.ptp(position), 1e-300)
     smooth, white, share = shared.profiles
     k, fixed = len(posterior.f), len(posterior.f) + len(basis)
@@ -98,7 +98,7 @@ def _processes(setting: Setting, *, patterns: bool) -> Iterator[tuple[slice, Arr
         found = residuals(posterior, data, rows, trained=trained)
         # The components' errors are white where they stem from stated errors, or from the prior
         # in a bin with too few spectra. The rest is like the residuals that cause it.
-        psi = posterior.psi[rows, None]
+        psi = posterior.scatter(rows)
         correlated = np.minimum((1 - share) * found.uncertainty, psi)
         known, rest = found.uncertainty - correlated, psi + correlated
         variances = np.stack([found.stated, known, smooth * rest, white * rest], axis=1)
@@ -115,7 +115,7 @@ def _processes(setting: Setting, *, patterns: bool) -> Iterator[tuple[slice, Arr
 
 def residuals(posterior: Posterior, data: Data, rows: Array | slice, *, trained: bool) -> Residuals:
     """For a training spectrum, leave-one-out: in-sample residuals are too small."""
-    a, psi, data = posterior.a[rows], posterior.psi[rows, None], data.rows(rows)
+    a, psi, data = posterior.a[rows], posterior.scatter(rows), data.rows(rows)
     pairs = (a[:, :, None] * a[:, None, :]).reshape(len(a), -1)
     uncertainty = np.maximum(pairs @ posterior.covariance.reshape(-1, pairs.shape[1]).T, 0)
     stated = data.variance
@@ -154,8 +154,8 @@ def shared_structure(posterior: Posterior, data: Data) -> Shared:
     white = np.ones(z.shape[1])
     white[1:-1] = (np.minimum(kinks, _CLIP).sum(axis=0) + 3) / (triples.sum(axis=0) + 3)
 
-    w = 1 / (found.stated + posterior.psi[rows, None])
-    share = 1 - (w * w * posterior.psi[rows, None]).sum(axis=0) / (w.sum(axis=0) + 1e-300)
+    w = 1 / (found.stated + posterior.scatter(rows))
+    share = 1 - (w * w * posterior.scatter(rows)).sum(axis=0) / (w.sum(axis=0) + 1e-300)
 
     shapes = unit_shapes(found)
     count = min(max(len(rows) // _ROWS_PER_PATTERN, 1), _MAX_PATTERNS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import hierarchy, marginals
+from starmix.inference import continuum, hierarchy, marginals
 from starmix.inference.data import Data
 from starmix.inference.hierarchy import CURVATURE, EXPECTED_CURVATURE, SLOPE
 from starmix.inference.likelihood import pixel_constant
@@ -27,13 +27,14 @@ _REWEIGHTINGS = 30  # of a robust fit's new bins
 class Projection(NamedTuple):
     q: Array  # (FIELDS, K, N) of the weights
     psi: Array  # (N,)
+    factors: Array  # (M, 1 + M, N) q(c), transposed
     bounds: Array  # (N,) each spectrum's part of the bound
 
 
 def project(
     problem: Problem, f: Array, u: Array, typical_log_tau: float, tolerance: float = 5e-3
 ) -> Projection:
-    """q(a) and q(τ) of each spectrum (§A1.3, §A1.5), which depend on that spectrum alone.
+    """q(a), q(τ) and any q(c) of each spectrum (§A1.3, §A1.5), which depend on that spectrum alone.
 
     A spectrum is done when its next step promises less than the tolerance, in nats.
     """
@@ -43,8 +44,7 @@ def project(
     rows = max(THREADED_PIXELS // (2 * bins), 1)
 
     def part(start: int) -> Projection:
-        some = replace(problem, data=problem.data.rows(np.s_[start : start + rows]))
-        return _project(some, f, u, typical_log_tau, tolerance)
+        return _project(problem.rows(np.s_[start : start + rows]), f, u, typical_log_tau, tolerance)
 
     parts = pool().map(part, range(0, n, rows)) if n > rows > 1 else map(part, range(0, n, rows))
     return Projection(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
@@ -56,10 +56,13 @@ def _project(
     counts = problem.data.counts
     q, likelihood = marginals.untouched(problem.k, len(counts)), np.empty(len(counts))
     log_tau = np.full(len(counts), typical_log_tau)
+    factors = problem.continuum.start.copy() if problem.continuum else np.empty((len(counts), 1, 0))
     active = np.arange(len(counts))
     for taken in range(1, _MAX_STEPS + 1):
         psi, guess = np.exp(-log_tau[active]), np.ascontiguousarray(q[..., active])
-        weights = solve_weights(problem, f, u, psi, guess, for_update=False)
+        weights = solve_weights(
+            problem, f, u, psi, guess, factors=factors[active], for_update=False
+        )
         q[..., active], likelihood[active] = weights.q, weights.likelihood
         terms = hierarchy.precision_terms(weights.noise_scores, problem.data.counts)
         slope = terms[SLOPE] - (log_tau[active] - typical_log_tau) / _NOISE_VARIANCE
@@ -70,17 +73,25 @@ def _project(
             relative = terms[SLOPE] / (weights.noise_scores[EXPECTED_CURVATURE] + 1e-300)
             ratio = np.maximum(1 - relative, 1e-300)
             steps = np.where((ratio > np.e) & (steps < -0.5), -np.log(ratio), steps)
+        better = factors[active]
+        if problem.continuum and weights.continuum_slopes:
+            better, gains = continuum.update(
+                better, problem.continuum, weights.continuum_slopes, weights.own_sums, weights.q
+            )
+            unsettled |= (gains > tolerance) | (taken == 1)
         if taken == _MAX_STEPS or not unsettled.any():
             break
+        factors[active[unsettled]] = better[unsettled]
         log_tau[active[unsettled]] += steps[unsettled]
         if not unsettled.all():
-            active, problem = active[unsettled], replace(problem, data=problem.data.rows(unsettled))
+            active, problem = active[unsettled], problem.rows(unsettled)
 
     variance = 1 / (0.5 * counts + 1 / _NOISE_VARIANCE)
     offsets = log_tau - 0.5 * variance - typical_log_tau
     noise = 0.5 * (np.log(variance / _NOISE_VARIANCE) - offsets**2 / _NOISE_VARIANCE)
     bounds = likelihood + pixel_constant(problem.dof) * counts - q[KL].sum(axis=0) + noise
-    return Projection(q, np.exp(-log_tau), bounds)
+    bounds -= continuum.divergences(factors)
+    return Projection(q, np.exp(-log_tau), factors.T, bounds)
 
 
 def extend(posterior: Posterior, form: int, data: Data) -> Posterior:
@@ -88,7 +99,7 @@ def extend(posterior: Posterior, form: int, data: Data) -> Posterior:
     a, prior = posterior.a, prior_table(*posterior.prior)
     no_data = np.zeros((a.shape[1], data.y.shape[1]))
     q = marginals.evaluate(form, prior, no_data, no_data)
-    w = base = 1 / (data.variance + posterior.psi[:, None])
+    w = base = 1 / (data.variance + posterior.scatter())
     for _ in range(_REWEIGHTINGS if posterior.dof else 1):
         gram = np.ascontiguousarray(np.einsum("nk,nj,nt->kjt", a, a, w, optimize=True))
         q = marginals.solve(

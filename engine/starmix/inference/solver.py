@@ -3,40 +3,32 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference import hierarchy
 from starmix.inference.approximation import Approximation
-from starmix.inference.climb import TOLERANCE, Climb
+from starmix.inference.climb import TOLERANCE, Climb, Start, Sweep
+from starmix.inference.continuum import Continuum
 from starmix.inference.marginals import MEAN, VARIANCE
+from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
 from starmix.inference.projection import project
-from starmix.inference.starts import default_restarts, starting_vectors
+from starmix.inference.search import search_on
+from starmix.inference.starts import Starts, default_restarts
 
 MAX_SWEEPS = 3000
 
 # In a sample of over twice this size, the starts compete on this many spectra.
 _SUBSAMPLE, _SUBSAMPLE_PIXELS = 256, 150_000
+_HEAT_SWEEPS, _HEAT_TOLERANCE = 300, 0.1  # enough to tell the winner, which then goes on
 # A start is given up when it trails the leader by this many times its last three sweeps' gain.
 _HOPELESS = 10.0
 # Or when it has slowed to so many nats a sweep, as close to the leader: the two share an optimum.
 _JOINED = 0.05
-
-
-class Start(NamedTuple):
-    """A climb as it stands."""
-
-    q: Approximation
-    trace: tuple[float, ...]  # its bound after each of its sweeps
-
-
-class Sweep(NamedTuple):
-    q: Approximation  # the best so far
-    converged: bool  # true only in the last
-    starts: tuple[Start, ...]  # in a large sample, on the subsample where they competed
+# By then the weights have settled, and only the components' tilt still drifts.
+_ESTIMATE_SWEEPS = 20
 
 
 def solve(
@@ -46,19 +38,48 @@ def solve(
     restarts: int | None = None,
     max_sweeps: int = MAX_SWEEPS,
     tolerance: float = TOLERANCE,
+    thorough: bool = False,
 ) -> Iterator[Sweep]:
     """The leading q after each sweep. Its bound never falls."""
     rng = np.random.default_rng(seed)
     count = default_restarts(problem.model, problem.k) if restarts is None else restarts
+    for done, sweep in enumerate(_quick(problem, count, rng, max_sweeps, tolerance), 1):
+        if thorough and sweep.converged and done < max_sweeps:
+            yield sweep._replace(converged=False)
+            yield from search_on(sweep, Starts(problem, rng), max_sweeps - done)
+        else:
+            yield sweep
+
+
+def _quick(
+    problem: Problem, restarts: int, rng: np.random.Generator, max_sweeps: int, tolerance: float
+) -> Iterator[Sweep]:
     n, bins = problem.data.y.shape
     size = max(min(_SUBSAMPLE, _SUBSAMPLE_PIXELS // bins), 64, 10 * problem.k)
     if n <= 2 * size:
-        yield from _race(problem, starting_vectors(problem, count, rng), max_sweeps, tolerance)
+        yield from _race(problem, Starts(problem, rng).first(restarts), max_sweeps, tolerance)
         return
-    small = replace(problem, data=problem.data.rows(np.sort(rng.choice(n, size, False))))
-    heat = deque(_race(small, starting_vectors(small, count, rng), 300, 100 * TOLERANCE), 1)[0]
+    small = problem.rows(np.sort(rng.choice(n, size, False)))
+    heat = deque(
+        _race(small, Starts(small, rng).first(restarts), _HEAT_SWEEPS, _HEAT_TOLERANCE), 1
+    )[0]
     for sweep in _race(problem, [_enlarged(heat.q, problem)], max_sweeps, tolerance):
         yield sweep._replace(starts=heat.starts)
+
+
+def with_continuum(problem: Problem, basis: Array) -> Problem:
+    """The problem in which each spectrum also has a smooth factor: see continuum.py.
+
+    The first estimate of the weights is VB-FA's, from a fixed start. It is the same for every
+    model and seed, so that their bounds can be compared.
+    """
+    n = len(problem.data.y)
+    centred = Continuum.neutral(basis, n)._replace(held=np.ones((n, 1)))
+    first = replace(problem, model=MODELS["fa"], continuum=centred)
+    q = deque(solve(first, restarts=0, max_sweeps=_ESTIMATE_SWEEPS), 1)[0].q
+    assert q.parameters.continuum is not None
+    continuum = Continuum.uncorrelated(basis, q.parameters.continuum, q.weights.q[MEAN].T)
+    return replace(problem, continuum=continuum)
 
 
 def _race(
@@ -94,6 +115,8 @@ def _enlarged(q: Approximation, problem: Problem) -> Array:
     messages[1] *= np.sqrt(len(problem.data.y) / len(q.psi))
     if not problem.model.shared_noise:
         f, u = q.components[MEAN], q.components[VARIANCE]
-        psi = project(problem, f, u, hierarchy.centre(noise), tolerance=1.0).psi
+        flat = replace(problem, data=problem.flattened(), continuum=None)
+        psi = project(flat, f, u, hierarchy.centre(noise), tolerance=1.0).psi
         noise = hierarchy.around(-np.log(psi), 2 / problem.data.y.shape[1])
-    return q.parameters._replace(messages=messages, noise=noise).flat()
+    factors = problem.continuum.start if problem.continuum else None
+    return q.parameters._replace(messages=messages, noise=noise, continuum=factors).flat()

@@ -1,16 +1,19 @@
 """Where the solver starts: from the sample's most extreme spectra, then from seeded draws."""
 
 from collections.abc import Callable
-from itertools import cycle, islice
+from itertools import cycle
 
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference import hierarchy
-from starmix.inference.models import RECTIFIED, Model
+from starmix.inference.models import GAUSSIAN, RECTIFIED, Model
 from starmix.inference.problem import Parameters, Problem
 
 Generator = np.random.Generator
+
+_TYPICAL_SCATTER = 0.01  # a variance: a pixel that is worse than 10% says little of a shape
+_MOST_CANDIDATES = 512  # spectra that starts are chosen among, since each pair is compared
 
 
 def _as_drawn(spectra: Array, rng: Generator) -> Array:
@@ -22,11 +25,13 @@ def _stretched(spectra: Array, rng: Generator) -> Array:
 
 
 def _stretched_to_zero(spectra: Array, rng: Generator) -> Array:
-    """Each is pushed away from the mean until a few of its bins reach zero."""
-    mean = spectra.mean(axis=0)
-    limits = np.maximum(mean, 0.05) / np.maximum(mean - spectra, 1e-9)
-    stretch = np.clip(_low_quantile(limits, rng.uniform(0, 0.15)), 1, 30)
-    return mean + stretch * (spectra - mean)
+    return pushed_to_zero(spectra, spectra.mean(axis=0), rng.uniform(0, 0.15))
+
+
+def pushed_to_zero(spectra: Array, origin: Array, share: float) -> Array:
+    """Each is pushed away from the origin, at most 30-fold, until this share of it is negative."""
+    limits = np.maximum(origin, 0.05) / np.maximum(origin - spectra, 1e-9)
+    return origin + np.clip(_low_quantile(limits, share), 1, 30) * (spectra - origin)
 
 
 def _excesses(spectra: Array, rng: Generator) -> Array:
@@ -66,20 +71,55 @@ def default_restarts(model: Model, k: int) -> int:
     return by_k[min(k, 4) - 1]
 
 
-def starting_vectors(problem: Problem, restarts: int, rng: Generator) -> list[Array]:
-    """Flat parameters: one start from the extremes, and `restarts` from spectra that differ."""
-    data, k = problem.data, problem.k
-    trust = 1 / (data.variance + 0.01)
-    mean = (trust * data.y).sum(axis=0) / (trust.sum(axis=0) + 1e-300)
-    # Gaps and noisy pixels lean on the mean spectrum, so that noise does not pass for an extreme.
-    filled = mean + 0.01 * trust * (data.y - mean)
-    overlaps = filled @ filled.T
-    kinds = _FOR_RECTIFIED if problem.model.component_form == RECTIFIED and k > 1 else _FOR_OTHERS
-    starts = [filled[_choose(overlaps, k, None)]]
-    starts += [
-        kind(filled[_choose(overlaps, k, rng)], rng) for kind in islice(cycle(kinds), restarts)
-    ]
-    return [_vector(problem, spectra, filled, rng) for spectra in starts]
+class Starts:
+    """Flat parameters to climb from."""
+
+    def __init__(self, problem: Problem, rng: Generator) -> None:
+        self.problem, self.rng = problem, rng
+        data = problem.flattened()
+        trust = 1 / (data.variance + _TYPICAL_SCATTER)
+        self.mean = (trust * data.y).sum(axis=0) / (trust.sum(axis=0) + 1e-300)
+        # Gaps and noisy pixels lean on the mean spectrum, so that noise is no extreme.
+        self.filled = self.mean + _TYPICAL_SCATTER * trust * (data.y - self.mean)
+        self._candidates = self.filled[:: -(-len(self.filled) // _MOST_CANDIDATES)]
+        self._overlaps = self._candidates @ self._candidates.T
+        rectified = problem.model.component_form == RECTIFIED and problem.k > 1
+        self._kinds = cycle(_FOR_RECTIFIED if rectified else _FOR_OTHERS)
+
+    def first(self, restarts: int) -> list[Array]:
+        """One start from the extremes, and `restarts` from spectra that differ."""
+        extremes = self._candidates[_choose(self._overlaps, self.problem.k, None)]
+        return [self.vector(each) for each in [extremes, *(self.draw() for _ in range(restarts))]]
+
+    def draw(self) -> Array:
+        """(K, T) the spectra of the next seeded start."""
+        rows = _choose(self._overlaps, self.problem.k, self.rng)
+        return next(self._kinds)(self._candidates[rows], self.rng)
+
+    def vector(self, spectra: Array) -> Array:
+        """With these (K, T) spectra as components, and the scatter that they leave."""
+        problem, filled, k = self.problem, self.filled, self.problem.k
+        # Jitter separates duplicates. Weights have unit rms, so a component is 1/K of a spectrum.
+        spectra = (spectra + 1e-3 * self.rng.standard_normal(spectra.shape)) / k
+        if problem.model.component_form != GAUSSIAN:
+            spectra = np.maximum(spectra, 0.01 / k)
+        gram = spectra @ spectra.T
+        weights = np.linalg.solve(gram + 1e-12 * gram.trace() * np.eye(k), spectra @ filled.T).T
+        squares = ((filled - weights @ spectra) ** 2).sum(axis=1)
+        scatter = squares / np.maximum(problem.data.counts, 1)
+        # The K spectra that were chosen fit perfectly, and must not be trusted for it.
+        typical = max(float(np.median(np.sort(scatter)[k:])), 1e-6)
+        scatter = (
+            np.array([typical]) if problem.model.shared_noise else np.maximum(scatter, typical)
+        )
+        bins = spectra.shape[1]
+        return Parameters(
+            np.stack([spectra, np.full(spectra.shape, np.sqrt(100 * len(filled) / typical))]),
+            hierarchy.around(spectra.mean(axis=1), 1e-4),
+            hierarchy.around(-np.log((spectra**2).mean(axis=1)), 2 / bins),
+            hierarchy.around(-np.log(scatter), 2 / bins),
+            problem.continuum.start if problem.continuum else None,
+        ).flat()
 
 
 def _choose(overlaps: Array, k: int, rng: Generator | None) -> list[int]:
@@ -99,24 +139,3 @@ def _choose(overlaps: Array, k: int, rng: Generator | None) -> list[int]:
             factors[index] = (overlaps[row] - factors[:, row] @ factors) / np.sqrt(remaining[row])
         distance = remaining = remaining - factors[index] ** 2
     return chosen
-
-
-def _vector(problem: Problem, spectra: Array, filled: Array, rng: Generator) -> Array:
-    data, k = problem.data, problem.k
-    # The jitter separates duplicates. Weights have unit rms, so a component is 1/K of a spectrum.
-    spectra = (spectra + 1e-3 * rng.standard_normal(spectra.shape)) / k
-    if problem.model.non_negative:
-        spectra = np.maximum(spectra, 0.01 / k)
-    gram = spectra @ spectra.T
-    weights = np.linalg.solve(gram + 1e-12 * gram.trace() * np.eye(k), spectra @ filled.T).T
-    scatter = ((filled - weights @ spectra) ** 2).sum(axis=1) / np.maximum(data.counts, 1)
-    typical = max(float(np.median(np.sort(scatter)[k:])), 1e-6)
-    scatter = np.array([typical]) if problem.model.shared_noise else np.maximum(scatter, typical)
-    bins = spectra.shape[1]
-    parts = Parameters(
-        np.stack([spectra, np.full(spectra.shape, np.sqrt(100 * len(filled) / typical))]),
-        hierarchy.around(spectra.mean(axis=1), 1e-4),
-        hierarchy.around(-np.log((spectra**2).mean(axis=1)), 2 / bins),
-        hierarchy.around(-np.log(scatter), 2 / bins),
-    )
-    return parts.flat()

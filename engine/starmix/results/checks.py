@@ -12,6 +12,8 @@ from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample
 
 _WILDEST = 1e15
+HIGHEST_ORDER = 12
+SEARCHES = ("quick", "thorough")
 
 
 def check_sample(sample: Any) -> None:
@@ -25,6 +27,21 @@ def check_sample(sample: Any) -> None:
 def check_model(model: Any) -> None:
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"{model!r} is not a model. Choose from {', '.join(MODELS)}.")
+
+
+def check_search(search: Any) -> None:
+    if not isinstance(search, str) or search not in SEARCHES:
+        raise InputError(f"{search!r} is no way to search. Use 'quick' or 'thorough'.")
+
+
+def checked_order(order: Any) -> int | None:
+    """A continuum order. Zero, like None, is no smooth factor at all."""
+    if order is not None and whole_number(order, "The continuum order", 0) > HIGHEST_ORDER:
+        raise InputError(
+            f"A continuum order of {order} would erase the spectral features. "
+            f"Give at most {HIGHEST_ORDER}."
+        )
+    return int(order) if order else None
 
 
 def unusable_rows(data: Data, fault: str) -> dict[int, str]:

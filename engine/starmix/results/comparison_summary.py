@@ -6,12 +6,16 @@ from starmix.inference.models import MODELS
 
 Choice = tuple[str, int]  # model and K
 
-# Differences in nats that decide nothing. A bound is not the evidence itself, and from K = 3 on,
-# seeds reach different optima.
+# Differences in nats that decide nothing. A bound is not the evidence itself, and from K = 3 on a
+# search that has not settled may have missed a better optimum.
 _CLOSE, _CLOSE_FROM_K3 = 5.0, 25.0
 
 
-def summarise(bounds: Mapping[Choice, float], unconverged: Collection[Choice] = ()) -> str:
+def summarise(
+    bounds: Mapping[Choice, float],
+    unconverged: Collection[Choice] = (),
+    settled: Collection[Choice] = (),
+) -> str:
     """The best model and K, and its lead in nats over the other models and the next K."""
     model, k = best = max(bounds, key=bounds.__getitem__)
     sentences = [f"{_label(best)} has the highest bound, {bounds[best]:,.1f} nats"]
@@ -36,7 +40,10 @@ def summarise(bounds: Mapping[Choice, float], unconverged: Collection[Choice] = 
         sentences.append(f"It is {' and '.join(steps)}.")
     if len(ks) > 1 and k == ks[-1]:
         sentences.append("The bound is still rising at the largest K tried.")
-    margins = {choice: _CLOSE_FROM_K3 if choice[1] >= 3 else _CLOSE for choice in bounds}
+    margins = {
+        choice: _CLOSE if choice[1] < 3 or choice in settled else _CLOSE_FROM_K3
+        for choice in bounds
+    }
     close = [_label(c) for c in bounds if c != best and bounds[best] - bounds[c] < margins[c]]
     if close:
         sentences.append(f"Too close to call: {', '.join(close)}.")

@@ -13,6 +13,7 @@ from starmix.errors import InputError
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
 from starmix.inference.prediction import Shared
+from starmix.results import continua
 from starmix.results.optima import Optima
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra import sample_file
@@ -47,7 +48,9 @@ def to_hdus(fit: Solution, *, prefix: str = "FIT", with_sample: bool = True) -> 
         **{name: getattr(posterior, field) for name, (field, _) in _ARRAYS.items()},
     }
     if len(fit.start_bounds):
-        arrays["STARTS"] = np.stack([fit.optima.bounds, fit.optima.shifts])
+        arrays["OPTIMA"] = np.stack([fit.optima.bounds, fit.optima.shifts])
+    if posterior.c.size:
+        arrays |= {"CONTINUUM": fit.continuum, "Q_C": posterior.c, "Q_C_BASIS": posterior.basis}
     if fit.projected:
         arrays |= {"PATTERNS": fit.shared.patterns, "PROFILES": fit.shared.profiles}
     hdus = [fits.ImageHDU(array, name=f"{prefix}_{name}") for name, array in arrays.items()]
@@ -59,10 +62,13 @@ def to_hdus(fit: Solution, *, prefix: str = "FIT", with_sample: bool = True) -> 
         CONVERGD=fit.converged,
         PROJECTD=fit.projected,
         CONTORD=fit.continuum_order or 0,
+        TRAINORD=fit.trained_order or 0,
+        STARTS=fit.optima.starts,
         SEARCH=fit.search,
+        SAMPLE=fit.original.fingerprint,
     )
     return hdus + (
-        sample_file.to_hdus(fit.sample, prefix=f"{prefix}_SAMPLE") if with_sample else []
+        sample_file.to_hdus(fit.original, prefix=f"{prefix}_SAMPLE") if with_sample else []
     )
 
 
@@ -73,7 +79,7 @@ def from_hdus(
     prefix: str = "FIT",
     sample: Sample | None = None,
 ) -> AnySolution:
-    """The fit that `to_hdus` stored. Give its sample if that was stored apart."""
+    """The fit that `to_hdus` stored. Give its `original` sample if that was stored apart."""
     try:
         hdus = list(hdus)
         named = {hdu.name: hdu for hdu in hdus}
@@ -93,7 +99,18 @@ def from_hdus(
         if header["MODEL"] not in MODELS:
             raise ValueError(f"unknown model {header['MODEL']}")
         log_tau, dof = array("Q_NOISE", "2").tolist()
+        order, has_factors = header["CONTORD"] or None, f"{prefix}_Q_C" in named
+        if has_factors:
+            if header["SAMPLE"] != sample.fingerprint:
+                raise ValueError("its smooth factors are those of another sample")
+            sizes["M"] = len(array("Q_C_BASIS"))
+            basis, c = array("Q_C_BASIS", "MT"), array("Q_C", "NM")
+        else:  # version 1 stored a projection's sample with the factors divided out
+            basis = continua.polynomials(sample.wavelength, order or 0, sample.wavelength)
+            c = np.zeros((len(sample), len(basis)))
         posterior = Posterior(
+            basis=basis,
+            c=c,
             covered=array("COVERED", "T") > 0,
             typical_log_tau=log_tau,
             dof=dof,
@@ -104,14 +121,24 @@ def from_hdus(
             sizes["R"] = len(array("PATTERNS"))
             inherited = Shared(array("PATTERNS", "RT"), array("PROFILES", "3T"), np.empty((0, 0)))
         optima = Optima()
-        if f"{prefix}_STARTS" in named:
-            sizes["S"] = array("STARTS").shape[-1]
-            bounds, shifts = array("STARTS", "2S")
-            optima = Optima(bounds, shifts, header["SEARCH"])
+        if f"{prefix}_OPTIMA" in named:
+            sizes["S"] = array("OPTIMA").shape[-1]
+            bounds, shifts = array("OPTIMA", "2S")
+            optima = Optima(bounds, shifts, header["STARTS"], header["SEARCH"])
         return kind(
-            sample, header["MODEL"], int(header["SEED"]), array("TRACE"), header["CONVERGD"],
-            posterior, array("NORMALISATION", "N"), inherited, header["CONTORD"] or None, optima,
-        )  # fmt: skip
+            sample=continua.corrected(sample, posterior),
+            model=header["MODEL"],
+            seed=int(header["SEED"]),
+            trace=array("TRACE"),
+            converged=header["CONVERGD"],
+            posterior=posterior,
+            normalisation=array("NORMALISATION", "N"),
+            inherited=inherited,
+            continuum_order=order,
+            optima=optima,
+            trained_order=header.get("TRAINORD") or None,
+            uncorrected=sample if has_factors else None,
+        )
     except InputError:
         raise
     except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:

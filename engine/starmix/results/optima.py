@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from starmix.arrays import Array, frozen
+from starmix.inference.search import RETURNS, SAME_BOUND
 
-# Two starts reached one optimum if their bounds are this close, in nats, and their weights too.
-SAME_BOUND, SAME_WEIGHTS = 1.0, 0.1
+SAME_WEIGHTS = 0.1  # of a galaxy's light: a larger change would alter what is said of it
 # Residuals are correlated along wavelength, which the bound does not know, so an optimum this many
 # nats below the best is not ruled out.
 RIVAL_NATS = 25.0
@@ -16,40 +16,64 @@ RIVAL_NATS = 25.0
 
 @dataclass(frozen=True, eq=False)
 class Optima:
-    """Empty for a fit that was stored without its starts."""
+    """The ends of the starts, then any optima that they passed. Empty if none were stored."""
 
-    bounds: Array = field(default_factory=lambda: frozen([]))  # (S,) each start's last bound
-    shifts: Array = field(default_factory=lambda: frozen([]))  # (S,) see `largest_shift`
+    bounds: Array = field(default_factory=lambda: frozen([]))
+    shifts: Array = field(default_factory=lambda: frozen([]))  # from the best: `largest_shift`
+    starts: int = 0
     search: str = "quick"
 
     @classmethod
-    def of(cls, bounds: Sequence[float], fractions: Sequence[Array], search: str) -> "Optima":
-        """From each start's bound and its (N, K) a1, a2, …"""
-        best = fractions[int(np.argmax(bounds))]
-        return cls(frozen(bounds), frozen([largest_shift(own, best) for own in fractions]), search)
+    def of(
+        cls, bounds: Sequence[float], fractions: Sequence[Array], starts: int, search: str
+    ) -> "Optima":
+        """From the bound and the (N, K) a1, a2, … of each."""
+        best = fractions[int(np.argmax(bounds[:starts]))]
+        shifts = [largest_shift(own, best) for own in fractions]
+        return cls(frozen(bounds), frozen(shifts), starts, search)
 
     @property
     def deficits(self) -> Array:
-        """(S,) how many nats each start ended below the best."""
-        return self.bounds.max(initial=-np.inf) - self.bounds
+        """How many nats below the best each start ended."""
+        return self.bounds.max(initial=-np.inf) - self.bounds[: self.starts]
 
     @property
     def agreeing(self) -> int:
-        return int(((self.deficits < SAME_BOUND) & (self.shifts < SAME_WEIGHTS)).sum())
+        same_weights = self.shifts[: self.starts] < SAME_WEIGHTS
+        return int(((self.deficits < SAME_BOUND) & same_weights).sum())
+
+    @property
+    def spread(self) -> float:
+        """How many nats below the best the median start ended."""
+        return float(np.median(self.deficits)) if self.starts else np.nan
+
+    @property
+    def settled(self) -> bool:
+        """Whether a thorough search kept coming back to the best."""
+        return self.search == "thorough" and self.agreeing >= RETURNS
+
+    @property
+    def summary(self) -> str:
+        """Such as "5 of 8 (quick search)"."""
+        return (
+            f"{self.agreeing} of {self.starts} ({self.search} search)"
+            if self.starts
+            else "not stored"
+        )
 
     def notes(self) -> list[str]:
-        notes = []
-        remedy = " A thorough search looks further." if self.search == "quick" else ""
-        if self.agreeing == 1 < len(self.bounds):
+        notes, quick = [], self.search == "quick"
+        if self.starts > 1 and self.agreeing < (2 if quick else RETURNS):
             notes.append(
-                f"Only 1 of {len(self.bounds)} starts reached this optimum, "
-                f"so a better one may exist.{remedy}"
+                f"Only {self.agreeing} of {self.starts} starts reached this optimum, so a better "
+                f"one may exist. Try {'a thorough search' if quick else 'other seeds'}."
             )
-        rivals = np.flatnonzero((self.deficits < RIVAL_NATS) & (self.shifts >= SAME_WEIGHTS))
+        below = self.bounds.max(initial=-np.inf) - self.bounds
+        rivals = np.flatnonzero((below < RIVAL_NATS) & (self.shifts >= SAME_WEIGHTS))
         if len(rivals):
-            nearest = rivals[self.deficits[rivals].argmin()]
+            nearest = rivals[below[rivals].argmin()]
             notes.append(
-                f"A rival optimum lies only {self.deficits[nearest]:.1f} nats lower and has "
+                f"A rival optimum lies only {below[nearest]:.1f} nats lower and has "
                 f"different weights: by up to {self.shifts[nearest]:.2f} of a galaxy's light. "
                 "The errors of a1, a2, … do not include this."
             )

@@ -6,68 +6,83 @@ import numpy as np
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
-from starmix.inference import continuum, projection
+from starmix.inference import projection
+from starmix.inference.continuum import Continuum
 from starmix.inference.data import Data
 from starmix.inference.marginals import MEAN, VARIANCE
 from starmix.inference.models import MODELS
 from starmix.inference.problem import Problem
-from starmix.results.checks import check_rows, check_sample, unusable_rows, whole_number
+from starmix.preparing.prepare import prepared_like
+from starmix.results import continua
+from starmix.results.checks import check_rows, check_sample, checked_order, unusable_rows
 from starmix.results.solution import AnySolution, Solution
 from starmix.spectra.align import align
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
 from starmix.spectra.values import sealed
 
-_HIGHEST_ORDER = 12
-_ROWS = 500  # whose continua are fitted at once, to bound the memory
-
 
 def project(
     fit: AnySolution, sample: Sample, continuum_order: int | None, skip_unusable: bool
 ) -> AnySolution:
     check_sample(sample)
-    if continuum_order is not None:
-        continuum_order = whole_number(continuum_order, "The continuum order", 0)
-        if continuum_order > _HIGHEST_ORDER:
-            raise InputError(
-                f"A continuum order of {continuum_order} would erase the spectral features. "
-                f"Give at most {_HIGHEST_ORDER}."
-            )
-    sample = align(sample, fit.sample.wavelength, fit.sample.widths)
+    order = checked_order(continuum_order)
+    sample = align(prepared_like(sample, fit.sample), fit.sample.wavelength, fit.sample.widths)
     if sample.window != fit.sample.window:
         sample = replace(sample, window=fit.sample.window)
     normalisation, data = _normalised(fit, sample)
     sample, usable = _usable(fit, sample, data, skip_unusable)
     if not usable.all():
         normalisation, data = sealed(normalisation[usable]), data.rows(usable)
-    if continuum_order:
-        sample = _corrected(fit, sample, data, continuum_order)
-        normalisation, data = _normalised(fit, sample)
 
     posterior = fit.posterior
-    problem = Problem(data, MODELS[fit.model], fit.k, posterior.dof)
-    found = projection.project(problem, posterior.f, posterior.u, posterior.typical_log_tau)
-    posterior = replace(posterior, a=found.q[MEAN].T, v=found.q[VARIANCE].T, psi=found.psi)
-    return type(fit)(
-        sample, fit.model, fit.seed, frozen([found.bounds.sum()]), fit.converged, posterior,
-        normalisation, fit.shared, continuum_order or None, fit.optima,
-    )  # fmt: skip
+    basis = posterior.basis[: fit.trained_order + 1 if fit.trained_order else 0]
+    if order:
+        basis = np.vstack([basis, continua.uncalibrated_basis(sample, fit.covered, order)])
+    continuum = Continuum.neutral(basis, len(sample)) if len(basis) else None
+    problem = Problem(data, MODELS[fit.model], fit.k, posterior.dof, continuum)
+    f, u, typical = posterior.f, posterior.u, posterior.typical_log_tau
+    if order:
+        # So free a factor would let the weights shun whichever component is the less certain. It
+        # is found with the components taken as exact, and then held.
+        factors = projection.project(problem, f, np.zeros_like(u), typical).factors.T
+        problem = replace(problem, continuum=Continuum(basis, factors, fixed=True))
+    found = projection.project(problem, f, u, typical)
+    a, v = found.q[MEAN].T, found.q[VARIANCE].T
+    posterior = replace(posterior, a=a, v=v, psi=found.psi, basis=basis, c=found.factors.T[:, 0])
+    return replace(
+        fit,
+        sample=continua.corrected(sample, posterior),
+        uncorrected=sample if len(basis) else None,
+        trace=frozen([found.bounds.sum()]),
+        posterior=posterior,
+        normalisation=normalisation,
+        inherited=fit.shared,
+        continuum_order=order,
+    )
 
 
 def extend(fit: AnySolution, sample: Sample) -> AnySolution:
     check_sample(sample)
-    if list(sample.names) != list(fit.sample.names) or fit.continuum_order:
+    if list(sample.names) != list(fit.sample.names) or (fit.projected and fit.continuum_order):
         raise InputError(
-            "A fit extends only to its own galaxies, in their order and with no continuum "
-            "correction. For other galaxies, use project()."
+            "A fit extends only to its own galaxies, in their order, and not after a projection "
+            "with a continuum order. For other galaxies, use project()."
         )
-    data = Data.of(sample.flux, sample.error, fit.normalisation)
+    grids = fit.sample.wavelength, sample.wavelength
+    basis = continua.regridded(fit.posterior.basis, *grids, has_dust=bool(fit.trained_order))
+    posterior = replace(fit.posterior, basis=basis)
+    corrected = continua.corrected(sample, posterior)
+    data = Data.of(corrected.flux, corrected.error, fit.normalisation)
     check_rows(sample, data, "no flux in any bin")
-    posterior = projection.extend(fit.posterior, MODELS[fit.model].component_form, data)
-    return type(fit)(
-        sample, fit.model, fit.seed, fit.trace, fit.converged, posterior, fit.normalisation,
-        optima=fit.optima,
-    )  # fmt: skip
+    return replace(
+        fit,
+        sample=corrected,
+        uncorrected=sample if len(basis) else None,
+        posterior=projection.extend(posterior, MODELS[fit.model].component_form, data),
+        inherited=None,
+        continuum_order=fit.trained_order,
+    )
 
 
 def _normalised(fit: Solution, sample: Sample) -> tuple[Array, Data]:
@@ -87,22 +102,7 @@ def _usable(fit: Solution, sample: Sample, data: Data, skip: bool) -> tuple[Samp
     usable = np.ones(len(sample), bool)
     usable[list(reasons)] = False
     if not reasons or not usable.any():
-        remedy = "skip_unusable=True" if (data.counts > 0).any() else ""
-        check_rows(sample, data, fault, remedy)
+        check_rows(sample, data, fault, "skip_unusable=True" if data.counts.any() else "")
         return sample, usable
     skipped = [*sample.skipped, *((sample.names[n], reason) for n, reason in reasons.items())]
     return replace(sample.select(usable), skipped=skipped), usable
-
-
-def _corrected(fit: Solution, sample: Sample, data: Data, order: int) -> Sample:
-    basis, form = continuum.polynomials(sample.wavelength, order), MODELS[fit.model].weight_form
-    factors = np.concatenate(
-        [
-            continuum.continuum_factors(
-                data.rows(np.s_[n : n + _ROWS]), fit.posterior.f, form, basis
-            )
-            for n in range(0, len(sample), _ROWS)
-        ]
-    )
-    error = None if sample.error is None else sample.error / factors
-    return replace(sample, flux=sample.flux / factors, error=error, identities=sample.identities)

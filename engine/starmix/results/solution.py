@@ -10,12 +10,12 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.inference import prediction
-from starmix.inference.continuum import polynomials
 from starmix.inference.data import Data
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior
 from starmix.inference.prediction import Prediction, Shared, shared_structure
-from starmix.results import scales
+from starmix.results import continua, scales
+from starmix.results.matching import component_notes
 from starmix.results.optima import Optima
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
@@ -31,7 +31,7 @@ AnySolution = TypeVar("AnySolution", bound="Solution")
 class Solution:
     """N spectra as mixes of K components. `Fit` adds what can be done with them."""
 
-    sample: Sample
+    sample: Sample  # with any smooth factors divided out
     model: str
     seed: int
     trace: Array  # the bound after each sweep
@@ -39,14 +39,22 @@ class Solution:
     posterior: Posterior
     normalisation: Array  # (N,) the solver saw flux / normalisation
     inherited: Shared | None = None  # from the sample that the components were learnt from
-    continuum_order: int | None = None
+    continuum_order: int | None = None  # as given to the `fit` or `project` that made this
     optima: Optima = field(default_factory=Optima)
+    trained_order: int | None = None  # the continuum order that the components were learnt with
+    uncorrected: Sample | None = None  # the sample as it was given, if it has smooth factors
 
     def __repr__(self) -> str:
         return (
-            f"<Fit of {len(self.sample)} spectra: {MODELS[self.model].label}, K = {self.k}, "
+            f"<Fit of {len(self.sample)} spectra: {self.label}, "
             f"bound {self.bound:.1f} nats{'' if self.converged else ', not converged'}>"
         )
+
+    @property
+    def label(self) -> str:
+        """Such as "VB-RFA, K = 2, robust"."""
+        order = f", continuum order {self.trained_order}" if self.trained_order else ""
+        return f"{MODELS[self.model].label}, K = {self.k}{', robust' * self.robust}{order}"
 
     @property
     def k(self) -> int:
@@ -60,6 +68,27 @@ class Solution:
     def projected(self) -> bool:
         """Whether the components were learnt from another sample."""
         return self.inherited is not None
+
+    @property
+    def original(self) -> Sample:
+        """The sample as it was given: `sample.flux * continuum` is its flux."""
+        return self.uncorrected or self.sample
+
+    @cached_property
+    def continuum(self) -> Array:
+        """(N, T) each spectrum's smooth factor. It is 1 in a fit that has none."""
+        return np.broadcast_to(self.posterior.factors(), self.sample.flux.shape)
+
+    @cached_property
+    def relative_av(self) -> Array | None:
+        """(N,) how much more A_V a galaxy has than the components give it, in magnitudes.
+
+        None unless the components were learnt with a continuum order, and the spectra are taken
+        as calibrated. A linear error of calibration is counted as dust too.
+        """
+        if not self.trained_order or (self.projected and self.continuum_order):
+            return None
+        return sealed(continua.DUST_SD * self.posterior.c[:, 0])
 
     @property
     def bound(self) -> float:
@@ -81,7 +110,7 @@ class Solution:
 
         In a large sample the starts compete on a subsample, and these are its bounds.
         """
-        return self.optima.bounds
+        return self.optima.bounds[: self.optima.starts]
 
     @property
     def starts_agreeing(self) -> int:
@@ -168,7 +197,7 @@ class Solution:
             self.projected,
             self.continuum_order,
         )
-        text = f"{self.sample.fingerprint} {settings} {self.bound:.1f}"
+        text = f"{self.original.fingerprint} {settings} {self.bound:.1f}"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @cached_property
@@ -186,19 +215,30 @@ class Solution:
                 "of the bins. Components and predictions there are the prior, not a result."
             )
         if not self.projected:
-            notes += self._component_notes()
-        if self.continuum_order:
+            notes += self._component_notes() + component_notes(self)
+        if self.trained_order:
+            notes.append(
+                "Each spectrum was divided by its own fitted reddening and calibration factor, of "
+                f"order {self.trained_order}. The components keep the reddening that is typical "
+                "of their galaxies."
+            )
+        if self.projected and self.continuum_order:
             notes.append(
                 f"Each spectrum was divided by its fitted continuum error, of order "
                 f"{self.continuum_order}."
             )
         return tuple(notes)
 
-    def predict(self, *, method: Literal["calibrated", "plain"] = "calibrated") -> Prediction:
+    def predict(
+        self, *, method: Literal["calibrated", "plain"] = "calibrated", original: bool = False
+    ) -> Prediction:
         """The clean flux of every spectrum in every bin, in the sample's units.
 
         "calibrated" follows each spectrum's own residuals into its gaps, and includes the
         uncertainty of weights and components. "plain" is the paper's predictive.
+
+        It is the flux of `sample`. With `original`, it is that of `original`: each spectrum's
+        smooth factor is put back, for comparing with data that the fit has not seen.
         """
         if method == "plain":
             found = prediction.plain(self.posterior)
@@ -206,7 +246,8 @@ class Solution:
             found = prediction.calibrated(self._setting())
         else:
             raise InputError(f"{method!r} is no way to predict. Use 'calibrated' or 'plain'.")
-        return Prediction(*(sealed(part * self.normalisation[:, None]) for part in found))
+        units = self.normalisation[:, None] * (self.posterior.factors() if original else 1)
+        return Prediction(*(sealed(part * units) for part in found))
 
     @cached_property
     def _scales(self) -> Array:
@@ -217,10 +258,8 @@ class Solution:
         return self.inherited or shared_structure(self.posterior, self._data())
 
     def _setting(self) -> prediction.Setting:
-        wavelength = self.sample.wavelength
-        basis = polynomials(wavelength, self.continuum_order or 0)
         return prediction.Setting(
-            self.posterior, self._data(), self.shared, wavelength, basis, not self.projected
+            self.posterior, self._data(), self.shared, self.sample.wavelength, not self.projected
         )
 
     def _data(self) -> Data:

@@ -26,7 +26,9 @@ def folds(sample: Sample, seed: int) -> Array:
     return np.where(observed & (counts >= _STRETCHES), fold, -1)
 
 
-def prediction_error(sample: Sample, model: str, k: int, seed: int, robust: bool) -> float:
+def prediction_error(
+    sample: Sample, model: str, k: int, seed: int, robust: bool, continuum_order: int | None = None
+) -> float:
     """The median, over spectra, of the rms error of the reconstruction in hidden stretches.
 
     It is relative to each spectrum's level, and includes its noise. The median keeps a few
@@ -40,9 +42,18 @@ def prediction_error(sample: Sample, model: str, k: int, seed: int, robust: bool
     for index in range(FOLDS):
         hidden = fold == index
         if hidden.any() and k < np.isfinite(sample.flux * np.where(hidden, np.nan, 1)).any(0).sum():
-            trained = fit(sample.hide(hidden), model, k, seed, robust=robust, restarts=2)
+            trained = fit(
+                sample.hide(hidden),
+                model,
+                k,
+                seed,
+                robust=robust,
+                restarts=2,
+                continuum_order=continuum_order,
+            )
             hidden &= trained.covered
-            squares[hidden] = (trained.weights @ trained.components - sample.flux)[hidden] ** 2
+            model_flux = trained.weights @ trained.components * trained.continuum
+            squares[hidden] = (model_flux - sample.flux)[hidden] ** 2
             scored |= hidden
     used = scored.any(axis=1)
     if not used.any():
