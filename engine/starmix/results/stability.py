@@ -115,7 +115,14 @@ def _draw(fit: Fit, rng: np.random.Generator) -> Array:
     size, rows = len(fit.sample), np.empty(0, int)
     while not fit.k < len(rows) < size:
         rows = np.unique(rng.integers(size, size=size))
-    refit = fit_sample(fit.sample.select(rows), fit.model, fit.k, fit.seed, robust=fit.robust)
+    refit = fit_sample(
+        fit.original.select(rows),
+        fit.model,
+        fit.k,
+        fit.seed,
+        robust=fit.robust,
+        continuum_order=fit.trained_order,
+    )
     found = np.where(refit.covered & fit.covered, refit.components, np.nan)
     change = _matched(found, fit) - fit.components
     return fit.components + change * np.sqrt(len(rows) / (size - len(rows)))
