@@ -1,9 +1,20 @@
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import starmix
-from tests.browser.driving import choose, sidebar, source_data, visit, wait_for_fit
+from starmix.plots.climb import height
+from tests.browser.driving import (
+    FIND_PLOT,
+    choose,
+    run_fit,
+    sidebar,
+    source_data,
+    visit,
+    wait_for_fit,
+)
 
 # However quick the solver becomes, this fit goes on until it is stopped.
 ENDLESS = """
@@ -18,23 +29,29 @@ def slowly(sample, **settings):
         time.sleep(0.15 * (settings["k"] == 3))
 starmix.iter_fit = slowly
 """
+FIFTH_MODEL = """
+from dataclasses import replace
+from starmix.inference.models import MODELS
+MODELS["ppca"] = replace(MODELS["pfa"], label="VB-PPCA", shared_noise=True)
+"""
+WIDTH = f"(name) => ({FIND_PLOT})(name).frame.bbox.width"
 
 
 def test_the_bound_grows_while_the_page_answers_and_stop_keeps_the_result(start_server, open_page):
     page = open_page(server=start_server(prelude=ENDLESS))
     wait_for_fit(page)
     page.evaluate("""() => {
-        window.bounds = []
-        const trace = Bokeh.documents[0].get_model_by_name("bound trace")
-        trace.properties.data.change.connect(() => bounds.push(trace.data.bound.at(-1)))
+        window.lengths = new Set()
+        const starts = Bokeh.documents[0].get_model_by_name("climb: Line Each start")
+        starts.properties.data.change.connect(() => lengths.add(starts.data.xs[0]?.length))
     }""")
     choose(page, k=3)
     sidebar(page).get_by_role("button", name="Fit", exact=True).click()
     expect(sidebar(page)).to_contain_text("Fitting: sweep 12")
-    bounds = page.evaluate("window.bounds")
-    assert len(set(bounds)) > 1
-    assert bounds == sorted(bounds)
-    assert len(source_data(page, "component shapes")["ys"]) == 3
+    assert page.evaluate("window.lengths.size") > 2
+    assert len(source_data(page, "climb: Line Each start")["ys"]) > 2
+    assert source_data(page, "component shapes: Line Component 3")
+    expect(page.get_by_role("tabpanel").get_by_role("link")).to_have_count(0)
 
     expect(visit(page, "Components")).to_contain_text("Component 2 is old")
     expect(page.locator("#banner")).to_contain_text("A new fit is under way")
@@ -44,20 +61,54 @@ def test_the_bound_grows_while_the_page_answers_and_stop_keeps_the_result(start_
 
 
 def test_a_fit_can_be_scrubbed_and_replayed(app):
-    first = next(starmix.iter_fit(starmix.example("early-types")))
-    last = source_data(app, "component shapes")["ys"][0]
+    def first_component():
+        drawn = np.array(source_data(app, "component shapes: Line Component 1")["ys"][0])
+        return drawn[np.isfinite(drawn)]
+
+    steps = list(starmix.iter_fit(starmix.example("early-types")))
     panel = app.get_by_role("tabpanel")
     panel.get_by_role("slider").press("Home")
     expect(panel).to_contain_text("Sweep 1 of")
-    assert source_data(app, "bound mark")["bound"] == [pytest.approx(first.bound)]
-    drawn = np.array(source_data(app, "component shapes")["ys"][0])
-    np.testing.assert_allclose(drawn[np.isfinite(drawn)], first.components[0])
+    below = steps[-1].bound - steps[0].bound
+    assert source_data(app, "climb: Points")["y"] == [pytest.approx(height(below))]
+    np.testing.assert_allclose(first_component(), steps[0].components[0], rtol=1e-5)
 
     panel.get_by_role("button", name="Replay").click()
     expect(panel.get_by_role("button", name="Pause")).to_be_visible()
-    sweeps = len(source_data(app, "bound trace")["bound"])
-    expect(panel).to_contain_text(f"Sweep {sweeps} of {sweeps}")
-    np.testing.assert_array_equal(source_data(app, "component shapes")["ys"][0], last)
+    expect(panel).to_contain_text(f"Sweep {len(steps)} of {len(steps)}")
+    np.testing.assert_allclose(first_component(), steps[-1].components[0], rtol=1e-5)
+
+
+def test_the_tab_shows_where_each_start_ended_and_links_the_young_galaxies(app):
+    fit, panel = starmix.fit(starmix.example("early-types")), app.get_by_role("tabpanel")
+    table = fit.table()
+    young = table["name"][~np.isin(table["class"], ["old", "unclassified"])]
+    expect(panel).to_contain_text(re.compile("Component 1 is young .* and component 2 is old"))
+    expect(panel).to_contain_text(f"{fit.starts_agreeing} of {len(fit.start_bounds)}")
+    assert set(panel.get_by_role("link").all_inner_texts()) == set(young)
+    ends = source_data(app, "climb: Points Each start")["y"]
+    np.testing.assert_allclose(sorted(ends), sorted(height(fit.optima.deficits)), atol=1e-4)
+    wide, narrow = (app.evaluate(WIDTH, name) for name in ("component shapes", "climb"))
+    assert wide > 1.5 * narrow
+
+    panel.get_by_role("link", name="NGC 855").click()
+    galaxies = app.get_by_role("tabpanel", name="Galaxies")
+    expect(galaxies.get_by_role("heading")).to_contain_text("NGC 855")
+
+
+def test_a_fifth_model_is_fitted_drawn_and_compared(start_server, open_page):
+    page = open_page(server=start_server(prelude=FIFTH_MODEL))
+    wait_for_fit(page)
+    choose(page, model="VB-PPCA")
+    run_fit(page)
+    expect(page.get_by_role("tabpanel")).to_contain_text("VB-PPCA")
+    assert source_data(page, "climb: Line The fit")["ys"][0][-1] == 0
+    visit(page, "Components").get_by_label("All five models").check()
+    assert source_data(page, "components: Line VB-PPCA")
+    visit(page, "Correlations")
+    assert source_data(page, "Spearman bars: Rectangles VB-PPCA")
+    visit(page, "Compare")
+    assert source_data(page, "bound against K: Scatter VB-PPCA")["name"][0] == "VB-PPCA, K = 1"
 
 
 def test_a_refused_fit_says_why(open_page):

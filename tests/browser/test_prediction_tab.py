@@ -39,14 +39,14 @@ def test_a_drag_hides_that_stretch_and_shows_the_engines_prediction(app):
         result = hide_stretch(fit, row, *limits)
         see(tab, f"{result.score().error:.2%}")
         see(tab, f"{result.score().baseline:.2%}")
-        drawn = source_data(app, "hidden stretch")
+        mean = source_data(app, "hidden stretch: Line Prediction, 95% band")["ys"][0]
+        drawn = source_data(app, "hidden stretch: Points Hidden truth")
         truth = fit.sample.flux[row, result.hidden]
         np.testing.assert_allclose(
-            known(drawn["mean"]) / known(drawn["truth"]),
-            known(result.predictions["calibrated"].mean) / truth,
-            rtol=1e-5,
+            known(mean) / drawn["y"], known(result.predictions["calibrated"].mean) / truth, 1e-5
         )
-        assert not np.isfinite(np.array(drawn["visible"]) + drawn["truth"]).any()
+        seen = source_data(app, "hidden stretch: Line Seen by the fit")
+        assert not set(drawn["x"]) & set(np.compress(np.isfinite(seen["ys"][0]), seen["xs"][0]))
 
     tab.get_by_label("Prediction", exact=True).select_option(label="Plain, as in the paper")
     see(tab, f"{result.score('plain').error:.2%}")
@@ -55,7 +55,7 @@ def test_a_drag_hides_that_stretch_and_shows_the_engines_prediction(app):
     high.fill("9500")
     high.press("Enter")
     see(tab, "nothing to hide")
-    assert not len(known(source_data(app, "hidden stretch")["mean"]))
+    assert not len(known(source_data(app, "hidden stretch: Line Prediction, 95% band")["ys"]))
 
 
 def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(app):
@@ -66,7 +66,7 @@ def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(app):
     see(tab, "split 2 of 100")
     tab.get_by_role("button", name="Stop").click()
     see(tab, "of 3600 trials")
-    assert len(source_data(app, "unseen wavelength bins K=3")["x"]) == 9
+    assert len(source_data(app, "unseen wavelength bins: Scatter K = 3")["x"]) == 9
 
     splits.fill("1")
     splits.press("Enter")
@@ -75,7 +75,7 @@ def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(app):
     see(tab, f"{curves.score('bins', 3).coverage:.1%}")
     expect(tab.get_by_role("button", name="Stop")).to_be_hidden()
     for scenario, title in (("spectra", "unseen spectra"), ("bins", "unseen wavelength bins")):
-        drawn = source_data(app, f"{title} K=3")["y"]
+        drawn = source_data(app, f"{title}: Scatter K = 3")["y"]
         np.testing.assert_allclose(drawn, 100 * curves.curve(scenario, 3).error, rtol=1e-4)
 
 
@@ -83,7 +83,7 @@ def test_filled_gaps_are_scored_and_a_click_selects_their_galaxy(app):
     tab = open_view(app, "Gaps against SSPs")
     result = compare_imputations(starmix.fit(starmix.example("early-types")))
     see(tab, f"{result.agreement().r:.3f}")
-    points = source_data(app, "imputed values")
+    points = source_data(app, "imputed values: Scatter Missing pixels")
     np.testing.assert_allclose(points["x"], result.physical.mean, rtol=1e-4)
     top = int(np.argmax(points["y"]))
     click_point(app, "imputed values", points["x"][top], points["y"][top])

@@ -23,7 +23,8 @@ def said(classes, matches=None):
 def test_the_answer_names_the_components_and_every_galaxy_with_young_stars():
     words, links = said(["old", "star-forming", "post-starburst", "star-forming", "unclassified"])
     assert words == (
-        "Component 1 is young (like a 0.5 Gyr SSP) and component 2 is old (like a 10 Gyr SSP). "
+        "Component 1 is young (like a 0.5 Gyr PopStar SSP) and "
+        "component 2 is old (like a 10 Gyr PopStar SSP). "
         "3 of the 4 classified galaxies hold young stars: g2 (post-starburst); g3, g1 "
         "(star-forming). Another 1 could not be classified."
     )

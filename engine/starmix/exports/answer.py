@@ -34,7 +34,7 @@ def _meaning(match: ComponentMatch) -> str:
         return f"marks {CAUSES[match.name]}"
     # An old component may look young by its colour alone, and its SSP's age would then mislead.
     borne_out = match.name == (YOUNG if match.age < YOUNG_AGE else OLD)
-    return f"is {match.name}" + f" (like a {match.age:.2g} Gyr SSP)" * borne_out
+    return f"is {match.name}" + f" (like a {match.age:.2g} Gyr {match.library} SSP)" * borne_out
 
 
 def _galaxies(table: Mapping[str, Any]) -> Iterator[Phrase]:

@@ -76,7 +76,7 @@ def compare_runs(a: Fit, b: Fit, *, library: Library | None = None) -> RunCompar
 
 
 def pair_components(a: Fit, b: Fit) -> tuple[ComponentPair, ...]:
-    """The one-to-one pairing with the greatest total |correlation|: a sign may be arbitrary."""
+    """The one-to-one pairing with the greatest total correlation, of either sign if it is free."""
     from scipy.optimize import linear_sum_assignment
 
     other = _on_grid(b, a.sample)
@@ -85,7 +85,10 @@ def pair_components(a: Fit, b: Fit) -> tuple[ComponentPair, ...]:
         return ()
     with np.errstate(invalid="ignore", divide="ignore"):
         matrix = np.corrcoef(a.components[:, shared], other[:, shared])[: a.k, a.k :]
-    rows, columns = linear_sum_assignment(np.abs(np.nan_to_num(matrix)), maximize=True)
+    # A blue and a red spectrum are anticorrelated, which does not make them alike.
+    signed = not all(MODELS[fit.model].non_negative for fit in (a, b))
+    likeness = np.nan_to_num(np.abs(matrix) if signed else matrix)
+    rows, columns = linear_sum_assignment(likeness, maximize=True)
     return tuple(
         ComponentPair(int(i), int(j), float(matrix[i, j]))
         for i, j in zip(rows, columns, strict=True)

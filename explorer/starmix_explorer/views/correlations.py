@@ -49,8 +49,8 @@ PAIRED = frozenset({*PAPER_BARS, "mass_young", "light_young"} - {"age_light"})
 class CorrelationsTab(Tab):
     title = "Correlations"
     how_to_read = (
-        "A weight that traces young stars falls with age: bars beyond the dashed lines are strong "
-        "correlations. Click a point to select its galaxy, or lasso some to filter the table."
+        "A weight that traces young stars falls with age, and bars beyond the dashed lines are "
+        "strong; click or lasso points to select galaxies."
     )
     needs = ("table",)
     fills_height = True
@@ -198,9 +198,9 @@ class CorrelationsTab(Tab):
         fits = results.model_fits or {fit.model: fit}
 
         def work(task: Task) -> dict[str, dict[str, Correlation]]:
-            # Another model's weight is that of its component of the same shape.
+            # Another model's weight is that of its component of the same shape, and sign.
             weights = {
-                model: each.fractions[:, pair.second]
+                model: each.fractions[:, pair.second] * np.copysign(1, pair.correlation)
                 for model, each in fits.items()
                 for pair in pair_components(fit, each)
                 if pair.first == k
