@@ -234,6 +234,7 @@ def _structure(element: hv.Element) -> tuple[Any, ...]:
     """What HoloViews cannot change in a figure that it has built."""
     options = options_of(element)
     fixed = [options.get(key) for key in ("clabel", "hover_tooltips")]
+    fixed.append(options.get("color") in element.vdims and not len(element))  # it has no colours
     names = element.group, element.label, *element.dimensions(label=True), *options
     return type(element), *names, *fixed
 

@@ -61,10 +61,11 @@ def errors_chart(errors: Mapping[Choice, float], most_k: int) -> hv.Overlay:
     percent = {choice: 100 * error for choice, error in errors.items() if np.isfinite(error)}
     words = {choice: f"{error:.2f}% of the flux" for choice, error in percent.items()}
     ticks = {float(k): f"{k}\n" for k in range(1, most_k + 1)}
+    limits = span([*percent.values()], pad=(0.07, 0.07), log=True)
     return chart(
         _series(percent, words),
         Axis("Components K", (0.6, most_k + 0.4), ticks=ticks),
-        Axis("Held-out error (% of the flux)", span([*percent.values()], pad=(0.07, 0.07))),
+        Axis("Held-out error (% of the flux)", limits, log=True),
     )
 
 

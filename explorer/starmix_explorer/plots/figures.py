@@ -149,8 +149,6 @@ def add_legend(
     of their source.
     """
     legend = next((item for item in figure.above if isinstance(item, models.Legend)), None)
-    if legend is None and not entries:
-        return
     if legend is None:
         legend = models.Legend(
             orientation="horizontal",
