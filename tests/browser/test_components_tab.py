@@ -6,7 +6,6 @@ from playwright.sync_api import expect
 import starmix
 from starmix.libraries.bundled import miuscat
 from starmix.libraries.library import SOLAR_Z
-from starmix.results.fitting import suggested_search
 from starmix.storage.downloads import take_from
 from starmix.storage.files import data_folder
 from starmix.vetting.runs import pair_components
@@ -96,8 +95,8 @@ def test_the_other_models_components_are_matched_by_shape(app):
     visit(app, "Components").get_by_label("All four models").check()
     wait_for_words(app, "The models at K = 3, over PopStar SSPs")
     sample = starmix.example("early-types")
-    fit = starmix.fit(sample, k=3, search=suggested_search(sample, 3))
-    other = starmix.fit(sample, "pca", k=3, search=fit.search)
+    fit = starmix.fit(sample, k=3)
+    other = starmix.fit(sample, "pca", k=3)
     for own, theirs, r in pair_components(fit, other):
         figure = "components" + f" {own + 1}" * (own > 0)
         label = f"VB-PCA ({f'its no. {theirs + 1}, ' * (own != theirs)}r = {r:.2f})"
@@ -110,7 +109,7 @@ def test_the_bootstrap_gives_a_band_and_a_stability(app):
     panel.get_by_label("Bootstrap band").check()
     expect(panel).to_contain_text(re.compile(r"Stability over \d+ resamples"))
     sample = starmix.example("early-types")
-    found = starmix.bootstrap(starmix.fit(sample, search=suggested_search(sample, 2)))
+    found = starmix.bootstrap(starmix.fit(sample))
     expect(panel).to_contain_text(found.summary())
     wait_for_words(app, f"Component 2: old, stability {found.stability[1]:.0%}")
     outline = source_data(app, "components: Band Bootstrap, 95%")["y"]

@@ -9,7 +9,6 @@ from scipy.stats import spearmanr
 
 import starmix
 from starmix.measuring.two_population import fit_populations
-from starmix.results.fitting import suggested_search
 from tests.browser.driving import (
     axis_range,
     choose,
@@ -81,7 +80,7 @@ def test_any_weight_against_true_values(app):
     rows = [sample.names.index(name) for name in young["name"]]
     assert len(rows) == 20
     np.testing.assert_allclose(young["x"], sample.properties["true_light_young"][rows])
-    fit = starmix.fit(sample, k=3, search=suggested_search(sample, 3))
+    fit = starmix.fit(sample, k=3)
     np.testing.assert_allclose(young["y"], fit.fractions[rows, 2], atol=1e-6)
 
 

@@ -109,6 +109,9 @@ def test_a_chart_is_updated_in_place_until_its_structure_changes():
     view, theme = ChartView("test"), curdoc().theme
     view.show(galaxies(X))
     figure = view.figure
+    before = figure.references()
+    view.show(galaxies(3 * X))
+    assert figure.references() <= before
     figure.x_range.update(start=2, end=4)
     view.show(galaxies(2 * X[:2]))
     assert (view.figure, figure.sizing_mode) == (figure, "stretch_both")

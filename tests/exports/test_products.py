@@ -105,7 +105,7 @@ def test_the_galaxy_table_carries_coordinates_and_every_measurement(tmp_path):
     placed = [replace(each, coordinates=(10.0 + n, -5.0)) for n, each in enumerate(spectra()[4:9])]
     fit, measured = starmix.fit(starmix.prepare(placed)), starmix.measure(placed)
     table = exported(Analysis(fit), "galaxies", tmp_path / "g.ecsv")
-    assert set(measured.colnames) - {"status", "snr"} <= set(table.colnames)
+    assert set(measured.colnames) - {"status"} <= set(table.colnames)
     assert list(table["ra"]) == [10, 11, 12, 13, 14]
     np.testing.assert_array_equal(table["stellar_age"], measured["stellar_age"])
 

@@ -115,7 +115,8 @@ def _residual_axis(residual: Array, noise: float = 0.0) -> Axis:
     known = np.abs(residual[np.isfinite(residual)])
     extent = max(np.percentile(known, 98), noise) if len(known) else 0.0
     tick = round_up(extent) if 0 < extent < np.inf else 1.0
-    ticks = {at: f"{at:g}".replace("-", "−") for at in (-tick, 0.0, tick)}
+    digits = max(2, -int(np.floor(np.log10(tick))))
+    ticks = {at: f"{at:.{digits}f}".replace("-", "−") for at in (-tick, 0.0, tick)}
     return Axis("Residual", (-1.4 * tick, 1.4 * tick), ticks=ticks)
 
 

@@ -87,15 +87,11 @@ class ChartView(pn.viewable.Viewer):
         figure = self.figure
         figure.title.text = figures.plain(options["title"].format())
         self._axes.show(*(_axis(key, options) for key in "xy"), keep_zoom)
-        legend: dict[str, list[Any]] = {}
-        for element, renderer in self._drawn():
-            if element.label and len(element):
-                legend.setdefault(element.label, []).append(renderer)
-        figures.add_legend(figure, list(legend.items()))
+        self._legend.show((e.label, renderer) for e, renderer in self._drawn() if len(e))
         self.ring(self._ringed)
         self.highlight(self._subset)
         if rebuilt:  # only now, so that the browser draws the figure once
-            self.layout.objects = [figures.frame(figure, margin=0)]
+            self.layout.objects = [figures.frame(figure)]
 
     def clear(self) -> None:
         """Leave the axes, with nothing on them."""
@@ -146,8 +142,13 @@ class ChartView(pn.viewable.Viewer):
         self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
         figure.update(name=self.name, x_range=models.Range1d(1, 10), y_range=models.Range1d(1, 10))
-        figures.dress(figure, height=None, select="points" if self._on_lasso else None)
-        self._axes = figures.Axes(figure)
+        figures.dress(figure, select="points" if self._on_lasso else None)
+        # At each update HoloViews empties the first legend that it finds, so its own goes first.
+        unused = list(figure.legend)
+        figure.update(above=unused, center=[part for part in figure.center if part not in unused])
+        for legend in unused:
+            legend.visible = False
+        self._axes, self._legend = figures.Axes(figure), figures.Legend(figure)
         for element, renderer in self._drawn():
             renderer.data_source.name = f"{self.name}: {element.group} {element.label}".strip()
             if tooltips := options_of(element).get("hover_tooltips"):
@@ -162,7 +163,6 @@ class ChartView(pn.viewable.Viewer):
         if self._on_click:
             figure.on_event(events.Tap, self._clicked)
         if lasso := self._on_lasso:
-            figure.toolbar.tools[0].renderers = []
             figure.on_event(events.SelectionGeometry, self._lassoed)
             figure.on_event(events.Reset, lambda: lasso(frozenset()))
         figures.EXPORTED[figure.id] = self

@@ -1,46 +1,28 @@
-"""The figure that every plot starts from, and the frame that it is shown in."""
+"""What the Bokeh figures of both kinds of view share: tools, fonts, axes and a legend."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
 import panel as pn
-from bokeh import events, models
+from bokeh import models
 from bokeh.plotting import figure as Figure
 
-from starmix.plots import colours
 from starmix.plots.description import Axis
 from starmix.plots.limits import log_ticks
 
 if TYPE_CHECKING:
     from starmix.plots import render
 
-REST_WAVELENGTH = "Rest wavelength (Å)"
-FLUX = "Normalised flux"
 FONT = "system-ui, sans-serif"
 
 # The page listens for this event and opens the export dialog.
 _EXPORT = 'document.dispatchEvent(new CustomEvent("starmix-export", {detail: plots}))'
 
-# The count that follows the row makes a second click on one point a change too.
-_NEAREST_POINT = """
-const {x_scale, y_scale} = Bokeh.index.find_one(cb_obj.origin).frame
-const [xs, ys] = [source.get_column("x"), source.get_column("y")]
-let [nearest, least] = [null, 14]
-for (let row = 0; row < xs.length; row++) {
-  const pixels = Math.hypot(
-    x_scale.compute(xs[row]) - cb_obj.sx, y_scale.compute(ys[row]) - cb_obj.sy)
-  if (pixels < least) [nearest, least] = [row, pixels]
-}
-if (nearest !== null) clicked.indices = [nearest, (clicked.indices[1] ?? 0) + 1]
-"""
-
 
 class Exportable(Protocol):
-    name: str
-
     def size(self) -> tuple[float, float]:
         """Of all frames together on screen, in pixels."""
 
@@ -52,29 +34,12 @@ class Exportable(Protocol):
 EXPORTED: WeakValueDictionary[str, Exportable] = WeakValueDictionary()
 
 
-def new_figure(
-    name: str,
-    x_label: str,
-    y_label: str,
-    *,
-    height: int | None = 300,
-    select: str | None = None,
-    **options: Any,
-) -> Figure:
-    """A themed figure. With `height=None` it fills its layout.
+def dress(figure: Figure, *, select: str | None = None) -> None:
+    """Give a figure the page's tools and fonts, and make it fill its layout.
 
-    `select` is "points" for click and lasso, or "x" for a drag along the x axis.
+    `select` is "points" for a lasso, or "x" for a drag along the horizontal axis.
     The page's stylesheet colours axes, grids and text, so that they follow the theme.
     """
-    if "tools" not in options:
-        options["tools"] = []
-    figure = Figure(name=name, x_axis_label=x_label, y_axis_label=y_label, **options)
-    dress(figure, height=height, select=select)
-    return figure
-
-
-def dress(figure: Figure, *, height: int | None, select: str | None = None) -> None:
-    """Give a figure the page's tools, fonts and size."""
     wheel = models.WheelZoomTool(modifiers={"ctrl": True}, visible=False)
     tools: list[Any] = [
         models.BoxZoomTool(description="Drag, or Ctrl + wheel, to zoom"),
@@ -91,19 +56,20 @@ def dress(figure: Figure, *, height: int | None, select: str | None = None) -> N
         tools.insert(0, models.LassoSelectTool(continuous=False, description="Lasso galaxies"))
     elif select == "x":
         tools.insert(0, models.BoxSelectTool(dimensions="width", description="Drag over a stretch"))
+    if select:  # the server works out what is inside
+        tools[0].renderers = []
     figure.toolbar.update(tools=tools, active_drag=tools[0], active_scroll=wheel, logo=None)
     figure.update(
         toolbar_location="right",
         background_fill_color=None,
         border_fill_color=None,
-        min_border_top=figure.min_border_top or 8,
+        min_border_top=8,
         outline_line_color=None,  # Bokeh would leave the old one standing after a resize
         context_menu=None,
         output_backend="canvas",
         width=None,
-        height=height,
-        min_height=None if height else 150,
-        sizing_mode="stretch_width" if height else "stretch_both",
+        height=None,
+        sizing_mode="stretch_both",
     )
     for axis in figure.axis:
         axis.update(
@@ -133,24 +99,17 @@ def dress_colour_bars(figure: Figure) -> None:
             )
 
 
-def frame(figure: Figure, **params: Any) -> pn.pane.Bokeh:
+def frame(figure: Figure) -> pn.pane.Bokeh:
     """The figure as a part of a layout."""
-    params.setdefault("sizing_mode", figure.sizing_mode)
-    params.setdefault("margin", (4, 6))
-    return pn.pane.Bokeh(figure, **params)
+    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)
 
 
-def add_legend(
-    figure: Figure, entries: Sequence[tuple[Any, ...]], *, columns: int | None = None
-) -> None:
-    """Set the legend above the plot, where it hides no data.
+class Legend:
+    """Above the plot, where it hides no data. A click on an entry hides its renderers."""
 
-    An entry is (label, renderers), which a click hides, or (label, renderers, row) for one row
-    of their source.
-    """
-    legend = next((item for item in figure.above if isinstance(item, models.Legend)), None)
-    if legend is None:
-        legend = models.Legend(
+    def __init__(self, figure: Figure) -> None:
+        self._figure = figure
+        self._legend = models.Legend(
             orientation="horizontal",
             location="top_left",
             click_policy="hide",
@@ -168,47 +127,29 @@ def add_legend(
             padding=2,
             spacing=8,
         )
-        figure.add_layout(legend, "above")
-        figure.on_change("inner_width", lambda attr, old, new: _wrap(legend, new))
-    wanted = [(label, list(drawn), row[0] if row else None) for label, drawn, *row in entries]
-    if wanted != [(item.label.value, list(item.renderers), item.index) for item in legend.items]:
-        legend.click_policy = "hide" if all(row is None for *_, row in wanted) else "none"
-        legend.items = [
-            models.LegendItem(label={"value": label}, renderers=drawn, index=row)
-            for label, drawn, row in wanted
-        ]
-        _wrap(legend, frame_size(figure)[0])
+        figure.add_layout(self._legend, "above")
+        figure.on_change("inner_width", lambda attr, old, new: self._wrap())
 
+    def show(self, labelled: Iterable[tuple[str, Any]]) -> None:
+        """Renderers with their labels. Those of one label share an entry."""
+        entries: dict[str, list[Any]] = {}
+        for label, renderer in labelled:
+            if label:
+                entries.setdefault(plain(label), []).append(renderer)
+        if entries != {item.label.value: item.renderers for item in self._legend.items}:
+            self._legend.items = [
+                models.LegendItem(label={"value": label}, renderers=renderers)
+                for label, renderers in entries.items()
+            ]
+            self._wrap()
 
-def _wrap(legend: models.Legend, room: float) -> None:
-    """Take as few rows as fit into this many pixels: Bokeh would cut the legend off."""
-    widths = [28 + 6.1 * len(item.label.value) for item in legend.items]
-    columns = len(widths)
-    while columns > 1 and sum(max(widths[i::columns]) for i in range(columns)) > room:
-        columns -= 1
-    legend.ncols = max(columns, 1)
-
-
-def steady_ranges() -> dict[str, Any]:
-    """Options of `new_figure` for axes that move only by `fit_range`, or by the user's hand."""
-    return {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
-
-
-def fit_range(
-    axis: models.Range1d, *values: Any, pad: tuple[float, float] = (0, 0), keep_zoom: bool = True
-) -> None:
-    """Make the whole view span these values, but leave a view that the user has zoomed.
-
-    `pad` is the room below and above, as fractions of the span.
-    """
-    numbers = np.concatenate([np.ravel(value) for value in values]).astype(float)
-    numbers = numbers[np.isfinite(numbers)]
-    if not len(numbers):
-        return
-    low, high = float(numbers.min()), float(numbers.max())
-    if low == high:
-        low, high = low - (abs(low) * 0.05 or 0.5), high + (abs(high) * 0.05 or 0.5)
-    set_home(axis, low - pad[0] * (high - low), high + pad[1] * (high - low), keep_zoom=keep_zoom)
+    def _wrap(self) -> None:
+        """Take as few rows as fit: Bokeh would cut the legend off."""
+        widths = [28 + 6.1 * len(item.label.value) for item in self._legend.items]  # pixels
+        columns, room = len(widths), frame_size(self._figure)[0]
+        while columns > 1 and sum(max(widths[i::columns]) for i in range(columns)) > room:
+            columns -= 1
+        self._legend.ncols = max(columns, 1)
 
 
 def set_home(axis: models.Range1d, start: float, end: float, *, keep_zoom: bool = True) -> None:
@@ -222,37 +163,13 @@ def set_home(axis: models.Range1d, start: float, end: float, *, keep_zoom: bool 
         axis.update(start=start, end=end)
 
 
-def on_point_click(
-    figure: Figure, source: models.ColumnDataSource, callback: Callable[[int], None]
-) -> None:
-    """Call back with the row of the point nearest a click. The source has columns x and y."""
-    # Bokeh's tap tool needs a direct hit, and would replace the lasso's selection.
-    figure.tools = [tool for tool in figure.tools if not isinstance(tool, models.TapTool)]
-    clicked = models.Selection()
-    arguments = {"source": source, "clicked": clicked}
-    figure.js_on_event(events.Tap, models.CustomJS(args=arguments, code=_NEAREST_POINT))
-
-    def report(attr: str, old: Any, indices: list[int]) -> None:
-        if len(indices) and indices[0] < len(source.data["x"]):
-            callback(int(indices[0]))
-
-    clicked.on_change("indices", report)
-
-
 def add_hover(figure: Figure, renderer: Any, tooltips: Any, **options: Any) -> None:
     figure.add_tools(
         models.HoverTool(renderers=[renderer], tooltips=tooltips, visible=False, **options)
     )
 
 
-def export_together(*panels: Figure) -> None:
-    """Make each of these figures' export tools export them all, one above the other."""
-    for panel in panels:
-        tool = next(tool for tool in panel.tools if isinstance(tool, models.CustomAction))
-        tool.callback.args = {"plots": [figure.id for figure in panels]}
-
-
-def set_ticks(axis: models.Axis, labels: Mapping[float, str]) -> None:
+def _set_ticks(axis: models.Axis, labels: Mapping[float, str]) -> None:
     """Ticks at these places only, with these labels."""
     # JavaScript looks a label up by the tick's shortest spelling, in which 1.0 is "1".
     labels = {int(at) if at == int(at) else float(at): text for at, text in labels.items()}
@@ -261,21 +178,6 @@ def set_ticks(axis: models.Axis, labels: Mapping[float, str]) -> None:
     else:
         axis.ticker = list(labels)
     axis.major_label_overrides = labels
-
-
-def captions(source: models.ColumnDataSource, *, size: int = 11, **options: Any) -> models.LabelSet:
-    """The source's `text`, hanging from its x and y, in a grey that reads on both themes."""
-    defaults = {"x": "x", "y": "y", "text_baseline": "top", "text_color": colours.DATA}
-    font = {"text_font": {"value": FONT}, "text_font_size": f"{size}px"}
-    return models.LabelSet(source=source, text="text", **(defaults | font | options))
-
-
-def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
-    """Round numbers between two limits."""
-    power = 10.0 ** np.floor(np.log10(((high - low) or 1.0) / most))
-    step = next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most)
-    counts = range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)
-    return [float(f"{count * step:.10g}") for count in counts]
 
 
 def plain(text: str) -> str:
@@ -318,7 +220,7 @@ class Axes:
                 if ticks is None:
                     axis.update(ticker=free_ticker, major_label_overrides={})
                 else:
-                    set_ticks(axis, {at: plain(text) for at, text in ticks.items()})
+                    _set_ticks(axis, {at: plain(text) for at, text in ticks.items()})
         self._shown = (x, y)
 
     def on_screen(self) -> tuple[Axis, Axis]:

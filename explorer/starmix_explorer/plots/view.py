@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import panel as pn
-from bokeh import events, models
+from bokeh import events, models, plotting
 
 from starmix.plots import colours
 from starmix.plots.description import Axis, Mark, Plot, Row, Rule, Stack, rows_of
@@ -21,6 +21,11 @@ if TYPE_CHECKING:
 _ROOM_LEFT = 64  # pixels for the vertical axis, so that stacked frames line up and hold still
 _LINE = 23  # pixels that a legend, a row of ticks or an axis's label takes
 _EXTENTS = {"x": ("x", "x0", "x1"), "y": ("y", "y0", "y1", "low", "high")}
+# One decimal unless a tick needs more: labels of another width would lay the whole tab out again.
+_EVEN_LABELS = """
+const enough = (digits) => ticks.every((t) => Math.abs(t - t.toFixed(digits)) < 1e-9)
+return tick.toFixed([1, 2, 3, 4, 5, 6].find(enough) ?? 8).replace("-", "−")
+"""
 
 
 class PlotView(pn.viewable.Viewer):
@@ -100,7 +105,8 @@ class PlotView(pn.viewable.Viewer):
             x_range = self.x_range if row.shared else None
             built.append([_Panel(next(names), plot, x_range, select) for plot in row.plots])
             built[-1][0].figure.xaxis.visible = row.labelled
-            built[-1][0].figure.min_border_left = _ROOM_LEFT
+            if len(rows) > 1 and not row.plots[0].y.log:
+                built[-1][0].figure.yaxis.ticker.desired_num_ticks = 4
         first, *others = (panel.figure for row in built for panel in row)
         for figure in others:
             figure.update(toolbar_location=None, min_border_top=2)
@@ -110,7 +116,6 @@ class PlotView(pn.viewable.Viewer):
         if tap := self._on_tap:
             first.on_event(events.Tap, lambda event: tap(event.x, event.y))
         if self._on_drag:
-            first.toolbar.tools[0].renderers = []
             first.on_event(events.SelectionGeometry, self._dragged)
         figures.EXPORTED[first.id] = self
         return built
@@ -123,8 +128,8 @@ class PlotView(pn.viewable.Viewer):
         styles = {"flex": f"{plot.height:g} 1 {fixed}px", "min-height": "0"}
         if len(row) == 1:
             figure.styles = styles
-            return figures.frame(figure, margin=0)
-        frames = [figures.frame(panel.figure, margin=0) for panel in row]
+            return figures.frame(figure)
+        frames = [figures.frame(panel.figure) for panel in row]
         return pn.Row(*frames, sizing_mode="stretch_both", margin=0, styles=styles)
 
     def _dragged(self, event: events.SelectionGeometry) -> None:
@@ -137,18 +142,19 @@ class _Panel:
         self, name: str, plot: Plot, x_range: models.Range1d | None, select: str | None
     ) -> None:
         self.plot = plot
-        self.figure = figure = figures.new_figure(
-            name,
-            "",
-            "",
-            height=None,
-            select=select,
+        self.figure = figure = plotting.figure(
+            name=name,
+            tools=[],
             x_range=x_range or models.Range1d(0, 1),
             y_range=models.Range1d(0, 1),
             x_axis_type="log" if plot.x.log else "linear",
             y_axis_type="log" if plot.y.log else "linear",
+            min_border_left=_ROOM_LEFT,
         )
-        figure.min_height = None
+        figures.dress(figure, select=select)
+        if not plot.y.log:
+            figure.yaxis.formatter = models.CustomJSTickFormatter(code=_EVEN_LABELS)
+        self._legend = figures.Legend(figure)
         self._layers: list[Layer] = []
         self._rule_names: models.ColumnDataSource | None = None
         self._caption: models.Label | None = None
@@ -156,11 +162,7 @@ class _Panel:
 
     def show(self, plot: Plot, keep_zoom: str, titles: bool) -> None:
         self.plot, figure = plot, self.figure
-        legend: dict[str, list[Any]] = {}
-        for layer in self._show_marks():
-            if layer.label:
-                legend.setdefault(layer.label, []).append(layer.renderer)
-        figures.add_legend(figure, list(legend.items()))
+        self._legend.show((layer.label, layer.renderer) for layer in self._show_marks())
         self._show_words()
         figure.title.text = figures.plain(plot.title) * titles
         x, y = (
@@ -208,8 +210,18 @@ class _Panel:
         names = {"x": [float(r.position) for r in named], "text": [r.text for r in named]}
         if self._rule_names is None and named:
             self._rule_names = source = models.ColumnDataSource(names)
-            upright = {"angle": np.pi / 2, "text_baseline": "bottom", "x_offset": -1}
-            labels = figures.captions(source, size=10, y=4, y_units="screen", **upright)
+            labels = models.LabelSet(
+                source=source,
+                x="x",
+                x_offset=-1,
+                y=4,
+                y_units="screen",
+                text="text",
+                angle=np.pi / 2,
+                text_color=colours.DATA,
+                text_font={"value": figures.FONT},
+                text_font_size="10px",
+            )
             self.figure.add_layout(labels)
         elif self._rule_names is not None and self._rule_names.data != names:
             self._rule_names.data = names

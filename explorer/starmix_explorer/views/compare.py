@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from starmix.spectra.sample import Sample
 from starmix_explorer.plots.chart import ChartView
 from starmix_explorer.plots.compare import bounds_chart, errors_chart, fit_name
 from starmix_explorer.state.fitting import same_sample
-from starmix_explorer.views.prediction.experiment import follow_steps
+from starmix_explorer.views.prediction.experiment import run_steps
 from starmix_explorer.views.run_history import RunHistory
 from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
@@ -118,11 +117,11 @@ class CompareTab(Tab):
         steps = comparing(sample, self._validate.value, ks=ks, **settings)
         self._compared = (sample, settings)
         self._errors.layout.visible = self._validate.value
-        self._keep([None])
-        self._job.start(partial(follow_steps, steps=steps), step=self._keep)
+        self._keep(None)
+        run_steps(self.state, self._job, steps, self._keep)
 
-    def _keep(self, grown: list[Comparison | None]) -> None:
-        self._comparison = grown[-1]
+    def _keep(self, grown: Comparison | None) -> None:
+        self._comparison = grown
         self.refresh_later(self._show)
 
     def _show(self) -> None:

@@ -1,7 +1,8 @@
 """What the tab's experiments share: a job, and a result that goes when its inputs change."""
 
+import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -9,24 +10,44 @@ import param
 
 import starmix
 from starmix.experiments.steps import Step
-from starmix_explorer.state.jobs import Task
+from starmix_explorer.state import State
+from starmix_explorer.state.jobs import Job, Task
 from starmix_explorer.views.tab import Tab
 
 SMALL_SAMPLE = 50_000  # pixels; an experiment on no more starts without being asked
-REDRAW_SECONDS = 0.4  # a chart takes a tenth of a second to redraw, on the page's own thread
+
+_LEAST_PAUSE = 0.3  # seconds between two results on the page
+_PAUSE_PER_DRAWING = 4  # the work hardly moves while a chart is drawn, since both need Python
 
 
-def follow_steps(task: Task, steps: Iterable[Step[Any]]) -> None:
-    """Report every step's progress, but its result only now and then, and at the end."""
-    due, result = 0.0, None
-    for step in steps:
-        result = step.result
-        if shown := time.monotonic() >= due and result is not None:
-            due = time.monotonic() + REDRAW_SECONDS
-        task.report(result if shown else None, step.progress, step.message)
-        if task.stopped:
-            break
-    task.report(result)
+def run_steps(
+    state: State, job: Job, steps: Iterable[Step[Any]], show: Callable[[Any], None]
+) -> None:
+    """Show every step's progress, but results only as often as drawing allows, and the last."""
+    due = 0.0
+
+    def work(task: Task) -> None:
+        nonlocal due
+        result = None
+        for step in steps:
+            result = step.result
+            if shown := result is not None and time.monotonic() >= due:
+                due = math.inf
+            task.report(result if shown else None, step.progress, step.message)
+            if task.stopped:
+                break
+        task.report(result)
+
+    def draw(results: list[Any]) -> None:
+        start = time.monotonic()
+        show(results[-1])
+        state.loop.soon(lambda: pause(time.monotonic() - start))  # after the views have followed
+
+    def pause(drawing: float) -> None:
+        nonlocal due
+        due = time.monotonic() + max(_LEAST_PAUSE, _PAUSE_PER_DRAWING * drawing)
+
+    job.start(work, step=draw)
 
 
 class Experiment(param.Parameterized):
@@ -57,8 +78,7 @@ class Experiment(param.Parameterized):
         if steps is None:
             return
 
-        work = partial(follow_steps, steps=steps)
-        self.job.start(work, step=lambda results: setattr(self, "result", results[-1]))
+        run_steps(self.state, self.job, steps, partial(setattr, self, "result"))
 
     def _forget(self, *_: Any) -> None:
         self.job.cancel()
