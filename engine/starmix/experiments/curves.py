@@ -112,6 +112,7 @@ def prediction_curves(
     ks: Iterable[int] = (2, 3),
     seed: int = 0,
     robust: bool = False,
+    continuum_order: int | None = None,
     percentages: Iterable[float] = PERCENTAGES,
     repeats: int = REPEATS,
     stretch: float = STRETCH,
@@ -124,7 +125,7 @@ def prediction_curves(
     return finish(
         iter_prediction_curves(
             sample, model=model, ks=ks, seed=seed, robust=robust, percentages=percentages,
-            repeats=repeats, stretch=stretch,
+            repeats=repeats, stretch=stretch, continuum_order=continuum_order,
         )
     )  # fmt: skip
 
@@ -136,6 +137,7 @@ def iter_prediction_curves(
     ks: Iterable[int] = (2, 3),
     seed: int = 0,
     robust: bool = False,
+    continuum_order: int | None = None,
     percentages: Iterable[float] = PERCENTAGES,
     repeats: int = REPEATS,
     stretch: float = STRETCH,
@@ -159,20 +161,21 @@ def iter_prediction_curves(
             f"from half of them. It takes {2 * sizes[-1] + 1} spectra and {2 * sizes[-1] + 3} bins."
         )
 
+    settings = {"model": model, "seed": seed, "robust": robust, "continuum_order": continuum_order}
     total = repeats * len(SCENARIOS) * len(sizes) * len(shares)
     curves = Curves(model, sizes, stretch, (), total, remarks)
     for repeat, scenario in product(range(repeats), SCENARIOS):
         split, message = SCENARIOS[scenario](sample, stretch, rng), f"{repeat + 1} of {repeats}"
         for k in sizes:
             waiting = Step[Curves](len(curves.trials) / total, f"split {message}")
-            trained = yield from fitting(split.training, model, k, seed, robust, waiting)
+            trained = yield from fitting(split.training, waiting, k=k, **settings)
             for share in shares:
                 hidden = split.hidden(share)
                 found, baseline = split.infer(trained, hidden)
                 scored = hidden & found.covered
                 scores = {
                     method: scoring.score(
-                        split.test, scored, found.predict(method=method), baseline
+                        split.test, scored, found.predict(method=method, original=True), baseline
                     )
                     for method in METHODS
                 }

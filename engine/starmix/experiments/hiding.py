@@ -10,7 +10,7 @@ from starmix.arrays import Array, frozen
 from starmix.errors import InputError
 from starmix.experiments import scoring
 from starmix.experiments.scoring import METHODS, Method, Score, by_method
-from starmix.experiments.steps import Step, finish, fitting
+from starmix.experiments.steps import Step, finish, fitting, settings_of
 from starmix.inference.prediction import Prediction
 from starmix.results.checks import whole_number
 from starmix.results.fit import Fit
@@ -49,7 +49,7 @@ def hide_stretch(fit: Fit, row: int, low: float, high: float) -> HiddenStretch:
 
 def iter_hide_stretch(fit: Fit, row: int, low: float, high: float) -> Iterator[Step[HiddenStretch]]:
     """`hide_stretch`, a sweep at a time."""
-    sample = fit.sample
+    sample = fit.original
     if whole_number(row, "The row", 0) >= len(sample):
         raise InputError(f"There is no row {row} in {len(sample)} spectra. Count from 0.")
     low, high = sorted((low, high))
@@ -77,14 +77,14 @@ def iter_hide_stretch(fit: Fit, row: int, low: float, high: float) -> Iterator[S
     mask[row] = hidden
     visible = sample.hide(mask)
     waiting = Step[HiddenStretch](None, f"refitting without {where}")
-    refit = yield from fitting(visible, fit.model, fit.k, fit.seed, fit.robust, waiting)
+    refit = yield from fitting(visible, waiting, **settings_of(fit))
 
     def within(values: Array) -> Array:
         return frozen(np.where(inside & others, values, np.nan))
 
     predictions = {}
     for method in METHODS:
-        mean, sd = refit.predict(method=method)
+        mean, sd = refit.predict(method=method, original=True)
         predictions[method] = Prediction(within(mean[row]), within(sd[row]))
     baseline = scoring.scaled_to(scoring.median_shape(visible), visible.select([row]))[0]
     notes = []

@@ -10,7 +10,7 @@ import numpy as np
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
 from starmix.experiments.scoring import METHODS, Method, by_method, rms
-from starmix.experiments.steps import Step, finish, fitting
+from starmix.experiments.steps import Step, finish, fitting, settings_of
 from starmix.inference.prediction import Prediction
 from starmix.libraries.library import Library, popstar
 from starmix.measuring.two_population import PopulationFits, iter_populations
@@ -85,7 +85,7 @@ def iter_imputations(
     broadening: float = 0.0,
 ) -> Iterator[Step[Imputations]]:
     """`compare_imputations`, a sweep or a galaxy at a time."""
-    library, whole, notes = library or popstar(), fit.sample, []
+    library, whole, notes = library or popstar(), fit.original, []
     rng = np.random.default_rng(fit.seed)
     gaps = np.isnan(whole.flux) & fit.covered
     if gaps.sum() < _FEWEST_GAPS and not hide_ends:
@@ -101,7 +101,7 @@ def iter_imputations(
             "at the red end. Both fits were made without them."
         )
         waiting = Step[Imputations](None, "refitting without the ends")
-        fit = yield from fitting(whole.hide(gaps), fit.model, fit.k, fit.seed, fit.robust, waiting)
+        fit = yield from fitting(whole.hide(gaps), waiting, **settings_of(fit))
         gaps &= fit.covered
     if not fit.converged:
         notes.append("The fit did not converge.")
@@ -113,7 +113,9 @@ def iter_imputations(
         notes.append(f"{_MAX_SPECTRA} of {len(rows):,} spectra with gaps are drawn at random.")
         rows = np.sort(rng.choice(rows, _MAX_SPECTRA, replace=False))
     fitted = []
-    for one in iter_populations(fit.sample.select(rows), library, dust=dust, broadening=broadening):
+    for one in iter_populations(
+        fit.original.select(rows), library, dust=dust, broadening=broadening
+    ):
         fitted.append(one)
         yield Step(len(fitted) / (len(rows) + 1), f"galaxy {len(fitted)} of {len(rows)}")
     populations = PopulationFits(tuple(fitted))
@@ -138,7 +140,9 @@ def iter_imputations(
         return frozen(values[both] / fit.levels[rows][owner])
 
     predictions = {
-        method: Prediction(*(in_gaps(part[rows]) for part in fit.predict(method=method)))
+        method: Prediction(
+            *(in_gaps(part[rows]) for part in fit.predict(method=method, original=True))
+        )
         for method in METHODS
     }
     result = Imputations(

@@ -25,14 +25,18 @@ def finish(steps: Iterator[Step[Result]]) -> Result:
     return result
 
 
-def fitting(
-    sample: Sample, model: str, k: int, seed: int, robust: bool, waiting: Step[Any]
-) -> Generator[Step[Any], None, Fit]:
+def fitting(sample: Sample, waiting: Step[Any], **settings: Any) -> Generator[Step[Any], None, Fit]:
     """A fit from scratch, yielding `waiting` at each sweep. Use with `yield from`.
 
     A warm start would carry hidden flux into the fit, through the earlier components.
     """
-    for progress in iter_fit(sample, model, k, seed, robust=robust):
+    for progress in iter_fit(sample, **settings):
         last = progress
         yield waiting
     return last.fit()
+
+
+def settings_of(fit: Fit) -> dict[str, Any]:
+    """The arguments that repeat this fit's model on another sample."""
+    same = {name: getattr(fit, name) for name in ("model", "k", "seed", "robust")}
+    return same | {"continuum_order": fit.trained_order}
