@@ -67,6 +67,16 @@ def test_spectra_keep_what_was_measured_and_flag_the_rest(analysis, tmp_path, mo
     np.testing.assert_array_equal(error, np.where(gaps, prediction.sd, sample.error))
 
 
+def test_spectra_of_a_fit_with_dust_are_in_the_files_units():
+    sample = own_fit().sample
+    fit = starmix.fit(sample, continuum_order=2)
+    (table,) = Analysis(fit).spectrum_tables()
+    seen = ~table["imputed"].data
+    assert np.ptp(table["continuum"]) > 0.1
+    np.testing.assert_array_equal(table["flux"][seen], sample.flux.ravel()[seen])
+    assert np.median(np.abs(table["reconstruction"] - table["flux"])) < 0.02
+
+
 def test_bins_that_no_galaxy_covers_are_never_exported():
     sample = own_fit().sample
     blue = sample.wavelength < 4000
@@ -86,7 +96,7 @@ def test_report_is_self_contained_and_names_stay_text(analysis, tmp_path):
         "&lt;i&gt;x&lt;/i&gt;",
         "reviewers disagree",
         "burst",
-        "starts agree",
+        "(quick search)",
         "young stars",
         f"{analysis.fit.bound:,.1f}",
     ):
@@ -115,6 +125,10 @@ def example_fit(folder):
     return starmix.fit(sample.select(np.arange(3, 30)), "pfa", seed=3)
 
 
+def dusty_fit(folder):
+    return starmix.fit(own_fit().sample, continuum_order=2, search="thorough")
+
+
 def files_fit(folder):
     for number, spectrum in enumerate(spectra()[:6]):
         np.savetxt(folder / f"g{number}.txt", np.c_[spectrum.wavelength, spectrum.flux])
@@ -124,7 +138,7 @@ def files_fit(folder):
 @pytest.mark.filterwarnings("ignore::starmix.InputWarning")
 @pytest.mark.parametrize(
     ("make", "route"),
-    [(example_fit, "example"), (files_fit, "read"), (lambda folder: own_fit(), "Sample")],
+    [(example_fit, "example"), (files_fit, "read"), (dusty_fit, "Sample")],
 )
 def test_script_repeats_the_analysis_with_public_names(tmp_path, monkeypatch, make, route):
     fit = make(tmp_path)

@@ -18,6 +18,13 @@ def test_on_one_sample_the_bounds_are_compared_and_components_paired():
         assert correlation == pytest.approx(np.corrcoef(a.components[i], b.components[j])[0, 1])
 
 
+def test_a_fit_with_dust_is_compared_with_a_plain_one_by_its_bound():
+    a, b = own_fit(), starmix.fit(own_sample(), continuum_order=1)
+    found = compare_runs(a, b)
+    assert found.bound_difference == b.bound - a.bound
+    assert len(found.galaxies) == len(a.sample)
+
+
 def test_other_samples_withhold_the_bound_and_match_galaxies_by_spectrum():
     renamed = [replace(each, name=f"n{i}") for i, each in enumerate(spectra()[:1:-1])]
     a, b = own_fit(), starmix.fit(starmix.prepare(renamed, range=(3800, 6500)))

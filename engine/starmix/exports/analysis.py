@@ -49,10 +49,6 @@ class Analysis:
         return self.fit.table(library=self.library)
 
     @cached_property
-    def prediction(self) -> Prediction:
-        return self.fit.predict()
-
-    @cached_property
     def provenance(self) -> dict[str, Any]:
         return provenance(self.fit) | {
             "library": self.library.name,
@@ -111,12 +107,17 @@ class Analysis:
     def spectrum_tables(self) -> Iterator[Table]:
         """The gap-filled spectra, a row for each pixel, some galaxies at a time."""
         chunks = 1 + len(self.rows) * int(self.fit.covered.sum()) // _CHUNK_PIXELS
-        return map(self._spectrum_table, np.array_split(self.rows, chunks))
+        prediction = self.fit.predict(original=True)
+        return (
+            self._spectrum_table(rows, prediction) for rows in np.array_split(self.rows, chunks)
+        )
 
-    def _spectrum_table(self, rows: Array) -> Table:
-        fit, sample = self.fit, self.fit.sample
+    def _spectrum_table(self, rows: Array, prediction: Prediction) -> Table:
+        fit, sample = self.fit, self.fit.original
         pixels, bins = np.ix_(rows, fit.covered), int(fit.covered.sum())
-        flux, mean, sd = (values[pixels].ravel() for values in (sample.flux, *self.prediction))
+        flux, factor, mean, sd = (
+            values[pixels].ravel() for values in (sample.flux, fit.continuum, *prediction)
+        )
         error = np.nan if sample.error is None else sample.error[pixels].ravel()
         imputed = np.isnan(flux)
         columns = {
@@ -126,12 +127,14 @@ class Analysis:
             "error": Column(np.where(imputed, sd, error), description="One sigma"),
             "imputed": Column(imputed, description="The flux is predicted, not measured"),
             "downweighted": Column(fit.downweighted[pixels].ravel(), description="If robust"),
-            "reconstruction": (fit.weights[rows] @ fit.components[:, fit.covered]).ravel(),
+            "reconstruction": (fit.weights[rows] @ fit.components[:, fit.covered]).ravel() * factor,
             "scale": Column(
                 np.repeat(sample.scale[rows], bins),
                 description="flux * scale is in the units of the galaxy's file",
             ),
         }
+        if sample is not fit.sample:
+            columns["continuum"] = Column(factor, description="A factor of the reconstruction")
         return Table(columns, meta=self.provenance)
 
 

@@ -35,6 +35,7 @@ _NUMBERS = {
     "dn4000": ".2f",
     "burst_limit": ".2f",
     "stellar_age": ".2f",
+    "relative_av": ".2f",
     "age_light": ".2f",
     "ra": ".5f",
     "dec": ".5f",
@@ -56,10 +57,9 @@ def _summary(analysis: Analysis) -> Iterator[html.Html]:
         "Sample": sample.description or sample.title or "Unnamed",
         "Spectra": f"{len(sample)}, in {fit.covered.sum()} bins over {low:.0f}–{high:.0f} Å",
         "Bound": f"{fit.bound:,.1f} nats; {state} after {fit.sweeps} sweeps, seed {fit.seed}",
+        "Starts that agree": fit.optima.summary,
         "SSP library": " ".join([analysis.library.summary(), *analysis.library.notes]),
     }
-    if starts := len(fit.start_bounds):
-        facts["Search"] = f"{fit.search}; {fit.starts_agreeing} of {starts} starts agree"
     if sample.preparation:
         settings = sample.preparation.to_dict().items()
         facts["Preparation"] = ", ".join(f"{key} = {value}" for key, value in settings)
@@ -118,9 +118,9 @@ def _galaxies(analysis: Analysis, table: Table) -> Iterator[html.Html]:
         f"These are {len(ranked)} of the listed galaxies: accepted ones first, and then by falling "
         "a1. Each is shown as observed, in bins with its reconstruction, and at its deciding lines."
     )
-    fit = analysis.fit
+    fit, prediction = analysis.fit, analysis.fit.predict()
     for row, reason in zip(analysis.rows[ranked], table["reason"][ranked], strict=True):
-        binned = galaxy_plot(fit, row, prediction=analysis.prediction), residual_plot(fit, row)
+        binned = galaxy_plot(fit, row, prediction=prediction), residual_plot(fit, row)
         evidence = Evidence.of(fit.sample, row, analysis.library)
         yield html.stack(evidence_stack(evidence, *binned), f"{evidence.name}. {reason}")
 

@@ -53,7 +53,7 @@ def script(analysis: Analysis) -> str:
             "A projection does not hold the sample that its components came from. "
             "Export the script of the fit that it was projected on."
         )
-    sample, imports, data = analysis.fit.sample, "", ""
+    sample, imports, data = analysis.fit.original, "", ""
     loading = _from_example(sample) or _from_files(analysis)
     if loading is None:
         loading, imports, data = (
@@ -75,6 +75,8 @@ def _main(analysis: Analysis) -> Iterator[str]:
     fit = analysis.fit
     options: dict[str, Any] = {"model": fit.model, "k": fit.k, "seed": fit.seed}
     options |= {"robust": True} if fit.robust else {}
+    options |= {"continuum_order": fit.trained_order} if fit.trained_order else {}
+    options |= {"search": fit.search} if fit.search != "quick" else {}
     yield "sample = load_sample()"
     if not fit.converged:
         yield "# The exported fit had not converged. Remove max_sweeps to let it finish."
@@ -91,7 +93,7 @@ def _main(analysis: Analysis) -> Iterator[str]:
     yield 'starmix.write_table(table, "galaxies.ecsv")'
     if analysis.populations:
         options = {"dust": analysis.dust, "broadening": float(analysis.broadening)}
-        yield f"populations = starmix.fit_populations(sample, library{_keywords(options)})"
+        yield f"populations = starmix.fit_populations(fit.sample, library{_keywords(options)})"
         yield 'starmix.write_table(populations.table(), "populations.ecsv")'
 
 
@@ -123,7 +125,7 @@ def _from_example(sample: Sample) -> list[str] | None:
 
 def _from_files(analysis: Analysis) -> list[str] | None:
     """Files can be named only if reading them plainly gives the very same sample."""
-    sample = analysis.fit.sample
+    sample = analysis.fit.original
     sources = dict.fromkeys(part for source in sample.sources for part in source.split(" + "))
     if not all(path and analysis.may_read(path) and Path(path).is_file() for path in sources):
         return None

@@ -39,8 +39,8 @@ def galaxy_plot(
     model = parts.sum(axis=0)
     marks: list[Mark] = [
         *line_markers(sample),
-        band(sample, flux - error, flux + error, color=colours.DATA, label="Data"),
-        spectrum(sample, flux, color=colours.DATA, width=1.5, label="Data"),
+        band(sample, flux - error, flux + error, color=colours.DATA, label=_data_label(fit)),
+        spectrum(sample, flux, color=colours.DATA, width=1.5, label=_data_label(fit)),
     ]
     for index, part in enumerate(parts):
         colour = colours.component(index, fit.k)
@@ -91,12 +91,18 @@ def two_fits_plot(a: Factors, row_a: int, b: Factors, row_b: int) -> list[Plot]:
         flux, _, parts = _scaled(fit, row)
         model, label = parts.sum(axis=0), f"Run {key}: a1 = {fit.fractions[row, 0]:.2f}"
         if not fluxes:
-            data.append(spectrum(fit.sample, flux, color=colours.DATA, width=1.5, label="Data"))
+            data.append(
+                spectrum(fit.sample, flux, color=colours.DATA, width=1.5, label=_data_label(fit))
+            )
         elif flux.shape != fluxes[0].shape or not np.allclose(
             flux, fluxes[0], 0.01, equal_nan=True
         ):
             # Other bins, other masks, or a continuum factor divided out.
-            data.append(spectrum(fit.sample, flux, color=colours.MUTED, label="Data in run B"))
+            data.append(
+                spectrum(
+                    fit.sample, flux, color=colours.MUTED, label=f"{_data_label(fit)} in run B"
+                )
+            )
         models.append(spectrum(fit.sample, model, color=colour, label=label))
         residuals.append(spectrum(fit.sample, flux - model, color=colour))
         fluxes += [flux, model]
@@ -108,6 +114,10 @@ def two_fits_plot(a: Factors, row_a: int, b: Factors, row_b: int) -> list[Plot]:
         Plot(marks, across, Axis(FLUX, flux_limits(0, *fluxes)), a.sample.names[row_a]),
         Plot(residuals, across, _residual_axis(np.concatenate(left_over)), height=0.35),
     ]
+
+
+def _data_label(fit: Factors) -> str:
+    return "Data" if fit.original is fit.sample else "Data / continuum"
 
 
 def _residual_axis(residual: Array, noise: float = 0.0) -> Axis:

@@ -43,8 +43,7 @@ class RunComparison:
 
 
 def describe_fit(fit: Fit) -> str:
-    parts = [MODELS[fit.model].label, f"K = {fit.k}"]
-    parts += ["robust"] * fit.robust + [f"seed {fit.seed}"] * (fit.seed != 0)
+    parts = [fit.label] + [f"seed {fit.seed}"] * (fit.seed != 0)
     return ", ".join([*parts, f"{fit.sample.title or 'sample'} ({len(fit.sample)})"])
 
 
@@ -55,7 +54,7 @@ def compare_runs(a: Fit, b: Fit, *, library: Library | None = None) -> RunCompar
     difference = None
     if a.projected or b.projected:
         bound = "The bounds are not compared, since a projection's is not an evidence."
-    elif (a.sample.fingerprint, a.sample.window) != (b.sample.fingerprint, b.sample.window):
+    elif (a.original.fingerprint, a.sample.window) != (b.original.fingerprint, b.sample.window):
         bound = "The bounds are not compared, since the samples differ."
     else:
         difference = b.bound - a.bound

@@ -30,8 +30,7 @@ def bounds_chart(fits: Mapping[Choice, Fit], most_k: int) -> hv.Overlay:
     starts = {choice: below[choice] + np.r_[0, fit.optima.deficits] for choice, fit in fits.items()}
     words = {
         choice: f"{below[choice]:,.1f} nats below the best at this K"
-        + f"; {fit.starts_agreeing} of {len(fit.start_bounds)} starts agree"
-        * bool(len(fit.start_bounds))
+        + f"; starts that agree: {fit.optima.summary}"
         + "; not converged" * (not fit.converged)
         for choice, fit in fits.items()
     }

@@ -11,6 +11,7 @@ import starmix
 from starmix.errors import InputError
 from starmix.experiments.steps import Step
 from starmix.inference.models import MODELS
+from starmix.results.checks import HIGHEST_ORDER
 from starmix.results.comparing import Comparison
 from starmix.results.fitting import MAX_K
 from starmix.spectra.sample import Sample
@@ -24,6 +25,8 @@ from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, Fold, Grid, JobBar, Text, button, controls, tip
 
 USUAL_K = 6
+ORDERS = {"None": None} | {f"Dust + order {order}": order for order in range(1, HIGHEST_ORDER + 1)}
+SEARCHES = {"Automatic": None, "Quick": "quick", "Thorough": "thorough"}
 SMALL_SAMPLE = 20_000  # pixels; a comparison of no more starts without being asked
 
 
@@ -56,6 +59,14 @@ class CompareTab(Tab):
         self._most_k = pn.widgets.IntInput(
             label="Up to K", value=USUAL_K, start=1, end=MAX_K, width=80
         )
+        fit = state.fitting.fit
+        self._order = pn.widgets.Select(
+            label="Continuum factor",
+            options=ORDERS,
+            value=(fit and fit.trained_order) or None,
+            width=140,
+        )
+        self._search = pn.widgets.Select(label="Search", options=SEARCHES, width=115)
         self._validate = Checkbox(label="Cross-validate", value=True)
         self._summary, self._outdated = Text(kind="info"), Text(kind="warn")
         self._bounds = ChartView("bound against K", on_click=self._open, styles={"flex": "4 1 0"})
@@ -64,7 +75,7 @@ class CompareTab(Tab):
             self._open,
             empty="No fits yet.",
             sizing_mode="stretch_height",
-            width=270,
+            width=320,
             min_height=240,
         )
         self._grid.sort_by("Δ bound", descending=True)
@@ -77,12 +88,16 @@ class CompareTab(Tab):
             state.source.param.sample,
             fitting.seed,
             fitting.robust,
+            self._order.param.value,
+            self._search.param.value,
             self._job.param.running,
         )
         return pn.Column(
             controls(
                 button("Compare models", self._start, "Fit every model at each K", primary=True),
                 tip(self._most_k, "The largest number of components to try"),
+                tip(self._order, "Give each galaxy its own dust and smooth calibration factor"),
+                tip(self._search, "Automatic is thorough wherever that takes only seconds"),
                 tip(self._validate, "Also hide pixels and score their prediction; this is slower"),
                 JobBar(self._job),
             ),
@@ -107,7 +122,8 @@ class CompareTab(Tab):
 
     def _settings(self) -> dict[str, Any]:
         fitting = self.state.fitting
-        return {"seed": fitting.seed, "robust": fitting.robust}
+        own = {"continuum_order": self._order.value, "search": self._search.value}
+        return {"seed": fitting.seed, "robust": fitting.robust} | own
 
     def _start(self) -> None:
         sample, settings = self.state.source.sample, self._settings()
@@ -141,6 +157,7 @@ class CompareTab(Tab):
             "model": [MODELS[model].label for model, _ in fits],
             "K": [k for _, k in fits],
             "Δ bound": bounds - bounds.max(initial=-np.inf),
+            "agree": [f"{each.starts_agreeing}/{len(each.start_bounds)}" for each in fits.values()],
             "error %": [100 * errors.get(choice, np.nan) for choice in fits],
         }
         self._grid.show(columns, list(map(fit_name, fits)), {"Δ bound": ",.1f", "error %": ".2f"})

@@ -73,7 +73,6 @@ class FitTab(Tab):
             self._facts.show_facts(dict.fromkeys(_FACTS, "–"))
             return
         self._covered = np.isfinite(course.sample.flux).any(axis=0)
-        starts = len(fit.start_bounds) if fit else 0
         values = (
             course.sample.title or "untitled",
             MODELS[course.model].label,
@@ -81,7 +80,7 @@ class FitTab(Tab):
             f"{len(course.sample):,}",
             f"{course.sweeps[-1]:,}",
             f"{course.bounds[-1]:,.1f} nats",
-            f"{fit.starts_agreeing} of {starts}" if fit and starts else "–",
+            fit.optima.summary if fit else "–",
         )
         self._facts.show_facts(dict(zip(_FACTS, values, strict=True)))
 

@@ -55,11 +55,12 @@ class CurvesView(Experiment):
     def steps(self) -> Iterator[Step[Curves]]:
         fit = self.fit
         return iter_prediction_curves(
-            fit.sample,
+            fit.original,
             model=fit.model,
             ks=K_STYLES,
             seed=fit.seed,
             robust=fit.robust,
+            continuum_order=fit.trained_order,
             repeats=self._repeats.value or REPEATS,
             stretch=self._gaps.value,
         )

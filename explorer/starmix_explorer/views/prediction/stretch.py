@@ -102,7 +102,7 @@ class StretchView(Experiment):
             self._plot.clear()
             words = ["Choose a galaxy of this fit."]
         else:
-            spectrum = self.fit.sample.select([row])
+            spectrum = self.fit.original.select([row])
             self._plot.show(stretch_plot(spectrum, self._stretch(), result, self._method.value))
         if result is not None:
             found = result.score(self._method.value)
