@@ -90,7 +90,7 @@ def source_data(page, name):
     """The columns of a named ColumnDataSource, once it has rows. NaN is NaN."""
     handle = page.wait_for_function(
         """(name) => {
-            const source = [...Bokeh.documents[0].all_models].find(
+            const source = [...Bokeh.documents[0].all_models].findLast(
                 (model) => model.name === name && model.data)
             if (!source?.get_length()) return null
             const plain = (v) => (typeof v === "object" && v?.length != null)

@@ -22,18 +22,30 @@ def state():
 
 
 def test_the_pages_fit_is_the_scripts(state):
-    fit, course = starmix.fit(starmix.example("early-types")), state.fitting.course
+    fit, course = (
+        starmix.fit(starmix.example("early-types"), search="thorough"),
+        state.fitting.course,
+    )
     np.testing.assert_array_equal(state.fitting.fit.components, fit.components)
     np.testing.assert_array_equal(course.bounds, fit.trace)
     np.testing.assert_array_equal(course.snapshots[-1].components, fit.components)
     assert course.snapshots[0].sweep == 1
     assert describe_status(state.fitting)[0].startswith(f"Converged in {fit.sweeps} sweeps")
+    agreeing = f"{fit.starts_agreeing} of {len(fit.start_bounds)} starts agree (thorough)"
+    assert agreeing in describe_status(state.fitting)[0]
     assert state.selection.galaxy == fit.sample.names[fit.fractions[:, 0].argmax()]
 
 
 @pytest.mark.parametrize(
     ("name", "value", "words"),
-    [("model", "fa", "the model"), ("k", 3, "K"), ("seed", 1, "the seed"), ("robust", True, "rob")],
+    [
+        ("model", "fa", "the model"),
+        ("k", 3, "K"),
+        ("seed", 1, "the seed"),
+        ("robust", True, "rob"),
+        ("continuum_order", 3, "the continuum order"),
+        ("search", "quick", "the search"),
+    ],
 )
 def test_a_changed_setting_outdates_the_fit_until_it_is_changed_back(state, name, value, words):
     before = getattr(state.fitting, name)
@@ -42,6 +54,26 @@ def test_a_changed_setting_outdates_the_fit_until_it_is_changed_back(state, name
     assert f"you changed {words}" in describe_changes(state.fitting)
     setattr(state.fitting, name, before)
     assert not state.fitting.outdated
+
+
+def test_a_fit_with_dust_is_current_and_so_are_the_other_models(state):
+    state.fitting.param.update(continuum_order=3, search="quick")
+    state.fitting.start()
+    fit = starmix.fit(state.source.sample, continuum_order=3)
+    assert (state.fitting.fit.bound, state.fitting.outdated) == (fit.bound, False)
+    state.results.need("model_fits")
+    assert {other.trained_order for other in state.results.model_fits.values()} == {3}
+
+
+def test_fit_first_applies_what_the_fields_show_and_fits_nothing_if_that_fails(state):
+    fitting, before = state.fitting, state.fitting.fit
+    fitting.unapplied = lambda: state.source.prepare_with(range=(20_000, 21_000))
+    assert "you changed the preparation" in describe_changes(fitting)
+    fitting.start()
+    assert fitting.fit is before
+    fitting.unapplied = lambda: state.source.prepare_with(bin_width=40)
+    fitting.start()
+    assert fitting.fit.sample.preparation.bin_width == 40
 
 
 def test_a_changed_preparation_outdates_the_fit(state):
@@ -104,7 +136,10 @@ def test_own_files_survive_a_look_at_an_example(state):
 def test_results_follow_the_fit_and_the_library(state):
     results = state.results
     results.need("table", "prediction", "model_fits")
-    assert results.model_fits["pca"].bound == starmix.fit(state.source.sample, "pca").bound
+    assert (
+        results.model_fits["pca"].bound
+        == starmix.fit(state.source.sample, "pca", search="thorough").bound
+    )
     np.testing.assert_array_equal(results.columns["p_young"], results.table["p_young"])
     results.library = replace(popstar(), name="Other")
     assert (results.table, results.prediction is None) == (None, False)
@@ -156,6 +191,10 @@ def test_one_bad_value_in_the_address_spoils_no_other():
     state = State(example=None)
     address = Address(state, ["Fit", "Galaxies"])
     given = {"model": "best", "k": "3", "tab": "galaxies", "galaxy": "0042", "example": "atlas"}
+    given |= {"continuum_order": "3", "search": "Quick"}
     assert address.follow({key: [value.encode()] for key, value in given.items()}) == "atlas"
-    assert address.query == {"model": "rfa", "k": "3", "tab": "galaxies", "galaxy": "0042"}
+    assert address.query == {"model": "rfa", "k": "3", "tab": "galaxies", "galaxy": "0042"} | {
+        "continuum_order": "3",
+        "search": "quick",
+    }
     assert "model=best" in state.page.notice[0]

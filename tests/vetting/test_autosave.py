@@ -32,7 +32,7 @@ def saved(work, key="mine", *, upload=b"", close=True):
 def test_work_and_uploads_come_back_in_a_folder_of_their_own(work):
     saved(work, upload=b"\xff\0")
     (kept,) = kept_work("mine")
-    assert kept.summary == "Мои: 12 galaxies, VB-RFA with K = 2"
+    assert kept.summary == "Мои: 12 galaxies, VB-RFA, K = 2"
     sitting = Sitting()
     back, parts = sitting.adopt(kept)
     kept.discard()

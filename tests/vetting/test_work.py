@@ -63,10 +63,27 @@ def test_the_spectra_can_be_prepared_again(work, saved):
         assert getattr(again, field) == getattr(work.sample, field)
 
 
-def test_work_without_a_fit(tmp_path):
-    save_work(Work(starmix.example("atlas"), example="atlas"), tmp_path / "a.starmix")
+def test_each_spectrum_as_observed_is_stored_once_and_returns_to_its_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(work_file, "_BATCH", 5)
+    sample = own_sample()
+    fewer = starmix.fit(sample.select(range(11, 3, -1)), continuum_order=3)
+    save_work(Work(sample, runs=[Run(fewer)]), tmp_path / "a.starmix")
     back = open_work(tmp_path / "a.starmix")
-    assert (back.fit, back.example, back.spectra, back.library) == (None, "atlas", (), popstar())
+    fit = back.runs[0].fit
+    assert (back.spectra, fit.original.spectra) == ((), back.sample.spectra[11:3:-1])
+    assert tuple(spectrum.name for spectrum in back.sample.spectra) == tuple(sample.names)
+    np.testing.assert_array_equal(fit.sample.flux, fewer.sample.flux)
+
+
+def test_work_without_a_fit(tmp_path):
+    save_work(Work(starmix.example("synthetic"), example="synthetic"), tmp_path / "a.starmix")
+    back = open_work(tmp_path / "a.starmix")
+    assert (back.fit, back.example, back.spectra, back.library) == (
+        None,
+        "synthetic",
+        (),
+        popstar(),
+    )
 
 
 def test_a_failed_save_leaves_the_earlier_file(work, saved):

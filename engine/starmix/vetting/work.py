@@ -15,7 +15,6 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from astropy.io import fits
 
 from starmix.errors import InputError
-from starmix.inference.models import MODELS
 from starmix.libraries import library_file
 from starmix.libraries.library import Library, popstar
 from starmix.results import fit_file
@@ -58,7 +57,7 @@ class Work:
         counts = {"galaxies": len(self.sample), "left out": len(self.left_out)}
         parts = [f"{number:,} {what}" for what, number in counts.items() if number]
         if self.fit is not None:
-            parts.append(f"{MODELS[self.fit.model].label} with K = {self.fit.k}")
+            parts.append(self.fit.label)
         if len(self.runs) > 1:
             parts.append(f"{len(self.runs)} runs")
         return f"{self.sample.title or 'A sample'}: {', '.join(parts)}"
@@ -119,7 +118,7 @@ def pack_work(
     def fit_members(fit: Fit) -> dict[str, str]:
         return {
             "fit": member("fit", (fit,), fit_file.to_hdus, with_sample=False),
-            "sample": sample_member(fit.sample),
+            "sample": sample_member(fit.original),
         }
 
     about = {

@@ -46,7 +46,7 @@ def current_work(state: State) -> Work:
 
 
 def work_of_fit(fit: "starmix.Fit", state: State) -> Work:
-    return Work(fit.sample, fit=ready_to_show(fit), library=state.results.library)
+    return Work(fit.original, fit=ready_to_show(fit), library=state.results.library)
 
 
 def show_work(state: State, work: Work) -> None:

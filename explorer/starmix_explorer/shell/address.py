@@ -1,4 +1,4 @@
-"""The address bar keeps the example, model, K, tab and galaxy."""
+"""The address bar keeps the example, the settings of the fit, the tab and the galaxy."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,8 +7,10 @@ import param
 
 from starmix.inference.models import MODELS
 from starmix.preparing.examples import EXAMPLES
+from starmix.results.checks import HIGHEST_ORDER, SEARCHES
 from starmix.results.fitting import MAX_K
 from starmix_explorer.state import State
+from starmix_explorer.state.fitting import SETTINGS
 
 
 class Address(param.Parameterized):
@@ -19,7 +21,7 @@ class Address(param.Parameterized):
         self._state = state
         self._tabs = tabs
         state.source.param.watch(self._write, "example")
-        state.fitting.param.watch(self._write, ["model", "k", "seed", "robust"])
+        state.fitting.param.watch(self._write, list(SETTINGS))
         state.page.param.watch(self._write, "tab")
         state.selection.param.watch(self._write, "galaxy")
 
@@ -32,13 +34,15 @@ class Address(param.Parameterized):
             "k": range(1, MAX_K + 1),
             "tab": self._tabs,
             "robust": [0, 1],
+            "continuum_order": range(HIGHEST_ORDER + 1),
+            "search": SEARCHES,
         }
         given = {key: values[0].decode(errors="replace") for key, values in arguments.items()}
         found: dict[str, Any] = {}
         for key, options in choices.items():
             for option in options:
                 if str(option).lower() == given.get(key, "").lower():
-                    found[key] = bool(option) if key == "robust" else option
+                    found[key] = bool(option) if key == "robust" else option or None
         seed = given.get("seed", "")
         if seed.isdecimal() and len(seed) < 10:
             found["seed"] = int(seed)
@@ -60,6 +64,8 @@ class Address(param.Parameterized):
             "k": fitting.k,
             "seed": fitting.seed,
             "robust": int(fitting.robust),
+            "continuum_order": fitting.continuum_order,
+            "search": fitting.search,
             "tab": state.page.tab.lower(),
             "galaxy": state.selection.galaxy,
         }

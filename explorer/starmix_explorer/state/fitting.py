@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ import starmix
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.inference.compiling import is_compiled
+from starmix.results.fitting import Progress, suggested_search
 from starmix.spectra.sample import Sample
 from starmix_explorer.state.jobs import REPORT_INTERVAL, Job, Task
 from starmix_explorer.state.sample_source import SampleSource
@@ -20,7 +22,7 @@ from starmix_explorer.state.sample_source import SampleSource
 SNAPSHOT_SPACING = 1.1
 MAX_SNAPSHOTS = 240
 COMPILING = "Compiling the solver, which only the first start needs"
-SETTINGS = ("model", "k", "seed", "robust")
+SETTINGS = ("model", "k", "seed", "robust", "continuum_order", "search")
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,19 @@ def ready_to_show(fit: starmix.Fit) -> starmix.Fit:
     return fit
 
 
+def settings_of(fit: starmix.Fit) -> dict[str, Any]:
+    """The keywords of `iter_fit` that made it."""
+    plain = {name: getattr(fit, name) for name in ("model", "k", "seed", "robust", "search")}
+    return plain | {"continuum_order": fit.trained_order or None}
+
+
+def iter_fit_as_suggested(
+    sample: Sample, *, search: str | None, seed: int, **model: Any
+) -> Iterator[Progress]:
+    search = search or suggested_search(sample, **model)
+    return starmix.iter_fit(sample, seed=seed, search=search, **model)
+
+
 def same_sample(a: Sample | None, b: Sample | None) -> bool:
     """Whether a fit of one would show the same numbers as a fit of the other."""
     if a is b or a is None or b is None:
@@ -95,6 +110,8 @@ class Fitting(param.Parameterized):
     k = param.Integer(2, bounds=(1, None))
     seed = param.Integer(0, bounds=(0, None))
     robust = param.Boolean(False)
+    continuum_order = param.Integer(None, bounds=(1, None), doc="None is the paper's model")
+    search = param.String(None, doc="None is thorough where that takes only seconds")
 
     unapplied = param.Callable(
         None, doc="While fields show a preparation that the sample lacks: what applies it"
@@ -145,7 +162,7 @@ class Fitting(param.Parameterized):
             if not is_compiled():
                 task.report(message=f"{COMPILING}…")
             due_sweep, due_time = 0.0, 0.0
-            for progress in starmix.iter_fit(sample, **settings):
+            for progress in iter_fit_as_suggested(sample, **settings):
                 # Ordering and scaling the components costs more than a small sweep does.
                 due = progress.sweep >= due_sweep or time.monotonic() >= due_time
                 if due:
@@ -182,17 +199,22 @@ class Fitting(param.Parameterized):
         self._waiting = False
         self.job.cancel()
         self._finished_course = None if fit is None else Course.of(fit)
-        settings = {} if fit is None else {name: getattr(fit, name) for name in SETTINGS}
+        settings = {} if fit is None else self._settings_of(fit)
         self.param.update(fit=fit, course=self._finished_course, stopped=False, **settings)
 
     def changes(self) -> list[str]:
         """What differs between the fit on show and the one that Fit would make."""
         if self.fit is None:
             return []
-        changed = [name for name in SETTINGS if getattr(self, name) != getattr(self.fit, name)]
-        if not same_sample(self.fit.sample, self._source.sample):
+        own = self._settings_of(self.fit)
+        changed = [name for name in SETTINGS if getattr(self, name) != own[name]]
+        if not same_sample(self.fit.original, self._source.sample):
             return ["sample", *changed]
         return changed if self.unapplied is None else ["preparation", *changed]
+
+    def _settings_of(self, fit: starmix.Fit) -> dict[str, Any]:
+        """While the search is left to the page, any search will do."""
+        return settings_of(fit) | {"search": self.search and fit.search}
 
     def _mark_outdated(self, *_: Any) -> None:
         self.outdated = bool(self.changes())

@@ -14,7 +14,7 @@ from starmix.libraries.library import SOLAR_Z, Library
 from starmix.measuring.classify import PAPER_A1_CUT
 from starmix.measuring.two_population import PopulationFits, iter_populations
 from starmix.results.matching import match_fit
-from starmix_explorer.state.fitting import Fitting
+from starmix_explorer.state.fitting import Fitting, iter_fit_as_suggested, settings_of
 from starmix_explorer.state.jobs import Job, Task
 
 TITLES = {
@@ -120,13 +120,13 @@ def _fit_populations(
 
 
 def _fit_models(fit: "starmix.Fit", task: Task) -> "dict[str, starmix.Fit] | None":
-    fits = {}
+    fits, settings = {}, settings_of(fit) | {"search": None}
     for model in MODELS:
         if model == fit.model:
             fits[model] = fit
             continue
         task.report(progress=len(fits) / len(MODELS))
-        for progress in starmix.iter_fit(fit.sample, model, fit.k, fit.seed, robust=fit.robust):
+        for progress in iter_fit_as_suggested(fit.original, **settings | {"model": model}):
             if task.stopped:
                 return None
             last = progress

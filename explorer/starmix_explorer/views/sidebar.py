@@ -8,6 +8,7 @@ import panel as pn
 
 from starmix.inference.models import MODELS
 from starmix.preparing.examples import EXAMPLES, needed_dataset
+from starmix.results.checks import HIGHEST_ORDER, SEARCHES
 from starmix.results.fitting import MAX_K
 from starmix.spectra.notes import brief_warnings
 from starmix.storage.downloads import is_fetched
@@ -53,8 +54,19 @@ class Sidebar(pn.viewable.Viewer):
             settings.model, label="Model", options=labels, margin=MARGIN
         )
         k = pn.widgets.IntInput(label="Components K", start=1, end=MAX_K, margin=MARGIN)
-        seed = pn.widgets.IntInput(label="Seed", start=0, end=999_999_999, width=84, margin=MARGIN)
+        seed = pn.widgets.IntInput(label="Seed", start=0, end=999_999_999, width=100, margin=MARGIN)
         robust = Checkbox.from_param(settings.robust, label="Robust to outliers", margin=(0, 6))
+        orders = {str(order): order for order in range(1, HIGHEST_ORDER + 1)}
+        order = pn.widgets.Select.from_param(
+            settings.continuum_order,
+            label="Continuum order",
+            options={"Off": None, **orders},
+            margin=MARGIN,
+        )
+        searches = {"Auto": None} | {search.capitalize(): search for search in SEARCHES}
+        search = pn.widgets.Select.from_param(
+            settings.search, label="Search", options=searches, width=100, margin=MARGIN
+        )
         return [
             tip(
                 model,
@@ -64,6 +76,18 @@ class Sidebar(pn.viewable.Viewer):
             pn.Row(
                 tip(tie(k, settings.k), "How many spectra every galaxy is a mix of"),
                 tip(tie(seed, settings.seed), "Chooses the random starts; a fit repeats exactly"),
+            ),
+            pn.Row(
+                tip(
+                    order,
+                    "Each galaxy gets its own reddening and a smooth "
+                    "calibration factor of this order; 3 is usual. Off is the paper's model.",
+                ),
+                tip(
+                    search,
+                    "A thorough search goes on until the best optimum keeps coming back. "
+                    "Auto is thorough where that takes only seconds.",
+                ),
             ),
             tip(robust, "Down-weight cosmic rays, sky residuals and odd galaxies"),
         ]

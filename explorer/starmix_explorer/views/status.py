@@ -1,7 +1,6 @@
 """The fit's state, in words."""
 
 import starmix
-from starmix.inference.models import MODELS
 from starmix_explorer.state.fitting import Fitting
 
 _CHANGES = {
@@ -11,6 +10,8 @@ _CHANGES = {
     "k": "K",
     "seed": "the seed",
     "robust": "robust fitting",
+    "continuum_order": "the continuum order",
+    "search": "the search",
 }
 
 
@@ -19,7 +20,7 @@ def count(number: int, one: str, many: str = "") -> str:
 
 
 def name_fit(fit: "starmix.Fit") -> str:
-    return f"{'robust ' if fit.robust else ''}{MODELS[fit.model].label}, K = {fit.k}"
+    return fit.label
 
 
 def describe_status(fitting: Fitting) -> tuple[str, str]:
@@ -42,7 +43,7 @@ def describe_status(fitting: Fitting) -> tuple[str, str]:
     if fitting.outdated:
         return f"{words}\nOutdated: the settings have changed.", "warn"
     agreement, doubtful = _agreement(fit)
-    return f"{words}\n{name_fit(fit)}\n{agreement}".strip(), "warn" if doubtful else kind
+    return f"{words}\n{fit.label}\n{agreement}".strip(), "warn" if doubtful else kind
 
 
 def _agreement(fit: "starmix.Fit") -> tuple[str, bool]:
@@ -51,15 +52,15 @@ def _agreement(fit: "starmix.Fit") -> tuple[str, bool]:
     if starts < 2 or not fit.converged:
         return "", False
     verb = "agrees" if fit.starts_agreeing == 1 else "agree"
-    words = f"{fit.starts_agreeing} of {starts} starts {verb}"
+    words = f"{fit.starts_agreeing} of {starts} starts {verb} ({fit.search})"
     doubtful = bool(fit.optima.notes())
-    return f"{words}. See the note in the Fit tab." if doubtful else words, doubtful
+    return f"{words}\nSee the note in the Fit tab." if doubtful else words, doubtful
 
 
 def describe_changes(fitting: Fitting) -> str:
     fit = fitting.fit
     changed = " and ".join(", ".join(_CHANGES[name] for name in fitting.changes()).rsplit(", ", 1))
     return (
-        f"Outdated: you changed {changed}. These results are of {name_fit(fit)} on "
+        f"Outdated: you changed {changed}. These results are of {fit.label} on "
         f"{count(len(fit.sample), 'galaxy', 'galaxies')} ({fit.sample.title or 'untitled'})."
     )
