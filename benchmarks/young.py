@@ -54,17 +54,28 @@ def detection(samples):
 
 
 def reliability(samples, path):
-    heading("Hosts", "p_young", "Spectra", "Mean p_young", "Share with a burst")
+    """The interval is the central 68% over resampled hosts, whose spectra are not independent."""
+    heading("Hosts", "p_young", "Spectra", "Mean p_young", "Share with a burst", "From", "To")
+    columns = {
+        which: (
+            classify(each)["p_young"],
+            *(each.properties[key] for key in ("true_young", "host")),
+        )
+        for which, each in samples.items()
+    }
+    columns["all"] = tuple(map(np.concatenate, zip(*columns.values(), strict=True)))
     curves = {}
-    for which, sample in samples.items():
-        p_young, young = classify(sample)["p_young"], sample.properties["true_young"]
-        bins = np.digitize(p_young, EDGES) - 1
-        curves[which] = [
-            (n, (bins == n).sum(), p_young[bins == n].mean(), young[bins == n].mean())
-            for n in np.unique(bins[np.isfinite(p_young)])
-        ]
-        for n, *cells in curves[which]:
-            row(which, f"{EDGES[n]:g}–{EDGES[n + 1]:g}", *cells)
+    for which, (p_young, young, host) in columns.items():
+        of_host = host == np.unique(host)[:, None]
+        even = np.full(len(of_host), 1 / len(of_host))
+        draws = np.random.default_rng(0).multinomial(len(even), even, 1000) @ of_host
+        bins, curves[which] = np.digitize(p_young, EDGES) - 1, []
+        for n in np.unique(bins[np.isfinite(p_young)]):
+            inside = bins == n
+            counts = draws[:, inside][draws[:, inside].any(axis=1)]
+            ends = np.quantile(counts @ young[inside] / counts.sum(axis=1), (0.16, 0.84))
+            curves[which].append((p_young[inside].mean(), young[inside].mean(), *ends))
+            row(which, f"{EDGES[n]:g}–{EDGES[n + 1]:g}", inside.sum(), *curves[which][-1])
     if path:
         draw(curves, path)
 
@@ -75,10 +86,11 @@ def draw(curves, path):
     figure = Figure(figsize=(5, 4.4), layout="constrained")
     axes = figure.subplots()
     axes.fill_between([0, 1], [-0.1, 0.9], [0.1, 1.1], color="0.92", label="within 0.1")
-    for (which, curve), colour in zip(curves.items(), ("#999999", "#0072b2"), strict=True):
-        _, count, p_young, share = np.transpose(curve)
-        error = np.sqrt((share * (1 - share) + 0.5 / count) / count)
-        axes.errorbar(p_young, share, error, fmt="o-", color=colour, label=f"{which} hosts")
+    colours = ("#e69f00", "#0072b2", "black")
+    for (which, curve), colour in zip(curves.items(), colours, strict=True):
+        p_young, share, low, high = np.transpose(curve)
+        axes.plot(p_young, share, "o-", color=colour, label=f"{which} hosts")
+        axes.vlines(p_young, low, high, color=colour)
     axes.set(xlim=(0, 1.02), ylim=(-0.02, 1.02), xlabel="p_young", ylabel="Share with a burst")
     axes.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=110)

@@ -118,6 +118,8 @@ def _weigh(
 
     x, mu = (w @ residual[..., None])[..., 0], (w[:, :, None] @ model.bursts.mT)[:, :, 0]
     log_odds = np.logaddexp.reduce(_log_odds(x, mu)[0] + model.log_priors, axis=1)
+    # Real old galaxies stray less far towards young than a normal error would, unless noise rules.
+    log_odds *= 1 + settings.sharpening * (1 - noise).clip(0)
     p_young = (1 / (1 + np.exp(-log_odds))).clip(settings.least_doubt, 1 - settings.least_doubt)
     signals = (w[:, :1] @ model.limit_bursts.T)[:, 0]
     limit = _burst_limit(x[:, 0], mu[:, 0], signals, own / (noise + own))

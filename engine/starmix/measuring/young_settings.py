@@ -33,6 +33,7 @@ class Settings:
     ripple_modes: int = _setting(12, "Their number of terms", TUNED)
     edge: float = _setting(0.2, "Their rms at the blue end of a spectrum", TUNED)
     error_share: float = _setting(0.4, "Share of these errors' variance that x has", TUNED)
+    sharpening: float = _setting(1.0, "Gain of the log odds where noise is small", TUNED)
 
     spike: float = _setting(4.0, "Height of a spike in σ; a dip must be twice that", JUDGED)
     least_bins: int = _setting(15, "Fewest usable bins", JUDGED)
