@@ -40,8 +40,10 @@ def test_a_comparison_shows_differences_and_opens_its_fits(app):
 
 def test_dust_and_the_search_can_be_chosen_and_two_runs_lie_over_one_galaxy(app):
     panel, sample = visit(app, "Compare"), starmix.example("early-types")
-    panel.get_by_label("Continuum factor").select_option(label="Dust + order 1")
-    panel.get_by_label("Search").select_option(label="Quick")
+    expect(panel).to_contain_text(" of 24 ")
+    sidebar(app).get_by_label("Continuum order").select_option(label="1")
+    sidebar(app).get_by_label("Search").select_option(label="Quick")
+    expect(panel).to_contain_text("dust and a continuum of order 1, a quick search")
     expect(panel).to_contain_text("Outdated")
     panel.get_by_label("Cross-validate").uncheck()
     compare_up_to_two(panel)

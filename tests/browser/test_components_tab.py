@@ -89,9 +89,9 @@ def test_the_overlay_opens_on_the_jimenez_models_once_they_are_there(
             np.testing.assert_allclose(line, on_grid(library, age, z, sample), 1e-5)
 
 
-def test_the_other_models_components_are_matched_by_shape(app):
-    choose(app, k=3)
-    run_fit(app)
+def test_the_other_models_components_are_matched_by_shape(open_page):
+    app = open_page("k=3&search=quick")
+    wait_for_fit(app)
     visit(app, "Components").get_by_label("All four models").check()
     wait_for_words(app, "The models at K = 3, over PopStar SSPs")
     sample = starmix.example("early-types")
@@ -109,7 +109,7 @@ def test_the_bootstrap_gives_a_band_and_a_stability(app):
     panel.get_by_label("Bootstrap band").check()
     expect(panel).to_contain_text(re.compile(r"Stability over \d+ resamples"))
     sample = starmix.example("early-types")
-    found = starmix.bootstrap(starmix.fit(sample))
+    found = starmix.bootstrap(starmix.fit(sample, search="thorough"))
     expect(panel).to_contain_text(found.summary())
     wait_for_words(app, f"Component 2: old, stability {found.stability[1]:.0%}")
     outline = source_data(app, "components: Band Bootstrap, 95%")["y"]

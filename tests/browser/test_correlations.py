@@ -11,19 +11,21 @@ import starmix
 from starmix.measuring.two_population import fit_populations
 from tests.browser.driving import (
     axis_range,
-    choose,
     click_point,
     download,
     drag,
-    run_fit,
     source_data,
     visit,
     wait_for_column,
+    wait_for_fit,
 )
 
 
 def test_the_tab_opens_on_the_measured_age_and_its_points_select_galaxies(app):
-    tab, table = visit(app, "Correlations"), starmix.fit(starmix.example("early-types")).table()
+    tab, table = (
+        visit(app, "Correlations"),
+        starmix.fit(starmix.example("early-types"), search="thorough").table(),
+    )
     r = spearmanr(table["a1"], table["stellar_age"]).statistic
     expect(tab.get_by_text(f"Spearman's R = {r:.2f}")).to_be_visible()
     source_data(app, "Spearman bars: Rectangles VB-PCA")  # the last result to arrive
@@ -67,9 +69,9 @@ def test_the_two_ssp_fit_keeps_its_own_name_and_the_chart_is_exported(app, tmp_p
     assert {"Light-weighted age (Gyr)", "a1", "older"} <= texts
 
 
-def test_any_weight_against_true_values(app):
-    choose(app, sample="synthetic", k=3)
-    run_fit(app)
+def test_any_weight_against_true_values(open_page):
+    app = open_page("example=synthetic&k=3&search=quick")
+    wait_for_fit(app)
     tab, sample = visit(app, "Correlations"), starmix.example("synthetic")
     tab.get_by_label("Weight").select_option(label="a3")
     tab.get_by_label("Against").select_option(

@@ -65,7 +65,7 @@ def test_a_fit_can_be_scrubbed_and_replayed(app):
         drawn = np.array(source_data(app, "component shapes: Line Component 1")["ys"][0])
         return drawn[np.isfinite(drawn)]
 
-    steps = list(starmix.iter_fit(starmix.example("early-types")))
+    steps = list(starmix.iter_fit(starmix.example("early-types"), search="thorough"))
     panel = app.get_by_role("tabpanel")
     panel.get_by_role("slider").press("Home")
     expect(panel).to_contain_text("Sweep 1 of")
@@ -80,7 +80,10 @@ def test_a_fit_can_be_scrubbed_and_replayed(app):
 
 
 def test_the_tab_shows_where_each_start_ended_and_links_the_young_galaxies(app):
-    fit, panel = starmix.fit(starmix.example("early-types")), app.get_by_role("tabpanel")
+    fit, panel = (
+        starmix.fit(starmix.example("early-types"), search="thorough"),
+        app.get_by_role("tabpanel"),
+    )
     table = fit.table()
     young = table["name"][~np.isin(table["class"], ["old", "unclassified"])]
     expect(panel).to_contain_text(re.compile("Component 1 is young .* and component 2 is old"))

@@ -25,7 +25,10 @@ def see(tab, words):
 
 
 def test_a_drag_hides_that_stretch_and_shows_the_engines_prediction(app):
-    fit, tab = starmix.fit(starmix.example("early-types")), visit(app, "Prediction")
+    fit, tab = (
+        starmix.fit(starmix.example("early-types"), search="thorough"),
+        visit(app, "Prediction"),
+    )
     low, high = tab.get_by_label("From (Å)"), tab.get_by_label("To (Å)")
     see(tab, "fitted again from scratch")
     before = low.input_value()
@@ -81,7 +84,7 @@ def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(app):
 
 def test_filled_gaps_are_scored_and_a_click_selects_their_galaxy(app):
     tab = open_view(app, "Gaps against SSPs")
-    result = compare_imputations(starmix.fit(starmix.example("early-types")))
+    result = compare_imputations(starmix.fit(starmix.example("early-types"), search="thorough"))
     see(tab, f"{result.agreement().r:.3f}")
     points = source_data(app, "imputed values: Scatter Missing pixels")
     np.testing.assert_allclose(points["x"], result.physical.mean, rtol=1e-4)

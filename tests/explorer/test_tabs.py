@@ -90,7 +90,8 @@ class HistoryTab(Tab):
 
 
 @pytest.mark.filterwarnings("ignore:Glyph .* missing")
-def test_every_plot_of_every_tab_can_be_exported():
+def test_every_plot_of_every_tab_can_be_exported(monkeypatch):
+    monkeypatch.setattr("starmix_explorer.views.compare.USUAL_K", 1)
     state = State(example=None)
     state.restore(sample=own_fit().sample, fit=own_fit())
     state.fitting.open(own_fit(3))
@@ -100,8 +101,9 @@ def test_every_plot_of_every_tab_can_be_exported():
         state.page.tab = tab.title
         tab.update()
         for pane in tab.layout.select(pn.pane.Bokeh):
-            if pane.object.toolbar_location and (view := EXPORTED.get(pane.object.id)):
+            if pane.object.toolbar_location:
+                view = EXPORTED[pane.object.id]
                 assert view.draw((6, 4)).content("svg").startswith(b"<?xml")
                 drawn.add(view.name)
-    assert {"climb", "components", "correlation", "a1 against a1", "two runs"} <= drawn
+    assert {"climb", "components", "correlation", "bound against K", "two runs"} <= drawn
     state.page.close()

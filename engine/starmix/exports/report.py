@@ -28,7 +28,7 @@ MAX_ROWS = 2000
 MAX_SPECTRA = 6
 _NUMBERS = {
     "a1": ".3f",
-    "a1_err": ".3f",
+    "a1_err": ".2g",
     "p_young": ".3f",
     "hdelta_a": ".1f",
     "halpha_ew": ".1f",

@@ -22,7 +22,7 @@ def height(deficit: ArrayLike) -> Array:
 
 
 def deficit_axis(label: str, deficits: ArrayLike) -> Axis:
-    lowest = float(np.min(height(deficits), initial=height(3.0)))
+    lowest = float(height(np.r_[deficits, 3.0]).min())
     ticks = {float(height(10.0**power)): f"−{10**power:,}" for power in range(13)}
     return Axis(label, (1.05 * lowest, -0.06 * lowest), ticks={0.0: "0"} | ticks)
 

@@ -86,7 +86,8 @@ def two_fits_plot(a: Factors, row_a: int, b: Factors, row_b: int) -> list[Plot]:
     data: list[Mark] = []
     models: list[Mark] = []
     residuals: list[Mark] = []
-    fluxes, left_over = [], []
+    fluxes: list[Array] = []
+    left_over = []
     for key, fit, row, colour in zip("AB", (a, b), (row_a, row_b), colours.RUNS, strict=True):
         flux, _, parts = _scaled(fit, row)
         model, label = parts.sum(axis=0), f"Run {key}: a1 = {fit.fractions[row, 0]:.2f}"

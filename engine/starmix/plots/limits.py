@@ -44,15 +44,15 @@ def log_ticks(limits: Limits) -> dict[float, str]:
     decades = high - low
     steps: tuple[float, ...] = (1,) if decades > 4 else (1, 3) if decades > 2.5 else (1, 2, 5)
     if decades < 0.3:
-        values = np.geomspace(*sorted(limits), 6)[1:-1].tolist()
+        values = np.logspace(low, high, 6)[1:-1].tolist()
     else:
         powers = range(int(np.floor(low)), int(np.ceil(high)) + 1, int(decades // 8) + 1)
-        steps = steps if decades > 1 else (1, 1.5, 2, 3, 5, 7)
+        steps = steps if decades > 1 else (1, 1.5, 2, 3, 4, 5, 7)
         values = [step * 10.0**power for power in powers for step in steps]
     return {float(f"{value:.3g}"): f"{float(f'{value:.3g}'):,g}" for value in values}
 
 
 def _finite(*values: ArrayLike, log: bool) -> Array:
-    numbers = np.concatenate([np.ravel(np.asarray(value, float)) for value in (*values, [])])
+    numbers = np.concatenate([np.empty(0), *(np.asarray(v, float).ravel() for v in values)])
     numbers = numbers[np.isfinite(numbers)]
     return np.log10(numbers[numbers > 0]) if log else numbers

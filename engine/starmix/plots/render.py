@@ -160,7 +160,7 @@ def _draw_legend(entries: Mapping[str, list[Any]], axes: Axes, width: float) -> 
     room = width - 0.6
     columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
     axes.legend(
-        [tuple(artists[:2]) for artists in entries.values()],
+        [tuple(artists[-2:]) for artists in entries.values()],
         list(entries),
         loc="lower left",
         bbox_to_anchor=(0, 1),

@@ -86,7 +86,7 @@ class ChartView(pn.viewable.Viewer):
             self._pipe.send(bare)
         figure = self.figure
         figure.title.text = figures.plain(options["title"].format())
-        self._axes.show(*(_axis(key, options) for key in "xy"), keep_zoom)
+        self._axes.show(_axis("x", options), _axis("y", options), keep_zoom)
         self._legend.show((e.label, renderer) for e, renderer in self._drawn() if len(e))
         self.ring(self._ringed)
         self.highlight(self._subset)
@@ -208,7 +208,7 @@ def warm_up() -> None:
     ChartView("first").show(chart([hv.Scatter([(0, 0)]).opts(color=colours.DATA)], axis, axis))
 
 
-_BARE = {
+_BARE: dict[str, Any] = {
     "title": "",
     "xlabel": "",
     "ylabel": "",

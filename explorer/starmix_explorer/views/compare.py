@@ -11,7 +11,6 @@ import starmix
 from starmix.errors import InputError
 from starmix.experiments.steps import Step
 from starmix.inference.models import MODELS
-from starmix.results.checks import HIGHEST_ORDER
 from starmix.results.comparing import Comparison
 from starmix.results.fitting import MAX_K
 from starmix.spectra.sample import Sample
@@ -20,13 +19,11 @@ from starmix_explorer.plots.compare import bounds_chart, errors_chart, fit_name
 from starmix_explorer.state.fitting import same_sample
 from starmix_explorer.views.prediction.experiment import run_steps
 from starmix_explorer.views.run_history import RunHistory
-from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, Fold, Grid, JobBar, Text, button, controls, tip
 
 USUAL_K = 6
-ORDERS = {"None": None} | {f"Dust + order {order}": order for order in range(1, HIGHEST_ORDER + 1)}
-SEARCHES = {"Automatic": None, "Quick": "quick", "Thorough": "thorough"}
+SETTINGS = ("seed", "robust", "continuum_order", "search")  # the sidebar's, which every fit takes
 SMALL_SAMPLE = 20_000  # pixels; a comparison of no more starts without being asked
 
 
@@ -59,14 +56,7 @@ class CompareTab(Tab):
         self._most_k = pn.widgets.IntInput(
             label="Up to K", value=USUAL_K, start=1, end=MAX_K, width=80
         )
-        fit = state.fitting.fit
-        self._order = pn.widgets.Select(
-            label="Continuum factor",
-            options=ORDERS,
-            value=(fit and fit.trained_order) or None,
-            width=140,
-        )
-        self._search = pn.widgets.Select(label="Search", options=SEARCHES, width=115)
+        self._with = Text(kind="muted")
         self._validate = Checkbox(label="Cross-validate", value=True)
         self._summary, self._outdated = Text(kind="info"), Text(kind="warn")
         self._bounds = ChartView("bound against K", on_click=self._open, styles={"flex": "4 1 0"})
@@ -84,23 +74,19 @@ class CompareTab(Tab):
         self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
         self.follow(self._show, fitting.fit, self._job.param.running)
         self.follow(
-            self._show_outdated,
+            self._show_settings,
             state.source.param.sample,
-            fitting.seed,
-            fitting.robust,
-            self._order.param.value,
-            self._search.param.value,
+            *(fitting[name] for name in SETTINGS),
             self._job.param.running,
         )
         return pn.Column(
             controls(
                 button("Compare models", self._start, "Fit every model at each K", primary=True),
                 tip(self._most_k, "The largest number of components to try"),
-                tip(self._order, "Give each galaxy its own dust and smooth calibration factor"),
-                tip(self._search, "Automatic is thorough wherever that takes only seconds"),
                 tip(self._validate, "Also hide pixels and score their prediction; this is slower"),
                 JobBar(self._job),
             ),
+            self._with,
             self._outdated,
             self._summary,
             pn.Row(
@@ -121,9 +107,7 @@ class CompareTab(Tab):
             self._start()
 
     def _settings(self) -> dict[str, Any]:
-        fitting = self.state.fitting
-        own = {"continuum_order": self._order.value, "search": self._search.value}
-        return {"seed": fitting.seed, "robust": fitting.robust} | own
+        return {name: getattr(self.state.fitting, name) for name in SETTINGS}
 
     def _start(self) -> None:
         sample, settings = self.state.source.sample, self._settings()
@@ -176,8 +160,15 @@ class CompareTab(Tab):
         partly = f"Only {made} of {planned} fits were made. " if made < planned else ""
         return partly + comparison.verdict
 
-    def _show_outdated(self) -> None:
-        current = True
+    def _show_settings(self) -> None:
+        fitting, current = self.state.fitting, True
+        order, search = fitting.continuum_order, fitting.search
+        factor = f"dust and a continuum of order {order}" if order else "no continuum factor"
+        how = f"a {search} search" if search else "a thorough search where that takes only seconds"
+        self._with.show(
+            f"As set in the sidebar, the fits have {factor}, {how}, seed {fitting.seed}"
+            f"{' and robust noise' * fitting.robust}."
+        )
         if self._compared is not None:
             sample, settings = self._compared
             current = same_sample(sample, self.state.source.sample) and settings == self._settings()
@@ -192,5 +183,5 @@ class CompareTab(Tab):
         for choice, fit in self._comparison.fits.items() if self._comparison else ():
             if fit_name(choice) == name:
                 self.state.fitting.open(fit)
-                words = f"Opened {name_fit(fit)}. Every tab now shows this fit."
+                words = f"Opened {fit.label}. Every tab now shows this fit."
                 self.state.page.notify(words, "good")

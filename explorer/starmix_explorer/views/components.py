@@ -18,7 +18,6 @@ from starmix_explorer.plots.view import PlotView
 from starmix_explorer.state.jobs import Task
 from starmix_explorer.vetting.subjects import ComponentVetting
 from starmix_explorer.views.component_ssps import SspChoice
-from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import Checkbox, JobBar, Text, controls, offer, tip
 
@@ -115,7 +114,7 @@ class ComponentsTab(Tab):
             return
         bootstrap = self._bootstrap if self._resample.value else None
         others = self._other_models()
-        subject = f"The models at K = {fit.k}" if any(others) else name_fit(fit)
+        subject = f"The models at K = {fit.k}" if any(others) else fit.label
         libraries = " and ".join(overlay.library.name for overlay in overlays)
         title = subject + f", over {libraries} SSPs" * bool(overlays)
         plots = [self._panel(i, others[i], bootstrap, title * (i == 0)) for i in range(fit.k)]

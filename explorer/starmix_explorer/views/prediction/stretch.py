@@ -11,7 +11,6 @@ from starmix.experiments.steps import Step
 from starmix_explorer.plots.prediction import stretch_plot
 from starmix_explorer.plots.view import PlotView
 from starmix_explorer.views.prediction.experiment import Experiment
-from starmix_explorer.views.status import name_fit
 from starmix_explorer.views.tab import Tab
 from starmix_explorer.widgets import JobBar, Text, button, controls, offer, tip
 
@@ -109,7 +108,7 @@ class StretchView(Experiment):
             values = [f"{found.pixels:,}", f"{found.error:.2%}", f"{found.baseline:.2%}"]
             values.append(f"{found.coverage:.0%}")
             words += [
-                f"The sample is fitted again from scratch without it ({name_fit(self.fit)}). "
+                f"The sample is fitted again from scratch without it ({self.fit.label}). "
                 "Errors are shares of the galaxy's mean flux; the band includes each pixel's own "
                 "error. Neighbouring pixels miss together, so one stretch is often wholly inside "
                 "the band, or far outside.",
