@@ -130,6 +130,15 @@ def test_measuring_and_the_check_can_be_turned_off(scanned, misstated):
     ]
 
 
+def test_a_fit_with_continuum_factors_scans_as_it_projects(scanned, misstated):
+    fit = starmix.fit(starmix.example("early-types"), continuum_order=3)
+    sent = copy.copy(new_scanner(fit, hints=Hints()))  # as a worker gets it
+    expected = fit.project(starmix.prepare(read(misstated[1]))).fractions[0, 0]
+    assert scanned(misstated[1], fit)["a1"][0] == pytest.approx(expected, abs=1e-4)
+    rows = sent.scan(find_sources(misstated[1]))
+    assert rows["a1"][0].as_py() == pytest.approx(expected, abs=1e-4)
+
+
 def test_a_released_fit_keeps_its_masks():
     released = starmix.load(Path(__file__).parents[1] / "frozen/fit-v1.fits")
     stored = replace(

@@ -23,14 +23,12 @@ from starmix.storage.tables import table_format, write_table
 
 _ROWS_SHOWN = 50
 _MOST_WARNINGS = 20
-_SHOWN = {  # column: heading and format
+_SHOWN = {  # as many as a terminal has room for, each with its heading and format
     "name": ("name", ""),
     "z_measured": ("z", ".5f"),
     "z_status": ("z_status", ""),
-    "sigma_star": ("σ (km/s)", ".0f"),
     "stellar_age": ("age (Gyr)", ".3g"),
     "ionisation": ("ionisation", ""),
-    "p_young": ("p_young", ".3f"),
     "class": ("class", ""),
 }
 

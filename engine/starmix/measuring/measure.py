@@ -50,8 +50,9 @@ class Measurement(NamedTuple):
         return None if np.isnan(self.columns["z_used"]) else self.columns["z_used"]
 
     def findings(self) -> Findings:
-        fit = self.fit
-        emission = fit and Emission.of(self.pixels, fit.gas, fit.gas_error, fit.unfitted)
+        fit, emission = self.fit, None
+        if fit is not None:
+            emission = Emission.of(self.pixels, fit.gas, fit.gas_error, fit.unfitted)
         return Findings(self.shift, self.columns, self.notes, emission)
 
 
@@ -71,7 +72,7 @@ def measure_spectrum(
             if frame.trusted:
                 models = _in_place_of_bundled(library) or miuscat()
                 fit = spectrum_fit.fit_spectrum(pixels, models, resolution=spectrum.resolution)
-                columns |= fit.columns | {"stellar_library": models.name}
+                columns |= {**fit.columns, "stellar_library": models.name}
             else:
                 columns["measure_note"] = _UNTRUSTED[frame.columns["z_status"]]
             used = frame.columns["z_used"]

@@ -26,7 +26,7 @@ from starmix.spectra.values import (
 )
 from starmix.storage.html import summary_html
 
-BLANKS = {"U": "", "b": False}  # by kind of column; a number is NaN
+BLANKS: dict[str, Any] = {"U": "", "b": False}  # by kind of column; a number is NaN
 _SHOWN = ("z_measured", "z_status", "snr", "stellar_age", "ionisation")  # in a notebook
 
 
@@ -195,7 +195,7 @@ class Sample:
             raise InputError(
                 f"The mask has the shape {np.shape(mask)}. Give one of {self.flux.shape}."
             ) from None
-        touched = mask.any(axis=1)
+        touched = np.asarray(mask.any(axis=1))
         return replace(
             self,
             flux=sealed(np.where(mask, np.nan, self.flux)),

@@ -47,8 +47,8 @@ class Scanner:
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers need none of the fitted sample's own spectra, which may be gigabytes."""
-        fit = replace(self.fit, sample=replace(self.fit.sample, spectra=None))  # type: ignore[arg-type]
-        return vars(self) | {"fit": fit}
+        bare = replace(self.fit.sample, spectra=[None] * len(self.fit.sample))
+        return vars(self) | {"fit": replace(self.fit, sample=bare, uncorrected=None)}
 
     @cached_property
     def digest(self) -> str:
