@@ -37,7 +37,7 @@ def main(folder):
     steps = {
         "astropy: the columns and the redshift": lambda: read_with_astropy(files),
         "starmix.read": lambda: read(files),
-        "starmix.prepare": lambda: prepare(spectra, warn=False),
+        "starmix.prepare, without measuring": lambda: prepare(spectra, warn=False, measure=False),
     }
     print(f"| {len(files)} SDSS files | CPU ms a file |\n|---|---|")
     for label, work in steps.items():

@@ -354,3 +354,8 @@ def test_order_case_and_unrelated_columns_do_not_matter(
     spectrum = matched(tmp_path_factory.mktemp("catalogue"), content)
     assert spectrum.redshift == pytest.approx(Z)
     check(spectrum, scale=10 ** (0.4 * extinction(WAVE, 0.1)))
+
+
+def test_names_as_a_mac_and_pandas_write_them(tmp_path):
+    assert matched(tmp_path, "name,z\nMüller 2,0.0726\n", "Mu\u0308ller_2").redshift == Z
+    assert matched(tmp_path, "id,z\n17.0,0.0726\n,0.1\n", "17").name == "17"

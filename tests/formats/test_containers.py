@@ -75,7 +75,14 @@ def check_sample(path, names=NAMES, redshifts=REDSHIFTS, error=ERROR):
 
 @pytest.mark.parametrize("save", [npz, hdf5, in_rows])
 def test_an_axis_and_a_flux_matrix(tmp_path, save):
-    extra = {"objid": [2**60 + 1, 2, 3], "mass": [9.0, 10, 11], "ra": [1.0, 2, 3], "dec": [4.0] * 3}
+    extra = {
+        "objid": [2**60 + 1, 2, 3],
+        "mass": [9.0, 10, 11],
+        "z_err": [1e-4] * 3,
+        "flag": [0, 1, 0],
+        "ra": [1.0, 2, 3],
+        "dec": [4.0] * 3,
+    }
     first, _, last = check_sample(save(tmp_path / "a", SAMPLE | extra))
     assert (first.properties["objid"], last.properties["mass"]) == (str(2**60 + 1), 11)
     assert last.coordinates == (3, 4)

@@ -146,7 +146,10 @@ class Inputs:
         )
 
     def spectra(self) -> list[Spectrum]:
-        """Those of the files. What could not be read goes to standard error."""
+        return self.checked_reading().spectra
+
+    def checked_reading(self) -> Reading:
+        """One that has spectra. What could not be read goes to standard error."""
         reading = self.reading()
         reading.require_spectra()
         say("Not read", reading.problems)
@@ -156,7 +159,7 @@ class Inputs:
         )
         say("Catalogue", [reading.catalog.summary] if reading.catalog else [])
         say("Warning", reading.mismatches)
-        return list(reading.spectra)
+        return reading
 
     def sample(self) -> Sample:
         """The prepared sample. Warnings, and all that was left out, go to standard error."""

@@ -228,15 +228,15 @@ def _catalog(
         )
     count = len(keys.used[0].values)
     table = replace(table, columns=[c for c in table.columns if len(c.values) == count])
-    names, files = (c.texts() if c else [""] * count for c in (keys.names, keys.files))
-    further = [column.texts() for column in keys.unlabelled]
+    names, files = (columns.identifiers(c) if c else [""] * count for c in (keys.names, keys.files))
+    further = [columns.identifiers(column) for column in keys.unlabelled]
     if keys.fibre:
-        further.append(list(map("-".join, zip(*(c.texts() for c in keys.fibre), strict=True))))
+        further.append(list(map("-".join, zip(*map(columns.identifiers, keys.fibre), strict=True))))
     labels = [
         next(filter(None, texts), f"row {row}")
         for row, texts in enumerate(zip(names, files, *further, strict=True), 1)
     ]
-    identifiers = [column.texts() for column in keys.others]
+    identifiers = [columns.identifiers(column) for column in keys.others]
     redshifts = columns.find_redshifts(table, labels, redshift)
     ebv = columns.find_reddening(table, labels, reddening)
     carried = {

@@ -101,7 +101,9 @@ def find_keys(table: FileTable, wanted: str | None = None) -> Keys:
         names = table.named(*NAME_COLUMNS)
         return Keys(names if names is not column else None, column) if paths else Keys(column)
     plain = [column for column in table.columns if _is_plain(column)]
-    named = [c for c in _in_order(table, NAME_COLUMNS) if c.values.dtype.kind != "b"]
+    named = [
+        c for c in _in_order(table, NAME_COLUMNS) if c.values.dtype.kind != "b" and any(c.texts())
+    ]
     fibre = [table.named(*names) for names in _FIBRE]
     keys = Keys(
         next(iter(named), None),
@@ -244,7 +246,17 @@ def carried(column: Column) -> list[Any]:
         digits = all(text.lstrip("-").isdecimal() for text in texts)
         if not (digits and (long or any(text[:1] == "0" != text for text in texts))):
             return column.values.tolist()
-    return ["" if cells.is_missing(text) else text for text in column.texts()]
+    return identifiers(column)
+
+
+def identifiers(column: Column) -> list[str]:
+    """Its cells as text, without the .0 that pandas adds to whole numbers beside a blank."""
+    texts = column.texts()
+    if column.numeric:
+        texts = ["" if cells.is_missing(text) else text for text in texts]
+        if all(text.endswith(".0") for text in texts if text):
+            return [text[:-2] for text in texts]
+    return texts
 
 
 def has_lost_digits(column: Column) -> bool:

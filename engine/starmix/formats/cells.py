@@ -24,6 +24,28 @@ _THOUSANDS = {
 }
 
 
+class Dialect:
+    """How a file parts its cells and writes its numbers, by some of its typical lines."""
+
+    def __init__(self, typical: Sequence[str], decimal: str | None = None) -> None:
+        self.delimiter = find_delimiter(typical)
+        rows = [split(line, self.delimiter) for line in typical]
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        rows = [row for row in rows if len(row) == width]
+        self.decimal = decimal or find_decimal(rows, self.delimiter)
+        columns = [list(map(self.number, column)) for column in zip(*rows, strict=True)]
+        # Of each column: whether most cells are numbers or mark missing ones; and are numbers.
+        self.numeric = [_mostly([v is not None for v in column]) for column in columns]
+        self.filled = [_mostly([v is not None and v == v for v in column]) for column in columns]
+
+    def split(self, line: str) -> list[str]:
+        return split(line, self.delimiter)
+
+    def number(self, cell: str) -> float | None:
+        """NaN if the cell marks a missing value, and None if it is text."""
+        return number(cell, self.decimal)
+
+
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACE:
         if '"' not in line:
@@ -42,6 +64,15 @@ def is_comment(line: str) -> bool:
 
 def is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"`\x0c')
+
+
+def filled_lines(lines: Sequence[str], *, comments: bool = True) -> list[int]:
+    """The places of the lines that are neither blank nor comments."""
+    return [
+        i
+        for i, line in enumerate(lines)
+        if line[:1].isdigit() or not (is_blank(line) or (comments and is_comment(line)))
+    ]
 
 
 def is_missing(cell: str) -> bool:

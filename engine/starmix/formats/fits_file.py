@@ -24,6 +24,9 @@ _CELLS = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", 
 _CELLS |= {"A": "S1", "X": "u1", "C": ">c8", "M": ">c16", "P": ">i4", "Q": ">i8"}
 _STRING = re.compile(r"\s*'((?:[^']|'')*)'?")
 _FIELD_CARD = re.compile(rb"T(TYPE|FORM|UNIT|UCD|UTYP|COMM)(\d+) *= *'([^']{0,70})'")
+_FEW_KEYWORDS = 12  # are searched for; for more, an index of the header is quicker
+# The cards that the standard puts first, where it puts them: BITPIX, NAXIS, NAXISn and PCOUNT.
+_SIZE_CARD = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT) *= +(-?\d+)[ /]")
 _REFETCH = "Fetch or save it again."
 
 
@@ -31,16 +34,27 @@ class Header:
     """Values by keyword. A keyword that is absent or has no value gives the default."""
 
     def __init__(self, raw: bytes) -> None:
-        self.raw = raw
+        self.raw, self._asked = raw, 0
+
+    @cached_property
+    def _places(self) -> dict[bytes, int]:
+        """The first card of each keyword. Most that are asked for are absent."""
+        count = len(self.raw) // _CARD
+        keys = np.ndarray((count,), "S9", self.raw, 0, (_CARD,)).tolist()
+        return dict(zip(reversed(keys), range((count - 1) * _CARD, -1, -_CARD), strict=True))
 
     def _value_field(self, key: str) -> str | None:
         if len(key) > 8:
-            card = re.search(rb"HIERARCH %b *=" % re.escape(key.encode()), self.raw)
+            wanted = b"HIERARCH " + key.encode()
+            card = re.search(re.escape(wanted) + b" *=", self.raw) if wanted in self.raw else None
             return card and self.raw[card.end() : card.start() + _CARD].decode("latin-1")
-        wanted = f"{key:<8}=".encode()
-        at = self.raw.find(wanted)
-        while at > 0 and at % _CARD:
-            at = self.raw.find(wanted, at + 1)
+        wanted, self._asked = f"{key:<8}=".encode(), self._asked + 1
+        if self._asked > _FEW_KEYWORDS:
+            at = self._places.get(wanted, -1)
+        else:
+            at = self.raw.find(wanted)
+            while at > 0 and at % _CARD:
+                at = self.raw.find(wanted, at + 1)
         return None if at < 0 else self.raw[at + len(wanted) : at + _CARD].decode("latin-1")
 
     def get(self, key: str, default: Any = None) -> Any:
@@ -110,7 +124,7 @@ class Hdu:
     def is_image(self) -> bool:
         return self.kind in ("IMAGE", "COMPRESSED") and bool(self.shape) and all(self.shape)
 
-    @property
+    @cached_property
     def fields(self) -> dict[str, Field]:
         """The columns by upper-case name."""
         return _fields(self.header.raw) if self.is_table else {}
@@ -254,10 +268,15 @@ def _header_end(data: Any, start: int) -> int:
 
 
 def _extent(header: Header, index: int) -> tuple[tuple[int, ...], int]:
-    bits, axes = header.get("BITPIX"), header.get("NAXIS")
+    first = {key.decode(): int(n) for key, n in _SIZE_CARD.findall(header.raw, 0, 6 * _CARD)[::-1]}
+
+    def get(key: str, default: Any = None) -> Any:
+        return first[key] if key in first else header.get(key, default)
+
+    bits, axes = get("BITPIX"), get("NAXIS")
     if bits in _PIXELS and isinstance(axes, int) and 0 <= axes < 100:
-        shape = tuple(header.get(f"NAXIS{i}") for i in range(axes, 0, -1))
-        heap = header.get("PCOUNT", 0) if index else 0
+        shape = tuple(get(f"NAXIS{i}") for i in range(axes, 0, -1))
+        heap = get("PCOUNT", 0) if index else 0
         if all(isinstance(size, int) and size >= 0 for size in (*shape, heap)):
             return shape, (math.prod(shape) + heap) * int(abs(bits)) // 8 if shape else 0
     raise InputError(f"The header of extension {index} gives no valid size. {_REFETCH}")

@@ -59,19 +59,21 @@ def filling(flux: Array) -> Array:
     if not (straight[:-4] & straight[2:-2] & straight[4:]).any():
         return filled
     edges = np.flatnonzero(np.diff(straight, prepend=False, append=False)).reshape(-1, 2)
-    real = np.flatnonzero(np.isfinite(bend))
+    real, resolved = np.flatnonzero(np.isfinite(bend)), np.abs(bend) > 50 * rounding
     for start, stop in edges[edges[:, 1] - edges[:, 0] > 4]:
         before, after = real.searchsorted([start, stop])
         for flank in (real[max(before - _FLANK, 0) : before], real[after : after + _FLANK]):
             curved = flank[~straight[flank]]
-            turns = np.count_nonzero(np.diff(np.sign(bend[curved])))
-            noisy = turns >= 8 and np.median(np.abs(bend[curved]) - 50 * rounding[curved]) > 0
+            upward = bend[curved] > 0
+            turns = np.count_nonzero(upward[1:] != upward[:-1])
+            noisy = turns >= 8 and 2 * resolved[curved].sum() > len(curved)
             # That a pixel is straight; the root, since rounded data are so in runs.
             odds = (1 - len(curved) / (len(flank) + 1)) ** (1 if len(curved) == len(flank) else 0.5)
             if noisy and odds ** (stop - start) < _CHANCE:
                 constant = flux[start + 1] == flux[stop]  # else the ends are real, and were joined
                 filled[start + 1 : stop + 1] = True
                 filled[[start, stop + 1]] |= constant & (flux[[start, stop + 1]] == flux[stop])
+                break
     return filled
 
 

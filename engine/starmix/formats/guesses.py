@@ -90,7 +90,7 @@ def error_to_scatter(wavelength: Array, flux: Array, error: Array) -> float:
     ones. So errors are too large only by the far, and too small only by the near.
     """
     good = np.isfinite(flux) & (error > 0) & (error < np.inf)
-    flux, error, wavelength = flux[good], error[good], wavelength[good]
+    flux, error = flux[good], error[good]
     if len(flux) < 50:
         return 1.0
     ratio = 1 / _middle(_noise(flux, 2) / error[2:-2])
@@ -100,7 +100,7 @@ def error_to_scatter(wavelength: Array, flux: Array, error: Array) -> float:
     if ratio > 1:
         noiseless = not pixel_scatter(flux) > _NOISELESS * signal
         return 1.0 if noiseless else min(ratio, 1 / _middle(_noise(flux, 5) / error[5:-5]))
-    coarse = _middle(np.abs(np.diff(np.log(wavelength)))) > 5e-4
+    coarse = _middle(np.abs(np.diff(np.log(wavelength[good])))) > 5e-4
     lines = signal * (0.02 if coarse else 0.005)
     return min(1 / _middle(_noise(flux, 1) / np.maximum(error[1:-1], lines)), 1.0)
 

@@ -42,6 +42,8 @@ def find_layout(table: FileTable, hints: Hints) -> tuple[Column, list[Series]]:
         _stated(table, name) for name in (hints.flux_column, hints.error_column, hints.mask_column)
     )
     free = [column for column in numeric if column not in (axis, error, mask)]
+    if axis.values.ndim > 1:  # a row is a spectrum, and its single values, such as z_err, no pixels
+        free = [column for column in free if column.values.ndim > 1]
     fluxes = [flux] if flux else _named_fluxes(free) or _unnamed_fluxes(table, free, axis)
     found = [_single(fluxes[0], free, axis, hints)] if len(fluxes) == 1 else _wide(fluxes, free)
     axes = {c.role.owner: c for c in reversed(free) if c.role.kind == "wavelength"}

@@ -5,6 +5,7 @@ A spectrum takes the rows that it matches most exactly, and a row goes to one ob
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -153,7 +154,7 @@ class Index:
 
 def name_key(name: str) -> Key:
     """Equal for 'NGC 855', 'ngc0855' and 'NGC_0855'. In a position or a fraction, zeros count."""
-    text = name.casefold()
+    text = unicodedata.normalize("NFKC", name).casefold()
     position = re.search(r"\d{4}([._]\d+)?[-+pm]\d{4}", text) and not _is_fibre(text)
     fractions = {found.start(1) for found in re.finditer(r"(?<![\d.])\d+\.(\d+)(?!\.?\d)", text)}
     exact = position and re.search(r"j ?\d{4}|\d\+\d|\d{6}", text)

@@ -56,12 +56,18 @@ class Keywords:
 
     def get(self, key: str) -> Any:
         if key not in self._found:  # every spectrum of a file asks for the same keywords
-            values = (header.get(key) for header in self._headers)
-            self._found[key] = next((v for v in values if v is not None and str(v) != ""), None)
+            self._found[key] = None
+            for header in self._headers:
+                if (value := header.get(key)) is not None and str(value) != "":
+                    self._found[key] = value
+                    break
         return self._found[key]
 
     def text(self, *keys: str) -> str:
-        return next((str(v).strip() for key in keys if (v := self.get(key)) is not None), "")
+        for key in keys:
+            if (value := self.get(key)) is not None:
+                return str(value).strip()
+        return ""
 
     def number(self, key: str) -> float | None:
         value = self.get(key)

@@ -22,7 +22,6 @@ from starmix.formats.table_spectra import STARLIGHT, table_spectra
 from starmix.formats.tables import spectrum_tables_in
 
 _SURVEYS = (
-    sdss.read_spec,
     sdss.read_lamost,
     sdss.read_spspec,
     desi.read_desi,
@@ -77,6 +76,8 @@ def _spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
 
 def _fits_spectra(data: Any, hints: Hints) -> list[RawSpectrum]:
     hdus = open_fits(data)
+    if raw_spectra := sdss.read_spec(hdus, hints):  # first, since scans read millions
+        return raw_spectra
     if any(hdu.name.endswith(("SAMPLE_ABOUT", "SSP_ABOUT")) for hdu in hdus[1:]):
         raise Companion("It is one of Starmix's own files, not a file of spectra.")
     _refuse_unextracted(hdus)

@@ -19,14 +19,16 @@ _WORDS = {
     "poisson rnoise flat ormask or lower upper min max wgt epsilon skyflux unnamed telluric "
     "reconstruction",
     "mask": "mask andmask pixmask dq flag flags quality qual bad badpix bpm masked fibermask "
-    "imputed",
+    "masks imputed",
     "good": "good goodpix gpm valid ok",
     "ivar": "ivar invvar ivariance inversevariance invvariance weight weights wht invar ivars",
-    "variance": "variance var stat varianz",
+    "variance": "variance var stat varianz variances",
     "sigma": "error err errs errors sigma sig uncertainty uncert unc noise stddev std stdev sd rms "
-    "eflux dflux ferr fluxerr fluxerror errflux staterror e σ df dy yerr sigmaflux fehler",
+    "eflux dflux ferr fluxerr fluxerror errflux staterror e σ df dy yerr sigmaflux fehler "
+    "sigmas uncertainties",
     "flux": "flux flam flambda fnu nufnu fλ fν fluxdensity spec spectrum sci science data fluxes "
-    "intensity counts count adu net f fl mag abmag magnitude signal surfbright fluss flujo y",
+    "intensity counts count adu net f fl mag abmag magnitude signal surfbright fluss flujo y "
+    "spectra",
     "wavelength": "wavelength wavelengths wave lambda lam wl wav wavelen wvl wlen λ loglam "
     "loglambda logwave logwavelength lnlam lnlambda awav spectralaxis spectral waves restwave "
     "obswave restwl lambdas wellenlange frequency freq nu ν angstrom angstroms w ll x",

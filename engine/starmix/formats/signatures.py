@@ -26,11 +26,12 @@ _NOT_READ = {
     rb"SQLite format 3": f"an SQLite database. {_TABLE}",
     rb"imhdr|i\0m\0h\0|\0i\0m\0h": "an IRAF .imh header. Convert the image with wfits.",
     rb"SDS[\0-\x08]": "a Starlink NDF. Convert it with ndf2fits.",
-    rb'\s*(\{\s*"|\[\s*[\[{])': f"JSON. {_TABLE}",
+    rb'\s*(?:\{\s*"|\[\s*[\[{])': f"JSON. {_TABLE}",
     rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x9d": "packed by 7z, rar or the like. Unpack it.",
     rb"(?s:.{257})ustar": "an archive where a single file is needed. Unpack it first.",
     rb"version https://git-lfs": "a Git LFS pointer, and not the file itself. Run git lfs pull.",
 }
+_SIGNATURES = re.compile(b"|".join(b"(%b)" % signature for signature in _NOT_READ))
 
 
 def binary_format(head: bytes) -> str:
@@ -40,6 +41,5 @@ def binary_format(head: bytes) -> str:
 
 def check_is_known(head: bytes) -> None:
     """Refuse a file of a known kind that is not read, by its name."""
-    for signature, what in _NOT_READ.items():
-        if re.match(signature, head):
-            raise InputError(f"It is {what}")
+    if found := _SIGNATURES.match(head):
+        raise InputError(f"It is {list(_NOT_READ.values())[(found.lastindex or 1) - 1]}")

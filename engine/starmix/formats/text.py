@@ -1,17 +1,15 @@
 """A table of pixels from text or CSV, with or without a header, a title and comments."""
 
 import re
-from collections import Counter
 from functools import cache, partial
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import cells, limits
-from starmix.formats.cells import is_blank, is_comment
+from starmix.formats.cells import Dialect, is_blank
 from starmix.formats.file_table import Column, FileTable, text_column
 from starmix.formats.headings import find_headings, find_keywords
 from starmix.formats.metadata import Keywords
@@ -21,13 +19,6 @@ from starmix.spectra.notes import WARNING
 _PROBES = 40  # lines that show how the table is laid out
 _LONGEST_LINE = 5_000_000
 _MOST_ABOVE = 20_000  # lines above the table
-
-
-class _Shape(NamedTuple):
-    delimiter: str
-    decimal: str
-    numeric: list[bool]  # of each column
-    key: int  # the first column that is nearly always a number
 
 
 def text_table(text: str, decimal: str | None = None) -> FileTable:
@@ -42,44 +33,40 @@ def text_table(text: str, decimal: str | None = None) -> FileTable:
         )
     lines = text.split("\n")
     commented = not lines[0].endswith(",provenance")  # in Starmix's own CSV, # is part of a name
-    body = [
-        i
-        for i, line in enumerate(lines)
-        if not (is_blank(line) or (commented and is_comment(line)))
-    ]
+    body = cells.filled_lines(lines, comments=commented)
     if not body:
         raise InputError("It holds no rows of numbers. Give a table of wavelength and flux.")
     for i in body if commented and (" #" in text or "\t#" in text) else ():
         if '"' not in lines[i]:
             lines[i] = re.split(r"\s#\s|\s#(?=[a-z])", lines[i])[0]
-    shape = _find_shape([lines[i] for i in body], decimal)
+    dialect = _find_dialect([lines[i] for i in body], decimal)
 
     def is_data(i: int) -> bool:
-        return _is_data(cells.split(lines[i], shape.delimiter), shape)
+        return _is_data(dialect.split(lines[i]), dialect)
 
     first = next((n for n, i in enumerate(body[:_MOST_ABOVE]) if is_data(i)), None)
     if first is None:
         raise InputError("It holds no table of numbers. Give columns of wavelength and flux.")
-    while first and _is_faulty_row(lines[body[first - 1]], shape):
+    while first and _is_faulty_row(lines[body[first - 1]], dialect):
         first -= 1
     last = len(body)
-    while last > first + 1 and _is_remark(lines[body[last - 1]], shape):
+    while last > first + 1 and _is_remark(lines[body[last - 1]], dialect):
         last -= 1
     rows = body[first:last]
     above = [line for line in lines[: rows[0]] if not is_blank(line)]
     below = [line for line in lines[rows[-1] + 1 :][:_MOST_ABOVE] if not is_blank(line)]
     repeated = {lines[i] for i in body[:first]}  # the header again, where files were joined
     rows = [i for i in rows if lines[i] not in repeated] if repeated else rows
-    columns = _columns(lines, rows, shape)
+    columns = _columns(lines, rows, dialect)
     width = len(columns) - _is_empty(columns[-1])
-    headings = find_headings(above, shape.delimiter, len(columns), width)
+    headings = find_headings(above, dialect.delimiter, len(columns), width)
     if headings is None:
-        _refuse_split_decimals(columns, shape, lines[rows[0]], decimal)
+        _refuse_split_decimals(columns, dialect, lines[rows[0]], decimal)
     for column, (name, unit) in zip(columns, headings or (), strict=False):
         column.name, column.stated_unit = name or column.name, unit
     filled = [c for c in columns if not (c.headless and _is_empty(c))]
 
-    notes = ["Commas are read as decimal marks."] if shape.decimal == "," else []
+    notes = ["Commas are read as decimal marks."] if dialect.decimal == "," else []
     if skipped := max(first - (headings is not None), 0) + len(body) - last:
         notes.append(f"{skipped} lines above or below the table are not part of it.")
     keywords, footer = find_keywords(above), find_keywords(below)
@@ -90,11 +77,11 @@ def text_table(text: str, decimal: str | None = None) -> FileTable:
                 f"If {value} is right, give it as the redshift."
             )
     keywords = footer | keywords
-    kind = "text" if shape.delimiter == cells.SPACE else "CSV"
+    kind = "text" if dialect.delimiter == cells.SPACE else "CSV"
     return FileTable(filled, kind, Keywords(keywords), notes)
 
 
-def _find_shape(body: list[str], decimal: str | None) -> _Shape:
+def _find_dialect(body: list[str], decimal: str | None) -> Dialect:
     later = body[len(body) // 3 :] if len(body) > 3 else body[-1:]
     probes = later[:: -(-len(later) // _PROBES)]
     if max(map(len, probes)) > _LONGEST_LINE:
@@ -104,74 +91,70 @@ def _find_shape(body: list[str], decimal: str | None) -> _Shape:
     if max(map(len, probes)) > 100_000:
         probes = probes[:3]
     probes = [line for line in probes if re.search(r"\d", line)] or probes
-    delimiter = cells.find_delimiter(probes)
-    rows = [cells.split(line, delimiter) for line in probes]
-    count = Counter(map(len, rows)).most_common(1)[0][0]
-    rows = [row for row in rows if len(row) == count]
-    decimal = decimal or cells.find_decimal(rows, delimiter)
-    values = [
-        [cells.number(cell, decimal) for cell in column] for column in zip(*rows, strict=True)
-    ]
-    numeric = [2 * sum(value is not None for value in column) > len(rows) for column in values]
-    filled = [2 * sum(v is not None and v == v for v in column) > len(rows) for column in values]
-    if count < 2 or not any(filled):
+    dialect = Dialect(probes, decimal)
+    if len(dialect.numeric) < 2 or not any(dialect.filled):
         raise InputError(
             f"It is not a table of two or more columns of numbers: a line reads "
             f"{probes[0].strip()[:60]!r}. Give columns of wavelength and flux."
         )
-    return _Shape(delimiter, decimal, numeric, filled.index(True))
+    return dialect
 
 
-def _is_data(row: list[str], shape: _Shape) -> bool:
-    if len(row) < 2 or len(row) <= shape.key:
+def _is_data(row: list[str], dialect: Dialect) -> bool:
+    first = dialect.filled.index(True)
+    if len(row) < 2 or len(row) <= first:
         return False
-    values = [cells.number(cell, shape.decimal) for cell in row]
-    known = [v is not None for v, numeric in zip(values, shape.numeric, strict=False) if numeric]
-    key = values[shape.key]
-    leading = [values[i] for i in range(shape.key) if shape.numeric[i]]
+    values = [dialect.number(cell) for cell in row]
+    known = [v is not None for v, numeric in zip(values, dialect.numeric, strict=False) if numeric]
+    key = values[first]
+    leading = [values[i] for i in range(first) if dialect.numeric[i]]
     if key is None or np.isnan(key) or None in leading:
         return False
-    return all(known) or (len(row) == len(shape.numeric) and 2 * sum(known) > len(known))
+    return all(known) or (len(row) == len(dialect.numeric) and 2 * sum(known) > len(known))
 
 
-def _is_faulty_row(line: str, shape: _Shape) -> bool:
+def _is_faulty_row(line: str, dialect: Dialect) -> bool:
     """Whether a line is a row with a missing or garbled number, and not a header or a title."""
-    row = cells.split(line, shape.delimiter)
-    if len(row) != len(shape.numeric) or is_blank(line.replace("-", "").replace("=", "")):
+    row = dialect.split(line)
+    if len(row) != len(dialect.numeric) or is_blank(line.replace("-", "").replace("=", "")):
         return False
-    typed = [cell for cell, numeric in zip(row, shape.numeric, strict=True) if numeric]
+    typed = [cell for cell, numeric in zip(row, dialect.numeric, strict=True) if numeric]
     words = [cell for cell in typed if not cells.is_number(cell)]
     if len(words) != 1:
         return not words
     return len(typed) > 1 and bool(re.search(r"\d", words[0])) and not role_of(words[0]).kind
 
 
-def _is_remark(line: str, shape: _Shape) -> bool:
+def _is_remark(line: str, dialect: Dialect) -> bool:
     """Whether a last line is words under the table, and not a row that was cut or garbled."""
-    row = cells.split(line, shape.delimiter)
-    if _is_data(row, shape) or _is_faulty_row(line, shape) or re.match(r"\s*[-+.]?\d", line):
+    row = dialect.split(line)
+    if _is_data(row, dialect) or _is_faulty_row(line, dialect) or re.match(r"\s*[-+.]?\d", line):
         return False
-    return shape.numeric[0] or len(row) < 2
+    return dialect.numeric[0] or len(row) < 2
 
 
-def _columns(lines: list[str], rows: list[int], shape: _Shape) -> list[Column]:
+def _columns(lines: list[str], rows: list[int], dialect: Dialect) -> list[Column]:
     @cache
     def typed() -> list[tuple[str, ...]]:
-        return list(zip(*(_full_row(lines[i], i, shape, i == rows[-1]) for i in rows), strict=True))
+        return list(
+            zip(*(_full_row(lines[i], i, dialect, i == rows[-1]) for i in rows), strict=True)
+        )
 
     def typed_in(place: int) -> tuple[str, ...]:
         return typed()[place]
 
-    if (block := _plain_block([lines[i] for i in rows], shape)) is not None:
+    if (block := _plain_block([lines[i] for i in rows], dialect)) is not None:
         return [
             Column(f"column {i + 1}", partial(np.array, values), cells=partial(typed_in, i))
             for i, values in enumerate(block.T)
         ]
-    columns = [text_column(f"column {i + 1}", own, shape.decimal) for i, own in enumerate(typed())]
+    columns = [
+        text_column(f"column {i + 1}", own, dialect.decimal) for i, own in enumerate(typed())
+    ]
     for i, column in enumerate(columns):
         # Names may look like numbers in most rows.
-        if shape.numeric[i] and not column.numeric and not _comes_in_runs(typed_in(i)):
-            values = [cells.number(cell, shape.decimal) for cell in typed_in(i)]
+        if dialect.numeric[i] and not column.numeric and not _comes_in_runs(typed_in(i)):
+            values = [dialect.number(cell) for cell in typed_in(i)]
             if not np.isfinite(np.array(values, float)).any():  # a column of remarks
                 continue
             at = values.index(None)
@@ -186,31 +169,31 @@ def _comes_in_runs(typed: tuple[str, ...]) -> bool:
     return min(len(list(run)) for _, run in groupby(typed)) > 4
 
 
-def _plain_block(lines: list[str], shape: _Shape) -> Array | None:
+def _plain_block(lines: list[str], dialect: Dialect) -> Array | None:
     """The quick way, for a table of nothing but ordinary numbers."""
-    if not all(shape.numeric):
+    if not all(dialect.numeric):
         return None
-    if shape.decimal == ",":
+    if dialect.decimal == ",":
         if any("." in line for line in lines):
             return None
         lines = [line.replace(",", ".") for line in lines]
     try:
-        delimiter = None if shape.delimiter == cells.SPACE else shape.delimiter
+        delimiter = None if dialect.delimiter == cells.SPACE else dialect.delimiter
         block = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
-    return block if block.shape[1] == len(shape.numeric) else None
+    return block if block.shape[1] == len(dialect.numeric) else None
 
 
-def _full_row(line: str, index: int, shape: _Shape, is_last: bool) -> list[str]:
-    row, count = cells.split(line, shape.delimiter), len(shape.numeric)
+def _full_row(line: str, index: int, dialect: Dialect, is_last: bool) -> list[str]:
+    row, count = dialect.split(line), len(dialect.numeric)
     while len(row) > count and not row[-1]:
         row.pop()
     # Spreadsheets may drop the empty cells at the end of a row, but a short last row was cut.
     if (
         1 < len(row) < count
-        and shape.delimiter != cells.SPACE
-        and (not is_last or (len(row) == count - 1 and not shape.numeric[0]))
+        and dialect.delimiter != cells.SPACE
+        and (not is_last or (len(row) == count - 1 and not dialect.numeric[0]))
     ):
         row += [""] * (count - len(row))
     if len(row) != count:
@@ -226,9 +209,9 @@ def _is_empty(column: Column) -> bool:
 
 
 def _refuse_split_decimals(
-    columns: list[Column], shape: _Shape, line: str, decimal: str | None
+    columns: list[Column], dialect: Dialect, line: str, decimal: str | None
 ) -> None:
-    if shape.delimiter != "," or decimal or len(columns) < 4 or len(columns) % 2:
+    if dialect.delimiter != "," or decimal or len(columns) < 4 or len(columns) % 2:
         return
     if (
         all(c.numeric and (c.values == np.round(c.values)).all() for c in columns)

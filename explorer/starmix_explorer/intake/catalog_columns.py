@@ -35,7 +35,6 @@ class CatalogColumns(pn.viewable.Viewer):
             menu = pn.widgets.Select(label=label, options=options, value=value, width=200)
             self._menus[key] = tip(menu, words)
         self._layout = pn.Column(
-            Text("The catalogue's columns", "heading"),
             Text(catalog.summary if catalog else "", "muted"),
             Text(store.catalog_problem, "bad"),
             Text(" ".join(catalog.warnings) if catalog else "", "warn"),
