@@ -189,6 +189,7 @@ def test_the_redshift_is_found_by_the_evidence(tmp_path, content):
         "name,r,i,z\ng1,17,16.6,16.3\n",
         "name,z (mag)\ng1,16.3\n",
         "name,z_phot\ng1,0.1\n",
+        "name,Z*\ng1,0.02\n",
         "name,cz\ng1,-999\n",
         "#Column\tZ\t(F5.3)\tAbundance\t[ucd=phys.abund.Z]\nName\tZ\n----\t---\ng1\t0.02\n",
     ],

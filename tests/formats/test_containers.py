@@ -278,3 +278,20 @@ def test_catalogues_are_told_from_spectra(tmp_path):
     ]
     assert [file_kind(path) for path in catalogs] == ["catalog"] * 5
     assert [file_kind(path) for path in others] == ["spectra"] * 8
+
+
+def test_one_sample_spread_over_hdf5_groups(tmp_path):
+    folders = {"wavelength": "grid", "flux": "data", "error": "data", "names": "meta", "z": "meta"}
+    check_sample(hdf5(tmp_path / "a", {f"{folders[key]}/{key}": SAMPLE[key] for key in SAMPLE}))
+
+
+def test_an_astropy_table_in_hdf5_keeps_its_units(tmp_path):
+    table = Table({"wave": WAVE / 10, "flux": FLUX}, units={"wave": "nm"})
+    table.write(tmp_path / "a", format="hdf5", path="table", serialize_meta=True)
+    spectrum = one(tmp_path / "a", redshift=0)
+    check(spectrum, error=None)
+    assert not spectrum.warnings
+
+
+def test_the_only_matrix_is_the_flux(tmp_path):
+    check(read(npz(tmp_path / "a", {"lam": WAVE, "X": FLUX * SCALES}))[1], scale=2, error=None)

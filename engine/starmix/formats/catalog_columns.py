@@ -253,7 +253,7 @@ def identifiers(column: Column) -> list[str]:
     """Its cells as text, without the .0 that pandas adds to whole numbers beside a blank."""
     texts = column.texts()
     if column.numeric:
-        texts = ["" if cells.is_missing(text) else text for text in texts]
+        texts = [text if text.isdecimal() or not cells.is_missing(text) else "" for text in texts]
         if all(text.endswith(".0") for text in texts if text):
             return [text[:-2] for text in texts]
     return texts
@@ -300,6 +300,8 @@ def _is_something_else(column: Column, table: FileTable) -> bool:
     if column.ucd.startswith(("phot.", "phys.", "pos.", "stat.")):
         return True
     if re.search(r"mag|sun|sol|dex|jy|pc|pix", unit) or "metallicity" in column.description.lower():
+        return True
+    if re.search(r"[*⊙☉\[]", column.name.partition(" ")[0]) and name == "z" and not unit:
         return True
     if name == "cz":
         return bool(table.named("cx") and table.named("cy"))  # SDSS's unit vector

@@ -23,7 +23,7 @@ from starmix.formats import limits
 from starmix.formats.file_table import Column, FileTable, array_column
 from starmix.formats.guesses import is_monotonic
 from starmix.formats.metadata import Keywords
-from starmix.formats.roles import ERRORS, MASKS, role_of
+from starmix.formats.roles import ERRORS, MASKS, Role, role_of
 from starmix.formats.sources import parsing
 from starmix.spectra.notes import WARNING
 
@@ -58,39 +58,27 @@ def hdf5_tables(data: Any) -> list[FileTable]:
     with parsing("HDF5"), h5py.File(io.BytesIO(data), "r") as file:
         if any("pandas_type" in group.attrs for group, _ in _groups(file, [], set())):
             raise InputError("It is a pandas store, which may hold pickles. Save it as Parquet.")
-        budget, found, axes = _Budget(), [], {}
+        budget, found = _Budget(), {}
         for group, parents in _groups(file, [], set()):
-            arrays, units, keywords = {}, {}, [_attributes(g) for g in (group, *reversed(parents))]
-            for name, dataset in _members(group, h5py.Dataset):
-                if dataset.is_virtual or dataset.external:
-                    raise InputError(
-                        f"Its dataset {name} lies in another file. Save it as one file."
-                    )
-                budget.spend(
-                    dataset.size * dataset.dtype.itemsize if dataset.shape is not None else 0
-                )
-                if dataset.shape is not None:
-                    arrays[name] = np.asarray(dataset[()])
-                    about = Keywords(_attributes(dataset))
-                    units[name] = about.text("UNIT", "UNITS", "BUNIT")
-                    keywords += (
-                        [_attributes(dataset)]
-                        if role_of(name).kind in ("wavelength", "flux")
-                        else []
-                    )
-            columns = _columns(arrays, units, keywords)
-            axes[group.name] = [column for column in columns if column.role.kind == "wavelength"]
-            if not axes[group.name] and any(column.role.kind == "flux" for column in columns):
-                columns += next(
-                    filter(None, (axes[parent.name] for parent in reversed(parents))), []
-                )
-            if columns:
-                found.append(
-                    replace(_aligned(columns, "HDF5", keywords), name=group.name.strip("/"))
-                )
+            keywords = [_attributes(each) for each in (group, *reversed(parents))]
+            if columns := _datasets(group, keywords, budget):
+                found[group.name] = columns, keywords, [parent.name for parent in parents]
     if not found:
         raise InputError("It holds no datasets. Save a wavelength axis and a flux matrix in it.")
-    return found
+    fluxes = [name for name, (own, _, _) in found.items() if _having(own, "flux")]
+    tables = []
+    for name, (columns, keywords, above) in found.items():
+        if fluxes == [name]:  # one sample, whose axis, names and redshifts may be in any group
+            others = [c for own, _, _ in found.values() if own is not columns for c in own]
+            shaped = any(column.values.ndim > 1 for column in _having(columns, "flux"))
+            columns = columns + (others if shaped else _having(others, "wavelength"))
+        elif name in fluxes and not _having(columns, "wavelength"):
+            shared = (
+                _having(found[each][0], "wavelength") for each in above[::-1] if each in found
+            )
+            columns = columns + next(filter(None, shared), [])
+        tables.append(replace(_aligned(columns, "HDF5", keywords), name=name.strip("/")))
+    return tables
 
 
 def parquet_tables(data: Any) -> list[FileTable]:
@@ -269,6 +257,8 @@ def _aligned(columns: list[Column], format: str, keywords: list[dict[str, Any]])
                 f"Its {column.name} has the shape {column.values.shape}, which does not go with "
                 f"{flux.values.shape} of {flux.name}. Save them with one value for each pixel."
             )
+    if len(matrices) == 1 and flux.role.kind in ("", "wavelength"):  # such as X
+        next(column for column in kept if column.name == flux.name).role = Role("flux")
     return FileTable(kept, format, Keywords(*keywords), rows_are_objects=True)
 
 
@@ -327,6 +317,34 @@ def _astropy_units(yaml: str) -> dict[str, str]:
 
     described = get_header_from_yaml(yaml.split("\n"))["datatype"]
     return {column["name"]: column.get("unit", "") for column in described}
+
+
+def _having(columns: list[Column], kind: str) -> list[Column]:
+    return [column for column in columns if column.role.kind == kind]
+
+
+def _datasets(group: Any, keywords: list[dict[str, Any]], budget: _Budget) -> list[Column]:
+    """An HDF5 group's own arrays. The attributes of its axis and flux join the keywords."""
+    import h5py
+
+    arrays, units = {}, {}
+    for name, dataset in _members(group, h5py.Dataset):
+        if dataset.is_virtual or dataset.external:
+            raise InputError(f"Its dataset {name} lies in another file. Save it as one file.")
+        if dataset.shape is not None and "__table_column_meta__" not in name:
+            budget.spend(dataset.size * dataset.dtype.itemsize)
+            arrays[name], about = np.asarray(dataset[()]), _attributes(dataset)
+            units[name] = Keywords(about).text("UNIT", "UNITS", "BUNIT")
+            keywords += [about] * (role_of(name).kind in ("wavelength", "flux"))
+    columns = _columns(arrays, units, keywords)
+    for name in arrays:  # astropy keeps a table's units beside it
+        for _, lines in _members(group, h5py.Dataset) if arrays[name].dtype.names else ():
+            if lines.name.endswith(f"{name}.__table_column_meta__"):
+                budget.spend(lines.size * lines.dtype.itemsize)
+                stated = _astropy_units(b"\n".join(lines[()]).decode())
+                for column in columns:
+                    column.stated_unit = stated.get(column.name) or column.stated_unit
+    return columns
 
 
 def _groups(group: Any, parents: list[Any], seen: set[Any]) -> Iterator[tuple[Any, list[Any]]]:

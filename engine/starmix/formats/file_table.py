@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -158,8 +159,8 @@ def array_column(name: str, values: Any, unit: str = "") -> Column:
 
 def text_column(name: str, typed: Sequence[str], decimal: str, unit: str = "") -> Column:
     """Of numbers if every cell is one, or marks a missing one."""
-    values = [cells.number(cell, decimal) for cell in typed]
-    numeric = None not in values
+    values = list(takewhile(lambda v: v is not None, (cells.number(c, decimal) for c in typed)))
+    numeric = len(values) == len(typed)
     array = np.array(values, float) if numeric else np.array(typed, object)
     return Column(name, partial(np.asarray, array), unit, numeric=numeric, cells=lambda: typed)
 

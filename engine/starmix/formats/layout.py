@@ -107,7 +107,7 @@ def _is_key(column: Column) -> bool:
     changes = (
         np.count_nonzero(values[1:] != values[:-1]) if column.headless and values.ndim == 1 else 0
     )
-    return 0 < changes < len(values) / 10
+    return bool(0 < changes < len(values) / 10)
 
 
 def _named_fluxes(columns: list[Column]) -> list[Column]:

@@ -25,6 +25,10 @@ _FILLERS = (
 )
 _UNNAMED_PART = re.compile(r" (row|extension|table|block) \d+$")
 _DISTINCTIVE = 6  # digits, with which a number is an identifier and not a count
+_LONG_NUMBER = re.compile(rf"(?:\d\D*){{{_DISTINCTIVE}}}")
+_WORD = re.compile(r"[^\W\d_]+|\d+|\+")
+_POSITION = re.compile(r"(j ?\d{4,}|\d{6})([._]\d+)?[-+pm]\d{4}|\d{4}([._]\d+)?\+\d{4}")
+_FRACTION = re.compile(r"(?<![\d.])\d+\.(\d+)(?!\.?\d)")
 
 
 class By(IntEnum):
@@ -62,7 +66,9 @@ class Index:
             for key in set(map(name_key, self._known_as(row))):
                 self.by_name.setdefault(key, []).append(row)
             # A name may be a file's.
-            if parts := _parts(file or (name if split_suffix(name)[1] else "")):
+            if (file or ("." in name and split_suffix(name)[1])) and (
+                parts := _parts(file or name)
+            ):
                 self.by_file.setdefault(split_suffix(parts[-1])[0], []).append(row)
 
     def match(self, spectra: Sequence[Spectrum]) -> list[Match]:
@@ -89,15 +95,11 @@ class Index:
         return "" if split_suffix(name)[1] else name
 
     def _known_as(self, row: int) -> list[str]:
-        name, file = self.names[row], self.files[row]
-        known = [name or file, *(column[row] for column in self.further)]
-        known += [c[row] for c in self.identifiers if sum(map(str.isdigit, c[row])) >= _DISTINCTIVE]
+        known = [self.names[row] or self.files[row], *[column[row] for column in self.further]]
+        known += [column[row] for column in self.identifiers if _LONG_NUMBER.search(column[row])]
         # A file column may hold names. A path is matched only as one.
-        return [
-            split_suffix(text)[0]
-            for text in known
-            if text and not (len(_parts(text)) > 1 and split_suffix(text)[1])
-        ]
+        stems = [split_suffix(text) if "." in text else (text, "") for text in known if text]
+        return [stem for stem, suffix in stems if not (suffix and len(_parts(stem)) > 1)]
 
     def _best(self, spectrum: Spectrum) -> Match:
         path = _parts(spectrum.source)
@@ -155,15 +157,13 @@ class Index:
 def name_key(name: str) -> Key:
     """Equal for 'NGC 855', 'ngc0855' and 'NGC_0855'. In a position or a fraction, zeros count."""
     text = unicodedata.normalize("NFKC", name).casefold()
-    position = re.search(r"\d{4}([._]\d+)?[-+pm]\d{4}", text) and not _is_fibre(text)
-    fractions = {found.start(1) for found in re.finditer(r"(?<![\d.])\d+\.(\d+)(?!\.?\d)", text)}
-    exact = position and re.search(r"j ?\d{4}|\d\+\d|\d{6}", text)
-    return tuple(
-        word[0]
-        if exact or word.start() in fractions or not word[0].isdigit()
-        else word[0].lstrip("0") or "0"
-        for word in re.finditer(r"[^\W\d_]+|\d+|\+", text)
-    ) or (name,)
+    words = _WORD.findall(text)
+    if len(words) > 2 and _POSITION.search(text) and not _is_fibre(text):
+        return tuple(words)
+    if "." in text and (fraction := _FRACTION.search(text)):
+        before, after = text[: fraction.start(1)], text[fraction.end(1) :]
+        return (*name_key(before), fraction[1], *(name_key(after) if _WORD.search(after) else ()))
+    return tuple([word.lstrip("0") or "0" for word in words]) or (name,)
 
 
 def _settled(spectra: list[Spectrum], matches: list[Match]) -> list[Match]:

@@ -306,7 +306,8 @@ def _order_notes(wavelength: Array) -> list[str]:
 
 
 def _noise_notes(pixels: Pixels) -> list[str]:
-    ratio = 1.0 if pixels.error is None else guesses.error_to_scatter(*pixels)
+    wavelength, flux, error = pixels
+    ratio = 1.0 if error is None else guesses.error_to_scatter(wavelength, flux, error)
     if 1 / _SEVERAL < ratio < _SEVERAL:
         return []
     return [
