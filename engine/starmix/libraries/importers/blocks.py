@@ -10,6 +10,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import cells
+from starmix.formats.headings import ways_to_split
 from starmix.libraries.importers.labels import role
 
 _COMMENT = "#!%"
@@ -24,29 +25,20 @@ class Block:
     line: int = 0  # where its numbers start, from 1
 
 
-class Dialect:
-    """How one file parts its fields and writes its numbers."""
+class Dialect(cells.Dialect):
+    """A library's rows, which are all numbers but for columns of labels."""
 
     def __init__(self, lines: list[str]) -> None:
-        rows = [line for line in lines if re.search(r"\d", line) and line[:1] not in _COMMENT]
-        rows = [
-            row.partition("#")[0][:100_000] for row in rows[len(rows) // 4 :: len(rows) // 100 + 1]
-        ]
-        self.delimiter = cells.find_delimiter(rows or [""])
-        table = [self.split(row) for row in rows]
-        self.decimal = cells.find_decimal(table, self.delimiter)
-        texts = Counter(i for row in table for i, w in enumerate(row) if self.number(w) is None)
-        self.text_columns = {i for i, count in texts.items() if count > 0.9 * len(table)}
+        rows = [lines[i] for i in cells.filled_lines(lines) if re.search(r"\d", lines[i])]
+        typical = rows[len(rows) // 4 :: len(rows) // 100 + 1]
+        super().__init__([row.partition("#")[0][:100_000] for row in typical] or [""])
+        self.text_columns = {i for i, numeric in enumerate(self.numeric) if not numeric}
 
     def split(self, line: str) -> list[str]:
-        words = cells.split(line, self.delimiter)
+        words = super().split(line)
         while words and not words[-1]:
             words.pop()
         return words
-
-    def number(self, word: str) -> float | None:
-        """NaN if the word marks a missing value, and None if it is text."""
-        return cells.number(word, self.decimal)
 
     def numbers(self, line: str) -> list[float] | None:
         """The line's numbers, or None if it has anything else."""
@@ -59,8 +51,7 @@ class Dialect:
         """The line as `count` headings, or nothing if it is not that."""
         line = line.lstrip(_COMMENT + " ")
         spaced = re.sub(r"\s+(?=[(\[][^)\]]*[)\]](\s|$))(?!\[\w+/[hH])|\s+(?=[GM]?yr\b)", "_", line)
-        words = self.split(line)
-        ways = words, spaced.split(), re.split(r"\s{2,}|\t", line), re.split(r"\s*[,;]\s*", line)
+        ways = [self.split(line), spaced.split(), *ways_to_split(line, self.delimiter)]
         return next((way for way in ways if len(way) == count), [])
 
 
