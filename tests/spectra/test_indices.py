@@ -69,3 +69,12 @@ def test_only_covered_and_resolved_indices_are_measured():
 @pytest.mark.parametrize("level", [0.0, -1.0, np.nan, np.inf])
 def test_a_spectrum_without_a_continuum_has_no_indices(level):
     assert np.isnan(list(measure(WAVELENGTH, np.full(len(WAVELENGTH), level)).values())).all()
+
+
+def test_a_gap_in_a_lines_core_widens_the_error_to_hold_the_truth():
+    wavelength = np.arange(3990.0, 4220)
+    flux, error = 1 - 0.3 * np.exp(-0.5 * ((wavelength - 4102) / 9) ** 2), np.full(230, 0.001)
+    whole = measure(wavelength, flux, error)
+    gapped = measure(wavelength, np.where(abs(wavelength - 4102) < 2, np.nan, flux), error)
+    miss = whole["hdelta_a"] - gapped["hdelta_a"]
+    assert 10 * whole["hdelta_a_err"] < miss < 1.5 * gapped["hdelta_a_err"]

@@ -135,7 +135,9 @@ def _measure_index(
     if not (line[inside] > 0).all():
         return _UNMEASURED
     excess = means[1, inside] @ (flux[inside] / line[inside]) - 1
-    return index.sign * width[1] * excess, width[1] * spread
+    # A gap is filled with the band's mean, but the line may be twice as strong there, or absent.
+    unseen = (width[1] - covered[1]) * excess
+    return index.sign * width[1] * excess, float(np.hypot(width[1] * spread, unseen))
 
 
 def _ratio(top: Array, bottom: Array, flux: Array, sigma: Array) -> tuple[float, float]:
