@@ -25,7 +25,7 @@ sys.path.insert(0, str(ROOT))
 from tests.measuring.hosts import binned, passive_hosts, reference_rows, with_bursts  # noqa: E402
 
 EDGES = np.linspace(0, 1, 6)
-MOST_FITTED = 400
+VARIED = 400  # spectra on which each setting is varied
 
 
 def row(*cells):
@@ -94,14 +94,6 @@ def draw(curves, path):
     axes.set(xlim=(0, 1.02), ylim=(-0.02, 1.02), xlabel="p_young", ylabel="Share with a burst")
     axes.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=110)
-
-
-def weights(sample):
-    heading("Fit of the test spectra", "ROC area of a1")
-    sample = sample.select(slice(MOST_FITTED))
-    for label, order in (("The paper's model", None), ("`continuum_order=3`", 3)):
-        a1 = starmix.fit(sample, continuum_order=order).fractions[:, 0]
-        row(label, roc_area(a1, sample.properties["true_young"]))
 
 
 def limits(files):
@@ -176,19 +168,16 @@ def speed(sample):
 )
 @click.option("--count", default=1200, help="Spectra made from each set of hosts.")
 @click.option("--curve", type=click.Path(dir_okay=False), help="Write the reliability curve here.")
-@click.option("--fits/--no-fits", default=True, help="Also score a1.")
-def main(files, count, curve, fits):
+def main(files, count, curve):
     samples = {
         which: starmix.prepare(with_bursts(files, count, which), warn=False)
         for which in ("tuning", "test")
     }
     detection(samples)
     reliability(samples, curve)
-    if fits:
-        weights(samples["test"])
     limits(files)
     known_kinds(files)
-    sensitivity(samples["tuning"].select(slice(MOST_FITTED)))
+    sensitivity(samples["tuning"].select(slice(VARIED)))
     speed(samples["test"])
 
 

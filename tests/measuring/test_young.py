@@ -99,12 +99,12 @@ def test_old_galaxies_fitted_alone_stay_old():
 
 @pytest.mark.parametrize(
     ("model", "k", "seed", "order"),
-    [("pca", 1, 0, None), ("fa", 3, 1, None), ("pfa", 2, 2, None), ("rfa", 2, 3, None)],
+    [("pca", 1, 0, None), ("fa", 3, 1, None), ("pfa", 2, 2, None), ("rfa", 2, 3, 3)],
 )
 def test_it_does_not_depend_on_the_fit(model, k, seed, order):
     rows = np.random.default_rng(seed).choice(30, 8, replace=False)
     part = early_types().select(rows)
-    table = starmix.fit(part, model, k, seed=seed, restarts=1).table()
+    table = starmix.fit(part, model, k, seed=seed, restarts=1, continuum_order=order).table()
     np.testing.assert_array_equal(table["p_young"], p_young(early_types())[rows])
 
 

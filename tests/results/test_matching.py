@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -91,3 +93,22 @@ def test_components_keep_their_names_when_projected_on_old_galaxies():
     sample = starmix.example("early-types")
     projected = starmix.fit(sample).project(sample.select(np.isin(sample.names, OLD_GALAXIES)))
     assert [match.name for match in match_fit(projected)] == ["young", "old"]
+
+
+def test_a_component_like_a_burst_is_not_young_if_its_galaxies_are_old():
+    components, weights = np.array([ssp(0.3), ssp(10)]), np.c_[STEPS, 1 - STEPS]
+
+    def named(flux):
+        sample = starmix.Sample(WAVELENGTH, flux)
+        fit = SimpleNamespace(
+            sample=sample,
+            original=sample,
+            components=components,
+            weights=weights,
+            covered=ALL,
+            projected=False,
+        )
+        return match_fit(fit)[0].name, len(component_notes(fit))
+
+    assert named(weights @ components) == ("young", 0)
+    assert named([ssp(10)] * len(STEPS)) == ("old", 1)

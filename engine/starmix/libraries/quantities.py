@@ -75,6 +75,8 @@ QUANTITIES = {
         for key, quantity in POPULATION_QUANTITIES.items()
     },
     "p_young": Quantity("Probability of a population younger than 1 Gyr"),
+    "burst_limit": Quantity("Least share of the light at which a 0.3 Gyr burst is found"),
+    "relative_av": Quantity("A_V beyond that of the components", "mag"),
     "hdelta_a": Quantity("HδA", "Angstrom"),
     "dn4000": Quantity("Dn4000"),
     "halpha_ew": Quantity("Hα emission equivalent width", "Angstrom"),

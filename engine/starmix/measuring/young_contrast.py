@@ -17,7 +17,8 @@ CAUSES = {
     "dust": "differences in dust",
     "calibration": "differences in flux calibration",
 }
-_LEAST_SIGNAL = 1.5  # σ, as the x of p_young
+_LEAST_SIGNAL, _PLAINLY_YOUNG = 1.5, 5.0  # σ, as the x of p_young
+_LEAST_CORRELATION = 0.35
 _SMOOTH_ORDER = 6
 _SAME_LINES = 0.02  # rms; two young spectra that differ by more are of different stars
 _LEFT = 0.25  # of the variance, by a cause that explains the change
@@ -46,11 +47,22 @@ def contrast(grid: Sample, first: Array, second: Array) -> Contrast | None:
         return None
     young, other_young = (found.p_young[:2] > 0.5).tolist()
     cause, in_lines = _cause(change, seen, model)
-    if young and (found.signal[2] > _LEAST_SIGNAL or in_lines > _SAME_LINES):
+    other_stars = found.signal[:2].min() > _PLAINLY_YOUNG and in_lines > _SAME_LINES
+    if young and (found.signal[2] > _LEAST_SIGNAL or other_stars):
         cause = YOUNG_LIGHT
     elif other_young and not young:
         cause = ""
     return Contrast(young, cause)
+
+
+def borne_out(galaxies: Sample, shares: Array) -> bool:
+    """Whether their own lines show young light that rises with `shares`, or is plain in most."""
+    found = evidence(galaxies, popstar())
+    read = found.snr >= SETTINGS.least_snr
+    if read.sum() < 3 or np.median(found.signal[read]) > _PLAINLY_YOUNG:
+        return True
+    with np.errstate(all="ignore"):
+        return bool(np.corrcoef(shares[read], found.signal[read])[0, 1] > _LEAST_CORRELATION)
 
 
 def _cause(change: Array, seen: Array, model: Reference) -> tuple[str, float]:

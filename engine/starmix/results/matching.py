@@ -8,7 +8,7 @@ import numpy as np
 from starmix.arrays import Array, frozen
 from starmix.libraries.library import GALACTIC_Z, SOLAR_Z, YOUNG_AGE, Library, popstar
 from starmix.libraries.templates import templates
-from starmix.measuring.young_contrast import CAUSES, YOUNG_LIGHT, Contrast, contrast
+from starmix.measuring.young_contrast import CAUSES, YOUNG_LIGHT, Contrast, borne_out, contrast
 from starmix.spectra.dust import transmission
 from starmix.spectra.sample import Sample
 
@@ -16,6 +16,7 @@ NAMES = ("young", "old", "residual or emission")  # by its SSP; `match_fit` also
 YOUNG, OLD, RESIDUAL = NAMES
 GOOD_MATCH = 0.65  # below this quality a component is not starlight of one age
 _FEWEST_BINS = 5
+_MOST_CONSULTED = 100  # galaxies
 # Young stars are often dusty, and would pass for older, metal-poor ones if dust were left out.
 # Only those of 0.1-1 Gyr may be, since a dusty O star fits any slope.
 _DUST = np.array([0.0, 0.25, 0.5, 1.0])  # A_V
@@ -55,6 +56,8 @@ class Factored(Protocol):
 
     @property
     def sample(self) -> Sample: ...
+    @property
+    def original(self) -> Sample: ...
     @property
     def components(self) -> Array: ...
     @property
@@ -112,13 +115,19 @@ def _along(fit: Factored, index: int, base: int | None) -> Contrast | None:
         return contrast(fit.sample, *components[[index, -1 if base is None else base]])
     with np.errstate(all="ignore"):
         shares = np.nan_to_num(fit.weights / np.abs(fit.weights).sum(axis=1, keepdims=True))
-    ranked, few = shares[np.argsort(shares[:, index])], 1 + len(shares) // 50
-    ends = np.array([ranked[-few:].mean(axis=0), ranked[:few].mean(axis=0)])
+    order, few = np.argsort(shares[:, index]), 1 + len(shares) // 50
+    ends = np.array([shares[order[-few:]].mean(axis=0), shares[order[:few]].mean(axis=0)])
     if base is not None:
         surplus, ends[1] = ends[0, index] - ends[1, index], ends[0]
         ends[1, index] -= surplus
         ends[1, base] += surplus
-    return contrast(fit.sample, *ends @ components)
+    found = contrast(fit.sample, *ends @ components)
+    # A component can imitate a burst by chance, so the galaxies themselves have the last word.
+    rows = order[:: -1 - len(order) // _MOST_CONSULTED]
+    young_light = found and found.cause == YOUNG_LIGHT
+    if young_light and not borne_out(fit.original.select(rows), shares[rows, index]):
+        return Contrast(young=False, cause="")
+    return found
 
 
 def match_components(

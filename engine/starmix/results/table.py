@@ -1,5 +1,6 @@
 """The table of a fit: a row per spectrum."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,14 @@ from starmix.libraries.quantities import unit_of
 from starmix.measuring.classify import PAPER_A1_CUT, classify
 from starmix.measuring.measure import sample_measurements
 from starmix.measuring.two_population import PopulationFits, fit_populations
+from starmix.measuring.young_reference import OPTICAL
 from starmix.results.solution import Solution
+from starmix.spectra.masks import EMISSION_LINES, masked_bins
 from starmix.spectra.notes import warnings_in
+from starmix.spectra.sample import Sample
 
 _ALSO_IN_CATALOGUES = {"ra", "dec", "snr"}  # where the user's own column takes the place of ours
+_OF_ITS_OWN_BINS = ("p_young", "class", "reason", "burst_limit")
 _SURE = 0.7  # a p_young that takes a side
 _ONLY_A1 = (
     "a1 and p_young disagree: a1 is high, but the lines show no young stars. "
@@ -34,10 +39,12 @@ def result_columns(fit: Solution, library: Library | None = None) -> dict[str, A
     columns |= {f"a{k + 1}_err": fit.fraction_sd[:, k] for k in range(fit.k)}
     # The order of a projection says that the calibration is bad. That of a fit is only its model.
     order = fit.continuum_order if fit.projected else None
-    given = getattr(fit, "original", fit.sample)
-    measured = sample_measurements(given, library)
-    columns |= classify(given, library, continuum_order=order, measurements=measured)
+    measured = sample_measurements(fit.original, library)
+    columns |= classify(fit.original, library, continuum_order=order, measurements=measured)
+    if fit.relative_av is not None:
+        columns["relative_av"] = fit.relative_av
     columns["outlier_score"] = fit.outlier_score
+    columns |= {name: measured[name] for name in _OF_ITS_OWN_BINS if name in measured}
     columns["disagreement"] = _disagreements(fit, columns["p_young"])
     # A table travels without the page or the terminal that showed the warnings.
     warnings = np.array([" ".join(warnings_in(notes)) for notes in fit.sample.notes])
@@ -71,6 +78,22 @@ def results_table(
     return table
 
 
+def classified_before_aligning(sample: Sample, grid: Sample, order: int | None) -> Sample:
+    """The sample, with its classes among its measurements if `grid` lacks bins that they read.
+
+    A galaxy's class must not depend on the range or the bins of a fit that it is projected on.
+    """
+    read = (sample.wavelength > OPTICAL[0]) & (sample.wavelength < OPTICAL[1])
+    read &= ~masked_bins(sample.wavelength, sample.widths, EMISSION_LINES.values())
+    if np.isin(sample.wavelength[read], grid.wavelength).all():
+        return sample
+    measured = sample_measurements(sample)
+    found = classify(sample, continuum_order=order, measurements=measured)
+    return replace(
+        sample, measurements={**measured, **{key: found[key] for key in _OF_ITS_OWN_BINS}}
+    )
+
+
 def provenance(fit: Solution) -> dict[str, Any]:
     """How the fit was made, in plain values."""
     sample = fit.sample
@@ -85,6 +108,10 @@ def provenance(fit: Solution) -> dict[str, Any]:
         "robust": fit.robust,
         "projected": fit.projected,
         "continuum_order": fit.continuum_order,
+        "trained_order": fit.trained_order,
+        "search": fit.search,
+        "starts": len(fit.start_bounds),
+        "starts_agreeing": fit.starts_agreeing,
         "bound": fit.bound,
         "converged": fit.converged,
         "sweeps": fit.sweeps,
