@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -5,6 +8,7 @@ from click.testing import CliRunner
 
 import starmix
 from starmix.cli import main
+from starmix.inference.models import GAUSSIAN, MODELS, POSITIVE, RECTIFIED, Model
 from tests.drawn import draw
 
 
@@ -25,9 +29,10 @@ def test_fit_saves_what_the_library_gives(tmp_path):
     result = run(
         "fit", "--example", "early-types", "--model", "pfa", "-k", 3, "-o", output, "--table", table
     )
-    expected = starmix.fit(starmix.example("early-types"), "pfa", 3)
+    expected = starmix.fit(starmix.example("early-types"), "pfa", 3, search="thorough")
     assert result.exit_code == 0, result.output
     assert f"Converged in {expected.sweeps} sweeps" in result.stdout
+    assert f"Starts that agree: {expected.starts_agreeing} of" in result.stdout
     assert "NGC 3379" in result.stdout
     assert starmix.load(output).bound == expected.bound
     np.testing.assert_allclose(Table.read(table)["a1"], expected.fractions[:, 0])
@@ -38,6 +43,57 @@ def test_fit_reads_files_and_adds_populations(folder):
     assert result.exit_code == 0, result.output
     assert "[b]galaxy3" in result.stdout
     assert "age_young" in result.stdout
+
+
+def test_fit_allows_for_dust_and_takes_its_own_file_again(folder, tmp_path_factory):
+    saved = tmp_path_factory.mktemp("out") / "fit.fits"
+    options = "--continuum-order", 2, "--search", "quick"
+    result = run("fit", folder, "-z", 0, "--no-measure", *options, "-o", saved)
+    assert result.exit_code == 0, result.output
+    assert "continuum order 2" in result.stdout
+    again = run("fit", saved, *options)
+    assert f"Bound {starmix.load(saved).bound:,.2f} nats" in again.stdout
+    assert "already uses that file" in run("fit", saved, "-o", saved).stderr
+
+
+def test_fit_gives_the_stability_of_its_components():
+    result = run("fit", "--example", "early-types", "-k", 1, "--bootstrap")
+    assert "Stability over 100 resamples of the galaxies: 100% for component 1" in result.stdout
+
+
+def test_galaxies_whose_a1_and_p_young_disagree_are_named():
+    table = starmix.fit(starmix.example("early-types"), search="thorough").table()
+    disputed = table["name"][table["disagreement"] != ""]
+    assert f"disagree for {disputed[0]}" in run("fit", "--example", "early-types").stderr
+
+
+@pytest.mark.parametrize(
+    "forms", [(RECTIFIED, POSITIVE), (RECTIFIED, GAUSSIAN), (GAUSSIAN, RECTIFIED)]
+)
+def test_a_fifth_row_in_the_model_table_is_all_that_a_new_model_needs(forms, monkeypatch, tmp_path):
+    monkeypatch.setitem(MODELS, "new", Model("VB-NEW", *forms, shared_noise=True))
+    example = "--example", "early-types", "--search", "quick"
+    result = run("fit", *example, "--model", "new", "-o", tmp_path / "fit.fits")
+    assert result.exit_code == 0, result.output
+    assert result.stdout.startswith("VB-NEW, K = 2")
+    fit = starmix.load(tmp_path / "fit.fits")
+    assert fit.converged
+    assert np.nanmedian(np.abs(fit.weights @ fit.components - fit.sample.flux)) < 0.03
+    assert "VB-NEW" in run("compare", *example, "--max-k", 1).stdout
+
+
+def test_a_repeated_fit_of_an_example_imports_nothing_slow():
+    assert run("fit", "--example", "early-types").exit_code == 0
+    script = """
+import sys
+from starmix.cli import main
+main(["fit", "--example", "early-types"], standalone_mode=False)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "starmix.results.table" in loaded
+    slow = {"scipy.special", "scipy.linalg", "scipy.ndimage", "matplotlib", "pyarrow", "h5py"}
+    assert not slow.intersection(loaded)
 
 
 def test_non_convergence_is_said_plainly():

@@ -12,7 +12,7 @@ from starmix.inference.data import Data
 from starmix.inference.marginals import H, P
 from starmix.inference.models import GAUSSIAN, MODELS, POSITIVE, RECTIFIED
 from starmix.inference.problem import Problem
-from starmix.inference.solver import solve
+from starmix.inference.solver import solve, with_continuum
 from starmix.inference.starts import Starts
 from tests.drawn import draw, problem_of
 from tests.inference import appendix, quadrature
@@ -53,17 +53,43 @@ def slow_bound(q):
     a, v, kl = moments(model.weight_form, q.weights.q, 0 * ones, ones)[:3]
     total -= kl.sum()
 
+    g, g_squared, kl = factor_moments(q)
+    total -= kl
+
     for n, t in np.argwhere(problem.data.observed):
         i = 0 if model.shared_noise else n
         stated, precision = problem.data.variance[n, t], tau.exp[i]
-        squares = (problem.data.y[n, t] - a[:, n] @ f[:, t]) ** 2
-        squares += (a[:, n] ** 2 + v[:, n]) @ u[:, t] + v[:, n] @ f[:, t] ** 2
+        y, mix = problem.data.y[n, t], a[:, n] @ f[:, t]
+        power = mix**2 + (a[:, n] ** 2 + v[:, n]) @ u[:, t] + v[:, n] @ f[:, t] ** 2
+        squares = y**2 - 2 * y * g[n, t] * mix + g_squared[n, t] * power
         # Given a and s, x lies this share of the way from the model to y.
         share, x_variance = 1 / (1 + stated * precision), 1 / (1 / stated + precision)
         misfit = squares * ((1 - share) ** 2 / stated + precision * share**2)
         total += 0.5 * (tau.mean[i] - np.log(2 * np.pi * stated) + np.log(x_variance))
         total += log_mean_exp(-0.5 * misfit, problem.dof)
     return total
+
+
+def factor_moments(q):
+    """⟨g⟩ and ⟨g²⟩ of each pixel, and the KL of all q(c), by quadrature over two coefficients."""
+    moments, kl = np.ones((2, *q.problem.data.y.shape)), 0.0
+    if q.problem.continuum is None:
+        return *moments, kl
+    nodes, masses = np.polynomial.hermite_e.hermegauss(30)
+    unit = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    masses = np.outer(masses, masses).ravel() / masses.sum() ** 2
+    for n, (mean, *factor) in enumerate(q.parameters.continuum):
+        c = mean + unit @ np.transpose(factor)
+        g = np.exp(c @ q.problem.continuum.basis)
+        moments[:, n] = masses @ g, masses @ g**2
+        own = stats.multivariate_normal(mean, factor @ np.transpose(factor))
+        kl += masses @ (own.logpdf(c) - stats.norm.logpdf(c).sum(axis=1))
+    return *moments, kl
+
+
+def smooth_shapes(bins):
+    x = np.linspace(-1, 1, bins)
+    return np.array([0.3 * x, 0.2 * (x + x**2)])
 
 
 def log_mean_exp(exponent, dof):
@@ -76,8 +102,10 @@ def log_mean_exp(exponent, dof):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("dof", [0.0, 4.0])
-def test_the_bound_is_the_sum_of_its_terms(model, dof):
+@pytest.mark.parametrize("smooth", [False, True])
+def test_the_bound_is_the_sum_of_its_terms(model, dof, smooth):
     problem = problem_of(draw(4, 6, noise=0.2, missing=0.15).sample, model, dof=dof)
+    problem = with_continuum(problem, smooth_shapes(6)) if smooth else problem
     q = solved(problem, max_sweeps=3)
     assert q.bound == pytest.approx(slow_bound(q), abs=1e-5)
 
@@ -100,10 +128,13 @@ def test_no_small_change_of_the_solution_raises_the_bound(model):
     st.sampled_from([0.0, 0.3]),
     st.booleans(),
     st.sampled_from([0.0, 4.0]),
+    st.booleans(),
 )
-def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, dof):
+def test_the_bound_never_falls_and_converges(seed, model, k, missing, errors, dof, smooth):
     sample = draw(14, 40, missing=missing, seed=seed, errors=errors).sample
-    sweeps = list(solve(problem_of(sample, model, k, dof), seed=seed, restarts=1))
+    problem = problem_of(sample, model, k, dof)
+    problem = with_continuum(problem, smooth_shapes(40)) if smooth else problem
+    sweeps = list(solve(problem, seed=seed, restarts=1))
     trace = np.array([sweep.q.bound for sweep in sweeps])
     assert np.isfinite(trace).all()
     assert (np.diff(trace) >= 0).all()
@@ -120,7 +151,7 @@ def test_coordinate_ascent_raises_the_bound_with_no_step_rejected(model, missing
         assert q.bound > before.bound
 
 
-def sampled_evidence(y, sigma, model, draws=1_500_000):
+def sampled_evidence(y, sigma, model, basis=None, draws=1_500_000):
     """log p(Y) for K = 1, as the likelihood's mean over draws from the prior."""
     rng = np.random.default_rng(1)
     n, bins = y.shape
@@ -135,7 +166,8 @@ def sampled_evidence(y, sigma, model, draws=1_500_000):
     a = rng.normal(size=(draws, n))
     a = a if model.weight_form == GAUSSIAN else np.abs(a)
     variance = sigma**2 + np.exp(-np.clip(group(1 if model.shared_noise else n), -200, 200))
-    terms = appendix.log_normal(y, a[:, :, None] * f[:, None], variance[:, :, None])
+    g = 1.0 if basis is None else np.exp(rng.normal(size=(draws, n, len(basis))) @ basis)
+    terms = appendix.log_normal(y, g * a[:, :, None] * f[:, None], variance[:, :, None])
     log_likelihood = np.nansum(terms, axis=(1, 2))
     effective = np.exp(2 * logsumexp(log_likelihood) - logsumexp(2 * log_likelihood))
     assert effective > 100
@@ -148,6 +180,33 @@ def test_the_bound_lies_below_an_independent_estimate_of_the_evidence(model):
     bound = solved(Problem(Data.of(y, np.full(y.shape, sigma)), MODELS[model], 1)).bound
     # Nine factorised hyperparameters with vague priors cost most of the gap.
     assert 0 < sampled_evidence(y, sigma, MODELS[model]) - bound < 16
+
+
+@pytest.mark.parametrize("model", ["pca", "rfa"])
+def test_the_bound_with_smooth_factors_lies_below_their_evidence_too(model):
+    y, sigma = np.array([[1.5, 0.9, 0.7], [0.7, 1.0, 1.4]]), 0.4
+    problem = Problem(Data.of(y, np.full(y.shape, sigma)), MODELS[model], 1)
+    bound = solved(with_continuum(problem, smooth_shapes(3))).bound
+    assert 0 < sampled_evidence(y, sigma, MODELS[model], smooth_shapes(3)) - bound < 16
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_smooth_factors_that_can_do_nothing_leave_the_bound_as_it_is(model):
+    problem = problem_of(draw(12, 30, missing=0.1).sample, model)
+    idle = with_continuum(problem, 1e-9 * smooth_shapes(30))
+    assert solved(idle).bound == pytest.approx(solved(problem).bound, abs=0.01)
+
+
+def test_no_small_change_of_the_factors_that_keeps_them_uncorrelated_raises_the_bound():
+    problem = with_continuum(problem_of(draw(12, 30, missing=0.1).sample), smooth_shapes(30))
+    best, held = solved(problem, tolerance=1e-8), problem.continuum.held
+    np.testing.assert_allclose(held.T @ best.parameters.continuum[:, 0], 0, atol=1e-9)
+    for change in np.random.default_rng(0).normal(0, 1e-4, (20, 12, 3, 2)):
+        change[:, 0] -= held @ (held.T @ change[:, 0])
+        change[:, 1, 1] = 0  # L is triangular
+        for sign in (1, -1):
+            moved = best.parameters._replace(continuum=best.parameters.continuum + sign * change)
+            assert Approximation(problem, moved.flat()).bound < best.bound + 1e-4
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.2])

@@ -9,6 +9,12 @@ def test_the_verdict_gives_each_lead_in_nats():
     )
 
 
+def test_a_search_that_has_settled_lets_a_smaller_lead_count():
+    bounds = {("fa", 3): 100, ("rfa", 3): 88}
+    assert "Too close" in summarise(bounds)
+    assert "Too close" not in summarise(bounds, settled=[("rfa", 3)])
+
+
 def test_the_verdict_owns_up_to_ties_open_ends_and_unfinished_fits():
     text = summarise({("fa", 1): 0, ("fa", 2): 90, ("pfa", 2): 88}, [("pfa", 2)])
     assert "still rising" in text

@@ -22,7 +22,7 @@ def early_types():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_bound_peaks_at_the_true_k_and_the_components_come_back(k, seed):
     sample, components, _ = draw(60, 200, k, missing=0.2, seed=seed)
-    best = starmix.compare(sample, models=["rfa"], ks=range(1, k + 3)).best
+    best = starmix.compare(sample, models=["rfa"], ks=range(1, k + 3), search="quick").best
     assert best.k == k
     assert best_correlations(best.components, components).min() > 0.98
 
@@ -30,7 +30,7 @@ def test_the_bound_peaks_at_the_true_k_and_the_components_come_back(k, seed):
 @pytest.mark.parametrize("model", ["pca", "fa", "pfa"])
 def test_the_other_models_find_the_true_k_and_the_clean_flux(model):
     drawn = draw(60, 200, 3, missing=0.2)
-    best = starmix.compare(drawn.sample, models=[model], ks=[2, 3, 4]).best
+    best = starmix.compare(drawn.sample, models=[model], ks=[2, 3, 4], search="quick").best
     assert best.k == 3
     assert np.std(best.weights @ best.components - drawn.clean) < 0.02
 
@@ -137,3 +137,15 @@ def test_an_unneeded_component_is_called_so(model):
     fit = starmix.fit(draw(40, 120, 1).sample, model, 2)
     assert any("do not need component" in note for note in fit.notes)
     assert not any("do not need" in note for note in starmix.fit(draw().sample, model).notes)
+
+
+def test_a_notebook_gets_figures_and_a_summary_in_which_names_stay_text():
+    names = [f"<b>{n}</b>" for n in range(8)]
+    fit = starmix.fit(replace(draw(8, 60).sample, names=names))
+    page = fit._repr_html_()
+    assert f"{fit.bound:,.1f} nats" in page
+    assert "&lt;b&gt;3&lt;/b&gt;" in page
+    assert len(fit.plot_components().axes) >= 2
+    assert len(fit.plot_galaxy("<b>3</b>").axes) == 2
+    with pytest.raises(starmix.InputError, match="no galaxy named"):
+        fit.plot_galaxy("M87")

@@ -1,5 +1,7 @@
 """The `starmix` command. Each subcommand is the `command` of the module that bears its name."""
 
+import atexit
+import gc
 import importlib
 from typing import Any
 
@@ -34,6 +36,10 @@ class _Commands(click.Group):
         return importlib.import_module(f"{__name__}.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Importing and compiling make many objects and free few. At Python's default pace, and once
+        # more at the exit, searching them for garbage would take a sixth of a short command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except InputError as error:

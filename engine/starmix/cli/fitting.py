@@ -8,7 +8,6 @@ from pathlib import Path
 import click
 
 from starmix.cli.inputs import Inputs, printable
-from starmix.cli.preparation import progress_bar as progress_bar
 from starmix.errors import InputError
 from starmix.inference import compiling
 from starmix.inference.models import MODELS

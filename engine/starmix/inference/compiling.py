@@ -11,8 +11,6 @@ import sys
 import threading
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import Any
 
 from starmix.inference import climb, gaussian_process, jit, likelihood  # noqa: F401
 from starmix.inference.threads import cores
@@ -25,7 +23,11 @@ _ASSISTANT = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m
 
 def is_compiled() -> bool:
     """Whether a fit can start at once."""
-    return all(kernel.signatures or _is_stored(kernel) for kernel in _NEEDED)
+    folder = _NEEDED[0].stats.cache_path
+    names = os.listdir(folder) if folder and os.path.isdir(folder) else []
+    # Numba names an index module.function-line.python.nbi.
+    stored = {name.split("-")[0].split(".")[-1] for name in names if name.endswith(".nbi")}
+    return all(kernel.signatures or kernel.py_func.__qualname__ in stored for kernel in _NEEDED)
 
 
 @cache
@@ -57,8 +59,3 @@ def assist() -> None:
     for kernel in reversed(_NEEDED):
         kernel.compile(jit.signature(kernel))
     os._exit(0)
-
-
-def _is_stored(kernel: Any) -> bool:
-    folder = kernel.stats.cache_path
-    return bool(folder) and any(Path(folder).glob(f"*.{kernel.py_func.__qualname__}-*.nbi"))

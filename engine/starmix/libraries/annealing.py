@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from starmix.arrays import Array
 from starmix.libraries.pairs import ALIKE
@@ -47,6 +46,8 @@ def draw_posterior(grid: Array, log_ages: Array, y: Array) -> Draws:
     points, terms = _anneal(score, points, _PARTICLES, _MOVES, rng)
     alone = rng.uniform(low, high, (4 * _SINGLE_PARTICLES, 5))[:, [0, 1, 0, 1, 4]]
     _, single = _anneal(score, alone, _SINGLE_PARTICLES, _SINGLE_MOVES, rng)
+
+    from scipy.special import log_ndtr, ndtri_exp  # slow to import
 
     total, excess, spread = terms[:, [_TOTAL, _EXCESS, _SPREAD]].T
     outside = (np.abs(excess) - total / 2) / spread

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtri
 
 from starmix.arrays import Array, frozen
 from starmix.errors import InputError
@@ -30,7 +29,7 @@ __all__ = ["PopulationFit", "PopulationFits", "fit_populations", "iter_populatio
 DUST_GRID = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0, 1.4, 2.0)  # A_V
 _FEWEST_BINS = 12
 _DETECTION = 5.0  # S/N of the whole spectrum
-_SECOND_NEEDED = float(chdtri(3, 0.01))  # an age, a metallicity and a mass more, at 99%
+_SECOND_NEEDED = 11.344866730144368  # χ² of an age, a metallicity and a mass more, at 99%
 _ONE_SIGMA = (0.15866, 0.84134)
 _SMOOTH_MODES = 24
 # The fit absorbs the part of a model's error that mimics age or Z, so more of it moves the
@@ -216,6 +215,8 @@ def _chi2_units(residual: Array, dof: int, *, errors_known: bool) -> tuple[float
     Both are 1 if the errors explain the residuals. Smooth residuals act on the parameters as
     noise of their own power would, which is far more than their χ² per bin suggests.
     """
+    from scipy.special import chdtri  # slow to import
+
     noise = float(residual @ residual) / dof
     if errors_known and noise * dof < chdtri(dof, 0.01):
         noise = 1.0
