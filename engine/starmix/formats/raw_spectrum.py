@@ -314,5 +314,5 @@ def _noise_notes(pixels: Pixels) -> list[str]:
         f"{WARNING}The errors are several times {'larger' if ratio > 1 else 'smaller'} than the "
         "scatter between pixels, so weights and intervals may be wrong. Check the error column "
         "and its kind.",
-        f"The errors are {ratio:.2g} times the scatter between pixels.",
+        f"The errors are at {'least' if ratio > 1 else 'most'} {ratio:.2g} times the scatter.",
     ]
