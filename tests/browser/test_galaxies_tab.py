@@ -4,12 +4,20 @@ from playwright.sync_api import expect
 
 import starmix
 from starmix_explorer.views.galaxy_list import COLUMN_SETS, TITLES
-from tests.browser.driving import axis_range, drag, sidebar, source_data, visit, wait_for_fit
+from tests.browser.driving import (
+    axis_range,
+    drag,
+    sidebar,
+    source_data,
+    visit,
+    wait_for_column,
+    wait_for_fit,
+)
 
 
 @pytest.fixture(scope="module")
 def table():
-    rows = starmix.fit(starmix.example("early-types")).table()
+    rows = starmix.fit(starmix.example("early-types"), search="thorough").table()
     return rows[np.argsort(-rows["a1"])]
 
 
@@ -51,9 +59,9 @@ def test_keys_follow_the_tables_order_and_the_zoom_stays(app, panel, table):
 
 def test_the_filter_and_the_reference_line(app, panel, table):
     app.keyboard.press("/")
-    app.keyboard.type("ngc a1 > 0.3")
+    app.keyboard.type("ngc a1 > 0.6")
     app.keyboard.press("Enter")
-    kept = table[(table["a1"] > 0.3) & np.char.startswith(table["name"], "NGC")]
+    kept = table[(table["a1"] > 0.6) & np.char.startswith(table["name"], "NGC")]
     expect(panel).to_contain_text(f"{len(kept)} of 30 galaxies")
     expect(panel.get_by_role("row")).to_have_count(len(kept) + 1)
     panel.get_by_role("button", name="Show all").click()
@@ -67,10 +75,10 @@ def test_the_filter_and_the_reference_line(app, panel, table):
 
 def test_lassoed_galaxies_are_left_out_and_put_back(app, panel, table):
     panel.get_by_label("Diagram").select_option("p_young against a1")
-    expect(panel).not_to_contain_text("Not shown")
+    wait_for_column(app, "diagram: Labels", "text", "a1 > 0.5")
     edge, right = table["a1"][2:4].mean(), axis_range(app, "diagram")[1] - 0.01
     assert table["a1"][2] - table["a1"][3] > 0.02
-    drag(app, "diagram", [(edge, 1.1), (right, 1.1), (right, 0), (edge, 0), (edge, 1.1)])
+    drag(app, "diagram", [(edge, 1.08), (right, 1.08), (right, 0), (edge, 0), (edge, 1.08)])
     expect(panel).to_contain_text("3 of 30 galaxies")
 
     panel.get_by_role("button", name="Leave these out").click()
@@ -96,10 +104,11 @@ def test_no_column_is_cut_off_at_1440_by_900(open_page):
 
 
 SLOW_CLASSES = """
-import pathlib, time, starmix
+import pathlib, threading, time, starmix
 table = starmix.Fit.table
 def held(*arguments, **options):
-    while not pathlib.Path({signal!r}).exists():
+    on_page = threading.current_thread().name.startswith("starmix: Classifying")
+    while on_page and not pathlib.Path({signal!r}).exists():
         time.sleep(0.05)
     return table(*arguments, **options)
 starmix.Fit.table = held

@@ -58,11 +58,8 @@ def test_scan_uploads_vet_a_candidate_and_download(app, server, tmp_path):
     assert set(Table.read(path)["source"]) == {file.name for file in folder.iterdir()}
     catalogue = open_catalogue(path)
     rows = [catalogue.row(index) for index in catalogue.ranked()]
-    assert (
-        sum(source_data(app, "distribution of a1: Rectangles old")["count"])
-        == catalogue.tally.classes["old"]
-        > 0
-    )
+    bars = source_data(app, "distribution of a1: Rectangles old")
+    assert np.sum(bars["top"]) - np.sum(bars["bottom"]) == catalogue.tally.classes["old"] > 0
     expect(tab.get_by_role("row", name="<i>x")).to_be_visible()
 
     tab.get_by_role("row", name=rows[1]["name"]).click()
@@ -78,7 +75,7 @@ def test_scan_uploads_vet_a_candidate_and_download(app, server, tmp_path):
     assert [row["verdict"] for row in said.values()].count("") == 12
 
     # Shift went on to the third, whose own spectrum and reconstruction are then drawn.
-    fit = starmix.fit(starmix.example("early-types"))
+    fit = starmix.fit(starmix.example("early-types"), search="thorough")
     third = catalogue.revisit(catalogue.ranked()[2], fit, locate=folder.joinpath)
     expected = (third.fractions @ third.components)[0, 20]
     for _ in range(300):

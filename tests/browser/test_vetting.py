@@ -40,7 +40,10 @@ def sign_in(page, bar, name):
 
 
 def test_keyboard_verdicts_survive_a_killed_server(start_server, open_page):
-    server, names = start_server(), listed(starmix.fit(starmix.example("early-types")))
+    server, names = (
+        start_server(),
+        listed(starmix.fit(starmix.example("early-types"), search="thorough")),
+    )
     page, second = open_page(server=server), open_page(server=server)
     bar, other_bar = vetting(page), vetting(second)
     # No pause between keys: each must reach its own galaxy however far the server lags.

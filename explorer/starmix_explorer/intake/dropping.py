@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from starmix.formats import file_kind, find_sources
+from starmix.errors import InputError
+from starmix.formats import Source, file_kind, find_sources, read_catalog, read_source
 from starmix.spectra.notes import some_of
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.survey import survey_of
@@ -82,8 +83,20 @@ def load_named_paths(state: State) -> None:
 def _by_kind(paths: Sequence[Path]) -> Kinds:
     kinds: Kinds = {}
     for path in paths:
-        kinds.setdefault(file_kind(path), []).append(path)
+        kind = file_kind(path)
+        if kind == "catalog" and _is_only_a_spectrum(path):
+            kind = "spectra"
+        kinds.setdefault(kind, []).append(path)
     return kinds
+
+
+def _is_only_a_spectrum(path: Path) -> bool:
+    """A spectrum that passes for a catalogue must not vanish from the list of files."""
+    try:
+        read_catalog(path)
+    except InputError:
+        return bool(read_source(Source(str(path))).spectra)
+    return False
 
 
 def _hand_out(

@@ -19,7 +19,9 @@ def weight_histogram(edges: Array, counts: Mapping[str, Array]) -> hv.Overlay:
         columns = (edges[:-1], bottom, edges[1:], bottom + count, count)
         filled = tuple(column[count > 0] for column in columns)
         bar = hv.Rectangles(filled, vdims="count", label=name)
-        bars.append(bar.opts(color=colours.CLASS[name], line_width=0))
+        bars.append(
+            bar.opts(color=colours.CLASS[name], line_width=0, hover_tooltips=[(name, "@count")])
+        )
         bottom = bottom + count
     x = Axis("Weight of the first component, a1", span(edges, pad=(0.02, 0.02)))
     return chart(bars, x, Axis("Spectra", span(0, 4, bottom, pad=(0, 0.05))))

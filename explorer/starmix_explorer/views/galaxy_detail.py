@@ -84,7 +84,7 @@ class GalaxyDetail:
         self.panel.show_row({key: column[row] for key, column in columns.items()})
 
     def _begin_evidence(self) -> None:
-        sample, library = self._state.fitting.fit.sample, self._state.results.library
+        sample, library = self._state.fitting.fit.original, self._state.results.library
         self._evidence.begin(lambda name: Evidence.of(sample, sample.names.index(name), library))
 
     def _begin_populations(self) -> None:

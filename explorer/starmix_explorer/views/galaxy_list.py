@@ -54,7 +54,7 @@ class GalaxyList:
             min_height=132,
         )
         self.grid.sort_by("a1", descending=True)
-        self._count = Text(kind="muted", margin=(0, 6))
+        self._count = Text(kind="muted", margin=(0, 6), align="center")
         self._leave = button("Leave these out", self._leave_out, "Fit again without those listed")
         self._all = button("Show all", self._show_all, "Clear the filter and the lasso")
         self._undo = button("Undo", self._put_back, "Put back those last left out, and fit again")

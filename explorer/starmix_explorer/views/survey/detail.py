@@ -77,10 +77,8 @@ class CandidateDetail:
         def revisit(index: int) -> Revisited:
             projected = found.catalogue.revisit(index, fit, locate=locate)
             binned = galaxy_plot(projected, 0, prediction=projected.predict())
-            if projected.continuum_order:
-                binned = replace(binned, y=replace(binned.y, label="Flux / continuum"))
             plots = [binned, residual_plot(projected, 0)]
-            return Revisited(Evidence.of(projected.sample, 0), plots, projected.fractions[0, 0])
+            return Revisited(Evidence.of(projected.original, 0), plots, projected.fractions[0, 0])
 
         self._ahead.begin(revisit)
 
