@@ -137,3 +137,31 @@ def test_bad_settings_are_refused_before_the_first_sweep(options, words):
 def test_an_array_is_not_a_sample():
     with pytest.raises(InputError, match="prepare"):
         starmix.fit(SAMPLE.flux)
+
+
+AWKWARD = {
+    "the fewest spectra": SAMPLE.select([0, 1, 2]),
+    "fewer bins than terms": Sample(SAMPLE.wavelength[:3], SAMPLE.flux[:, :3]),
+    "duplicates": Sample(SAMPLE.wavelength, SAMPLE.flux[[0] * 6]),
+    "no noise": Sample(SAMPLE.wavelength, DRAWN.clean),
+    "pure noise": with_flux(np.s_[:], np.random.default_rng(0).normal(size=SAMPLE.flux.shape)),
+    "no flux": with_flux(np.s_[:], 0.0),
+    "a negative spectrum": with_flux(3, -1.0),
+    "a wild pixel": with_flux((2, 0), 1e12),
+    "one observed bin": with_flux(np.s_[5, 1:], np.nan),
+    "an empty bin": with_flux(np.s_[:, 0], np.nan),
+    "from the far UV to the infrared": Sample(np.geomspace(300, 2e5, 50), SAMPLE.flux, 0.05),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.parametrize(
+    "options",
+    [{"continuum_order": 5}, {"continuum_order": 1, "model": "pca"}, {"search": "thorough"}],
+)
+def test_smooth_factors_and_a_thorough_search_take_them_too(name, options):
+    fit = starmix.fit(AWKWARD[name], **options)
+    assert (np.diff(fit.trace) >= 0).all()
+    assert_finite(fit)
+    assert_finite(fit.project(AWKWARD[name], continuum_order=3))

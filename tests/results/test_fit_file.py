@@ -36,7 +36,15 @@ def test_a_fit_comes_back_whole(fit, tmp_path, projected):
     assert back.sample.names == NAMES
     for name in ("model", "k", "seed", "robust", "converged", "projected", "identity", "notes"):
         assert getattr(back, name) == getattr(fit, name)
-    for name in ("trace", "components", "weights", "weight_sd", "covered", "pixel_weights"):
+    for name in (
+        "trace",
+        "start_bounds",
+        "components",
+        "weights",
+        "weight_sd",
+        "covered",
+        "pixel_weights",
+    ):
         np.testing.assert_array_equal(getattr(back, name), getattr(fit, name))
     np.testing.assert_array_equal(back.predict(), fit.predict())
     np.testing.assert_array_equal(back.project(fit.sample).weights, fit.project(fit.sample).weights)
@@ -56,6 +64,35 @@ def test_version_1_files_still_open(name):
     np.testing.assert_allclose(fit.components, fits.getdata(FROZEN / name, "FIT_COMPONENTS"))
     assert np.nanmedian(np.abs(fit.predict().mean - fit.sample.flux)) < 0.02
     assert len(fit.table()) == 5
+    assert (len(fit.start_bounds), fit.starts_agreeing, fit.search) == (0, 0, "quick")
+
+
+@pytest.mark.parametrize(
+    ("name", "identity"),
+    [
+        ("fit-v1.fits", "8ede98e6af2636a0"),
+        ("projected-fit-v1.fits", "ad2019c595f1cbd7"),
+        ("fit-v2.fits", "2221e17793978786"),
+        ("projected-fit-v2.fits", "dee49041d40d9bb9"),
+    ],
+)
+def test_a_stored_fit_keeps_the_identity_that_verdicts_refer_to(name, identity, tmp_path):
+    fit = starmix.load(FROZEN / name)
+    fit.save(tmp_path / name)
+    assert fit.identity == starmix.load(tmp_path / name).identity == identity
+
+
+@pytest.mark.parametrize("name", ["fit-v2.fits", "projected-fit-v2.fits"])
+def test_version_2_files_have_their_starts_and_smooth_factors(name):
+    fit = starmix.load(FROZEN / name)
+    assert (fit.trained_order, fit.search, fit.starts_agreeing) == (2, "thorough", 4)
+    parts = ("WEIGHTS", "COMPONENTS", "CONTINUUM", "SAMPLE_FLUX")
+    weights, components, continuum, flux = (fits.getdata(FROZEN / name, f"FIT_{x}") for x in parts)
+    np.testing.assert_allclose(fit.weights, weights)
+    np.testing.assert_allclose(fit.continuum, continuum)
+    np.testing.assert_array_equal(fit.original.flux, flux)
+    assert np.nanmedian(np.abs(weights @ components * continuum - flux)) < 0.02
+    assert len(fit.table()) == len(flux)
 
 
 def test_a_newer_file_is_refused_in_words(saved, tmp_path):

@@ -93,6 +93,7 @@ def update(
     the inverse of the curvature.
     """
     slope, curvature, coupling = (np.moveaxis(part, -1, 0) for part in slopes)
+    curvature = curvature * (1 + 1e-9 * np.eye(len(of.basis)))  # a wild pixel swamps the prior
     precision, k = np.moveaxis(sums.gram, -1, 0).copy(), np.arange(len(sums.b))
     precision[:, k, k] = np.maximum(1 / (weights[VARIANCE] + 1e-100), sums.p * (1 + 1e-9)).T
     followed = coupling.transpose(0, 2, 1) @ np.linalg.solve(precision, coupling)

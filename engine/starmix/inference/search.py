@@ -33,6 +33,7 @@ _WORTH_RESEATING = 40.0  # the most nats that reseating the bins was seen to gai
 # A climb is left when its last two sweeps gained this share of the way to its goal, or these nats.
 _TOO_SLOW, _STALLED = 0.1, 0.01
 _LONGEST_CLIMB = 500  # sweeps
+_PATIENCE = 10  # times the usual sweeps. Only data that no model suits were seen to need more
 _NEARLY_TIED = 1.0  # nats between a bin's two solutions, which the ridge can make up for
 _ZERO_SHARES = ((0.05, 0.25), (0.25, 0.55))  # of its bins, that a component is pushed to zero in
 _QUIET = 4.0  # added to each log τ, to try a scatter of almost zero
@@ -40,17 +41,19 @@ _QUIET = 4.0  # added to each log τ, to try a scatter of almost zero
 Move = Callable[[], Array | None]
 
 
-def expected_seconds(model: Model, k: int, spectra: int, bins: int, pixel_cost: float) -> float:
-    """Roughly how long it takes on one core of today, from the work that the examples needed."""
+def usual_sweeps(model: Model, k: int) -> float:
+    """About how many sweeps, of all its climbs, the search takes on the examples."""
     by_k = (100, 400, 4000, 15_000) if model.component_form == RECTIFIED else (100, 300, 1500, 4000)
-    sweep = k * (1.2e-4 + 4e-7 * bins) + (5 + k) * 1e-9 * pixel_cost * spectra * bins
-    return by_k[min(k, 4) - 1] * max(k / 4, 1) ** 2 * sweep
+    return by_k[min(k, 4) - 1] * max(k / 4, 1) ** 2
 
 
 def search_on(quick: Sweep, starts: Starts, most_moves: int) -> Iterator[Sweep]:
     """Go on from a converged quick search. A state is yielded after each move."""
     search = _Search(quick, starts)
+    limit = _PATIENCE * usual_sweeps(starts.problem.model, starts.problem.k)
     for _ in islice(search.moves(), most_moves - 1):
+        if search.sweeps > limit:
+            break
         yield search.state(converged=False)
     yield search.state(converged=True)
 
@@ -62,6 +65,7 @@ class _Search:
         self.standing = self.standing or [Start(quick.q, (quick.q.bound,))]
         self.passed = [start.q for start in self.standing]
         self.leads_to: list[tuple[float, Approximation]] = []  # from each optimum explored
+        self.sweeps = 0
         self.least_starts, self.tries_of_best = _EFFORT[quick.q.problem.k >= 3]
 
     def state(self, *, converged: bool) -> Sweep:
@@ -126,6 +130,7 @@ class _Search:
             climb = Climb(self.starts.problem, vector)
             while not climb.converged and len(climb.bounds) < _LONGEST_CLIMB:
                 climb.sweep()
+                self.sweeps += 1
                 if climb.gain(2) < max(_TOO_SLOW * (goal - climb.q.bound), _STALLED):
                     break
             if q is not None and climb.q.bound < q.bound + _BETTER:

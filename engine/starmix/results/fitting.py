@@ -17,7 +17,7 @@ from starmix.inference.marginals import MEAN
 from starmix.inference.models import MODELS
 from starmix.inference.posterior import Posterior, component_moments
 from starmix.inference.problem import Problem
-from starmix.inference.search import expected_seconds
+from starmix.inference.search import usual_sweeps
 from starmix.inference.solver import MAX_SWEEPS, solve, with_continuum
 from starmix.results import continua, scales
 from starmix.results.checks import (
@@ -34,7 +34,7 @@ from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
 
 MAX_K = 20  # a ridge step costs K⁶
-_THOROUGH_K, _THOROUGH_SECONDS = 3, 6.0
+_THOROUGH_K, _THOROUGH_SECONDS = 3, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,8 +211,10 @@ def suggested_search(
     It goes by the size of the problem and not by a clock, so that results repeat.
     """
     check_model(model)
-    pixel_cost = (2.5 if robust else 1) * (4 if continuum_order else 1)
-    seconds = expected_seconds(MODELS[model], k, *sample.flux.shape, pixel_cost)
+    # Seconds for a sweep on one core of today: for the components, and for the pixels.
+    sweep = k * (1.2e-4 + 4e-7 * len(sample.wavelength)) + (5 + k) * 1e-9 * sample.flux.size
+    sweep *= (2 if robust else 1) * (3 if continuum_order else 1)
+    seconds = usual_sweeps(MODELS[model], k) * sweep
     return "thorough" if k <= _THOROUGH_K and seconds <= _THOROUGH_SECONDS else "quick"
 
 

@@ -16,6 +16,7 @@ from starmix.preparing.prepare import prepared_like
 from starmix.results import continua
 from starmix.results.checks import check_rows, check_sample, checked_order, unusable_rows
 from starmix.results.solution import AnySolution, Solution
+from starmix.results.table import classified_before_aligning
 from starmix.spectra.align import align
 from starmix.spectra.normalise import levels
 from starmix.spectra.sample import Sample
@@ -27,7 +28,8 @@ def project(
 ) -> AnySolution:
     check_sample(sample)
     order = checked_order(continuum_order)
-    sample = align(prepared_like(sample, fit.sample), fit.sample.wavelength, fit.sample.widths)
+    sample = classified_before_aligning(prepared_like(sample, fit.sample), fit.sample, order)
+    sample = align(sample, fit.sample.wavelength, fit.sample.widths)
     if sample.window != fit.sample.window:
         sample = replace(sample, window=fit.sample.window)
     normalisation, data = _normalised(fit, sample)
