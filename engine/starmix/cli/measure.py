@@ -55,7 +55,7 @@ def command(
         table_format(output)
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{output}: cannot be written. Give a file in an existing folder.")
-    reading = Reading() if inputs.example else inputs.reading()
+    reading = Reading() if inputs.example else inputs.checked_reading()
     spectra = inputs.sample() if inputs.example else _wanted(reading, inputs, output)
     with measuring_bar() as progress:
         table = measure(
@@ -91,9 +91,6 @@ def _unread(reading: Reading) -> Iterator[tuple[str, str, str]]:
 
 
 def _wanted(reading: Reading, inputs: Inputs, output: Path | None) -> list[Spectrum]:
-    reading.require_spectra()
-    say("Not read", reading.problems)
-    say("Warning", reading.mismatches)
     spectra = reading.spectra
     if output and output.exists():
         read = [*(each.source for each in spectra), inputs.catalog.source if inputs.catalog else ""]
