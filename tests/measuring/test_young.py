@@ -223,3 +223,11 @@ def test_the_docs_give_every_setting_its_value(request):
     text = (request.config.rootpath / "docs" / "populations.md").read_text(encoding="utf-8")
     for setting in fields(SETTINGS):
         assert f"| `{setting.name}` | {setting.default:g} |" in text
+
+
+def test_a_projection_on_a_narrow_coarse_fit_keeps_the_classes(tmp_path):
+    narrow = starmix.fit(starmix.example("early-types", range=(4200, 6000), bin_width=40))
+    narrow.project(early_types()).save(tmp_path / "fit.fits")
+    table, own = starmix.load(tmp_path / "fit.fits").table(), classify(early_types())
+    for name in ("p_young", "class", "burst_limit"):
+        np.testing.assert_array_equal(table[name], own[name])
