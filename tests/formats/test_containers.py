@@ -271,13 +271,14 @@ def test_catalogues_are_told_from_spectra(tmp_path):
         text(tmp_path / "e", "name wave flux\n" + rows(["a"] * SIZE, WAVE, FLUX)),
         text(tmp_path / "f", rows(WAVE, FLUX)),
         text(tmp_path / "g", "Some words about these files.\nAnd more.\n"),
+        text(tmp_path / "README.md", "| File | What |\n|---|---|\n| a.txt | A galaxy |\n"),
         npz(tmp_path / "h", SAMPLE),
         sdss(tmp_path / "i"),
         tmp_path / "absent",
         tmp_path,
     ]
     assert [file_kind(path) for path in catalogs] == ["catalog"] * 5
-    assert [file_kind(path) for path in others] == ["spectra"] * 8
+    assert [file_kind(path) for path in others] == ["spectra"] * 9
 
 
 def test_one_sample_spread_over_hdf5_groups(tmp_path):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from starmix import InputError
-from starmix.formats import file_table, read
+from starmix.formats import file_kind, file_table, read
 from tests.formats.writers import ERROR, FLUX, SIZE, WAVE, check, flags, one, rows, text, warns
 
 BODY = rows(WAVE, FLUX, ERROR, delimiter=",")
@@ -63,6 +63,15 @@ AS_SAVED = {
 @pytest.mark.parametrize("form", AS_SAVED)
 def test_text_as_people_save_it_gives_the_clean_result(tmp_path, form):
     check(one(text(tmp_path / "a.txt", AS_SAVED[form])))
+
+
+@pytest.mark.parametrize(
+    "above", ["", "# z = 0\n", "# name: M87 x\n", "redshift 0.1\n", "# object M87 core\n"]
+)
+def test_no_form_of_a_spectrum_is_taken_for_a_catalogue(tmp_path, above):
+    forms = AS_SAVED | {"two columns": rows(WAVE, FLUX)}
+    kinds = {form: file_kind(text(tmp_path / "a", above + forms[form], "cp1252")) for form in forms}
+    assert kinds == dict.fromkeys(forms, "spectra")
 
 
 @pytest.mark.parametrize(

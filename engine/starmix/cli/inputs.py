@@ -145,9 +145,6 @@ class Inputs:
             given, catalog=self.catalog, hints=self.hints, corrections=self.corrections
         )
 
-    def spectra(self) -> list[Spectrum]:
-        return self.checked_reading().spectra
-
     def checked_reading(self) -> Reading:
         """One that has spectra. What could not be read goes to standard error."""
         reading = self.reading()
@@ -187,7 +184,7 @@ class Inputs:
 
                 sample = prepare_example(self.example, progress=progress, **options)
             else:
-                sample = prepare(self.spectra(), progress=progress, **options)
+                sample = prepare(self.checked_reading().spectra, progress=progress, **options)
         say("Redshifts", redshift_summary(sample.measurements.get("z_status", ())))
         say("Left out", (f"{name}: {reason}" for name, reason in sample.skipped))
         say("Warning", sample.warnings)

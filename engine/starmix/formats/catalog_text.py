@@ -23,6 +23,8 @@ _UNIT = re.compile(
     r"|(sol|M_?)(mass|sun)|unitless|double|float|real|int|long|char|null",
     re.IGNORECASE,
 )
+# A line such as z = 0.05 or object: M87 states a value, and heads nothing.
+_KEYWORD = re.compile(r"(?i)\W*(?!col|field)[\w-]+\s*(=|:\s|\s[-+]?\d*\.?\d+\s*$)")
 _TOP = 30  # lines that are no comments, among which the header may be
 
 
@@ -111,6 +113,8 @@ def _header(lines: list[str], body: list[int]) -> tuple[int, list[str], str]:
     best: tuple[tuple[float, ...], int, list[str], str] | None = None
     for i in range(max(body[0] - 200, 0), body[:_TOP][-1] + 1):
         comment = is_comment(lines[i])
+        if _KEYWORD.match(lines[i]):
+            continue
         own = [_cells(lines[i], d) for d in _DELIMITERS[:-1] if d in lines[i] and not comment]
         for names in [] if _RULE.fullmatch(lines[i]) else own + ways_to_split(lines[i]):
             numbers = [cells.is_number(name) and not cells.is_missing(name) for name in names]
@@ -125,6 +129,8 @@ def _header(lines: list[str], body: list[int]) -> tuple[int, list[str], str]:
                 or share < 0.3
                 or (any(numbers) and known < 2 - is_known_heading(names[0]))
             ):
+                continue
+            if comment and _heads_numbers(lines[body[0]], probes[-1], delimiter):
                 continue
             if not known and (share <= 0.8 or (comment and i != body[0] - 1)):
                 continue
@@ -143,6 +149,13 @@ def _header(lines: list[str], body: list[int]) -> tuple[int, list[str], str]:
             "Give a column of names, and one of redshifts."
         )
     return best[1:] if best else (-1, [""] * count, delimiter)
+
+
+def _heads_numbers(line: str, row: str, delimiter: str) -> bool:
+    """Whether a line has words wherever a row of nothing but numbers has its cells."""
+    words, numbers = _cells(line, delimiter), _cells(row, delimiter)
+    worded = len(words) == len(numbers) and not any(map(cells.is_number, words))
+    return worded and all(map(cells.is_number, numbers))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

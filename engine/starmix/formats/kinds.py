@@ -2,16 +2,18 @@
 
 import os
 import re
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
 
+from starmix.errors import InputError
 from starmix.formats import catalog_columns
 from starmix.formats.file_table import FileTable
 from starmix.formats.fits_file import open_fits
 from starmix.formats.signatures import binary_format
 from starmix.formats.sources import Source, is_archive, open_archive
-from starmix.formats.tables import catalog_tables_in
+from starmix.formats.tables import catalog_tables_in, spectrum_tables_in
 
 Kind = Literal["spectra", "catalog", "fit", "work", "scan", "verdicts", "library"]
 
@@ -52,6 +54,8 @@ def file_kind(path: str | os.PathLike[str] | Source) -> Kind:
 def _kind(source: Source) -> Kind:
     if re.search(r"\.ised(_ascii)?(\.gz)?$", source.filename, re.IGNORECASE):
         return "library"
+    if source.filename.lower().endswith((".md", ".rst")):  # prose, which may have a table of files
+        return "spectra"
     data: Any = source.head(_START)
     format, stamp = binary_format(data), data
     if is_archive(data) and not source.member:
@@ -79,11 +83,12 @@ def _kind(source: Source) -> Kind:
     if b"verdicts_version" in stamp:
         return "verdicts"
     tables = catalog_tables_in(data) if len(data) < _LARGEST or format == "FITS" else []
-    return (
-        "catalog"
-        if any(map(lists_objects, tables)) and not any(map(_has_axis, tables))
-        else "spectra"
-    )
+    if not any(map(lists_objects, tables)) or any(map(_has_axis, tables)):
+        return "spectra"
+    with suppress(InputError):  # text is parted in another way when it is read as pixels
+        if not format and any(map(_has_axis, spectrum_tables_in(data))):
+            return "spectra"
+    return "catalog"
 
 
 def lists_objects(table: FileTable) -> bool:
@@ -96,6 +101,10 @@ def lists_objects(table: FileTable) -> bool:
     ]
     described = any(catalog_columns.is_known_heading(c.name) for c in table.columns)
     if not (named or (keys.used and described)):
+        return False
+    # Numbers under a comment that holds a word such as "object" are as likely to be pixels.
+    known = sum(catalog_columns.is_known_heading(column.name) for column in table.columns)
+    if known < 2 and all(column.numeric for column in table.columns):
         return False
     rows = list(zip(*(column.texts()[:1000] for column in keys.used), strict=True))
     return 4 * len(set(rows)) >= len(rows)
