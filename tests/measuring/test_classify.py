@@ -168,7 +168,7 @@ def test_published_post_starbursts(shared_files):
     spectra = [replace(manga, medium="vacuum")]
     spectra += starmix.read(shared_files / "sdss" / "spec-2101-53858-0220.fits")
     spectra += starmix.read([shared_files / "sbck" / f"ngc{n}.fits" for n in (205, 5102)])
-    assert set(starmix.measure(spectra)["class"]) == {"post-starburst"}
+    assert set(starmix.measure(spectra, warn=False)["class"]) == {"post-starburst"}
 
 
 def test_globular_clusters_are_old_or_carry_a_caution(shared_files):
