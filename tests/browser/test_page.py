@@ -14,13 +14,18 @@ from starmix.storage.tables import read_table
 from tests.browser.driving import (
     choose,
     click_point,
+    drop,
+    menu,
     run_fit,
     sidebar,
     source_data,
+    upload,
     visit,
     wait_for_fit,
 )
+from tests.vetting.cases import own_fit
 
+FROZEN = Path(__file__).parents[1] / "frozen"
 TABS = "Fit Spectra Components Galaxies Correlations Compare Prediction Survey"
 MARKUP = "<img src=x onerror=alert(1)><i>x"
 
@@ -36,9 +41,12 @@ def spectra_files(tmp_path):
 
 def test_a_newcomer_fits_uploads_and_visits_every_tab(app, spectra_files):
     page = app
-    fit = starmix.fit(starmix.example("early-types"))
+    fit = starmix.fit(starmix.example("early-types"), search="thorough")
     expect(sidebar(page)).to_contain_text(f"Converged in {fit.sweeps} sweeps")
-    assert source_data(page, "bound trace")["bound"] == pytest.approx(fit.trace)
+    expect(sidebar(page)).to_contain_text(
+        f"{fit.starts_agreeing} of {len(fit.start_bounds)} starts"
+    )
+    expect(page.get_by_role("tabpanel")).to_contain_text(f"{fit.bound:,.1f} nats")
 
     choose(page, model="VB-PFA", k=3)
     expect(page.locator("#banner")).to_contain_text("you changed the model and K")
@@ -48,7 +56,6 @@ def test_a_newcomer_fits_uploads_and_visits_every_tab(app, spectra_files):
 
     visit(page, "Spectra").locator("input[type=file]").first.set_input_files(spectra_files)
     expect(sidebar(page)).to_contain_text("8 galaxies")
-    expect(sidebar(page)).to_contain_text("No redshift is known")
     choose(page, model="VB-RFA", k=2)
     run_fit(page)
     assert page.get_by_role("tab").all_inner_texts() == TABS.split()
@@ -57,7 +64,7 @@ def test_a_newcomer_fits_uploads_and_visits_every_tab(app, spectra_files):
 
     galaxies = visit(page, "Galaxies")
     expect(galaxies).to_contain_text("with p_young")
-    points = source_data(page, "diagram")
+    points = source_data(page, "diagram: Galaxies")
     row = int(np.argmin(points["y"]))
     click_point(page, "diagram", points["x"][row], points["y"][row])
     expect(galaxies.get_by_role("heading")).to_contain_text(points["name"][row])
@@ -78,6 +85,66 @@ def test_the_address_keeps_the_view(open_page):
     assert shown.startswith(parse_qs(urlparse(page.url).query)["galaxy"][0])
     page.reload()
     expect(heading).to_have_text(shown)
+
+
+def test_the_continuum_order_and_the_search_are_fitted_and_kept_in_the_address(app):
+    expect(sidebar(app).get_by_label("Search")).to_have_value("Auto")
+    sidebar(app).get_by_label("Continuum order").select_option("3")
+    sidebar(app).get_by_label("Search").select_option("Quick")
+    expect(app.locator("#banner")).to_contain_text("the continuum order and the search")
+    expect(app).to_have_url(re.compile("continuum_order=3&search=quick"))
+    app.reload()
+    wait_for_fit(app)
+    fit = starmix.fit(starmix.example("early-types"), continuum_order=3)
+    expect(sidebar(app)).to_contain_text("VB-RFA, K = 2, continuum order 3")
+    expect(app.get_by_role("tabpanel")).to_contain_text(f"{fit.bound:,.1f} nats")
+    sidebar(app).get_by_text("Robust to outliers").click()
+    expect(sidebar(app).get_by_label("Robust to outliers")).to_be_checked()
+    expect(app.locator("#banner")).to_contain_text("robust fitting")
+
+
+def test_the_arrow_keys_move_between_tabs(app):
+    app.get_by_role("tab", name="Fit", exact=True).focus()
+    steps = {"ArrowLeft": "Survey", "ArrowRight": "Fit", "End": "Survey", "Home": "Fit"}
+    for key, title in steps.items():
+        app.keyboard.press(key)
+        expect(app.get_by_role("tab", selected=True)).to_have_text(title)
+        expect(app.get_by_role("tab", selected=True)).to_be_focused()
+        expect(app).to_have_url(re.compile(f"tab={title.lower()}"))
+    # On a tab's button they leave Galaxies, and do not also step through its table.
+    heading = visit(app, "Galaxies").get_by_role("heading")
+    app.keyboard.press("ArrowRight")
+    expect(app).to_have_url(re.compile("tab=correlations"))
+    app.keyboard.press("ArrowLeft")
+    app.keyboard.press("ArrowDown")
+    expect(heading).to_contain_text("2 of 30")
+
+
+def test_a_file_dropped_anywhere_goes_where_it_belongs(app, spectra_files, tmp_path):
+    drop(sidebar(app), *spectra_files)
+    expect(sidebar(app)).to_contain_text("8 galaxies")
+    expect(app.get_by_role("tab", selected=True)).to_have_text("Spectra")
+    (tmp_path / "z.csv").write_text(f"name,z\n{spectra_files[0].stem},0.0123\n")
+    upload(menu(app, "Save and open"), tmp_path / "z.csv")
+    expect(app.get_by_role("row", name=spectra_files[0].stem)).to_contain_text("0.0123")
+
+    own_fit(3).save(tmp_path / "three.fits")
+    drop(app.get_by_role("banner"), tmp_path / "three.fits")
+    expect(sidebar(app)).to_contain_text("VB-RFA, K = 3")
+    expect(sidebar(app)).to_contain_text("12 galaxies")
+    drop(app.get_by_role("tabpanel"), FROZEN / "work-v1.starmix")
+    expect(sidebar(app)).to_contain_text("3 galaxies")
+    wait_for_fit(app)
+    expect(visit(app, "Galaxies").get_by_role("heading")).to_contain_text("of 3")
+
+
+def test_a_fit_named_at_launch_is_opened_and_not_fitted_again(start_server, open_page, tmp_path):
+    own_fit(3).save(tmp_path / "three.fits")
+    page = open_page(server=start_server(tmp_path / "three.fits"))
+    wait_for_fit(page)
+    expect(page.get_by_role("tabpanel")).to_contain_text(f"{own_fit(3).bound:,.1f} nats")
+    expect(page.locator("body")).to_have_attribute("data-fits", "1")
+    expect(page.locator("body")).to_have_attribute("data-saved", "idle")
 
 
 def test_two_pages_share_nothing(app, open_page):

@@ -151,6 +151,7 @@ def test_uploads_have_a_folder_where_nothing_can_be_saved(monkeypatch, tmp_path)
     assert not folder.exists()
 
 
+@pytest.mark.filterwarnings("ignore::starmix.InputWarning")
 def test_work_on_fetched_data_opens_where_they_were_never_fetched(shared_files, tmp_path):
     for name in "sbck", "jimenez":
         take_from(name, [shared_files / name])
@@ -171,5 +172,5 @@ def test_work_on_fetched_data_opens_where_they_were_never_fetched(shared_files, 
     assert list(elsewhere.results.table["class"]) == list(table["class"])
     assert elsewhere.results.matches
     assert not elsewhere.fitting.outdated
-    elsewhere.source.prepare_with(bin_width=40.0)
+    elsewhere.source.prepare_with(**elsewhere.source.settings, bin_width=40.0)
     assert elsewhere.source.sample.fingerprint == coarser.fingerprint

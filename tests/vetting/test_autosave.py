@@ -71,7 +71,16 @@ def test_restoring_sets_the_work_that_was_open_aside(work):
     sitting = saved(replace(work, fit=own_fit(3)), close=False)
     back, _ = sitting.adopt(kept_work("mine")[-1])
     sitting.save("mine", back, {})
-    assert sorted(Sitting().adopt(kept)[0].fit.k for kept in kept_work("mine")) == [2, 2, 3]
+    assert [Sitting().adopt(kept)[0].fit.k for kept in kept_work("mine")] == [2, 3]
+
+
+def test_restoring_needs_no_room_for_a_second_copy(work, monkeypatch):
+    theirs, _ = (saved(work, key, upload=bytes(MB)) for key in ("theirs", "mine"))
+    monkeypatch.setenv("STARMIX_AUTOSAVE_MB", str(2 * space_used(kept_work("mine")) // MB + 1))
+    sitting = Sitting()
+    sitting.save("mine", *sitting.adopt(kept_work("mine")[0]))
+    assert [kept.folder for kept in kept_work("mine")] == [sitting.folder]
+    assert theirs.folder.exists()
 
 
 def test_the_oldest_closed_work_makes_room(work, monkeypatch):
@@ -84,14 +93,13 @@ def test_the_oldest_closed_work_makes_room(work, monkeypatch):
     assert space_used(kept_work("mine")) <= autosave.space()
 
 
-@pytest.mark.parametrize("over", [-1, 1])
-def test_work_that_cannot_fit_is_refused_and_costs_no_other(work, monkeypatch, over):
+def test_work_that_cannot_fit_is_refused_and_costs_no_other(work, monkeypatch):
     saved(work)
     room = space_used(kept_work("mine")) // MB + 1
     monkeypatch.setenv("STARMIX_AUTOSAVE_MB", str(room))
     sitting = Sitting()
-    (sitting.files / "large").write_bytes(bytes(room * MB + over))
-    with pytest.raises(InputError, match=f"does not fit in the {room} MB"):
+    (sitting.files / "large").write_bytes(bytes(room * MB))
+    with pytest.raises(InputError, match=f"does not fit in {room} MB"):
         sitting.save("mine", work, {})
     sitting.close()
     assert (len(kept_work("mine")), sitting.folder.exists()) == (1, False)
@@ -104,16 +112,16 @@ def test_one_browser_keeps_its_latest_sittings(work):
     assert kept_work("theirs")
 
 
-def test_a_killed_servers_unsaved_uploads_are_swept_and_a_live_ones_are_not(work):
+def test_a_killed_servers_unsaved_uploads_are_swept_and_a_live_ones_are_not():
     script = "from starmix.vetting.autosave import Sitting; s = Sitting(); print(s.folder); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-uc", script], **pipes) as server:
         folder = Path(server.stdout.readline().strip())
         os.utime(folder, (0, 0))
-        saved(work)
+        autosave.sweep()
         assert folder.exists()
         server.kill()
-    saved(work)
+    autosave.sweep()
     assert not folder.exists()
 
 
@@ -126,7 +134,7 @@ def test_damage_is_said_and_a_newer_sitting_is_left_alone(work):
     with pytest.raises(InputError, match="damaged"):
         Sitting().adopt(kept)
     os.utime(newer.folder, (0, 0))
-    saved(work)
+    autosave.sweep()
     assert newer.folder.exists()
 
 

@@ -71,6 +71,8 @@ class Sitting:
         except (OSError, sqlite3.Error) as error:
             raise _unwritable(error) from error
         self._members: dict[Values, str] = {}
+        self._measured: Any = None  # the members and parts for which room was last made
+        self._adopted: list[Kept] = []
 
     @property
     def files(self) -> Path:
@@ -88,15 +90,18 @@ class Sitting:
             members[values] = self._members[values]
             return members[values]
 
-        if _size(self.files) <= space():
-            whole = pack_work(work, store) | {"parts": parts}
-            _write(self.folder / "work.json", json.dumps(whole, default=self._plain).encode())
+        whole = pack_work(work, store) | {"parts": parts}
+        _write(self.folder / "work.json", json.dumps(whole, default=self._plain).encode())
         self._keep_only(members)
-        if not members or not _make_room(self.folder, _digest(key)):
-            self.forget()
-            raise InputError(
-                f"It does not fit in the {space() / MB:,.0f} MB that STARMIX_AUTOSAVE_MB allows."
-            )
+        # Adding up every file is slow, and a change of view alone takes no more room.
+        if (members, parts) != self._measured:
+            replaced = [kept.folder for kept in self._adopted if not kept.in_use]
+            if not _make_room(self.folder, _digest(key), replaced):
+                self.forget()
+                raise InputError(
+                    f"It does not fit in {space() / MB:,.0f} MB (STARMIX_AUTOSAVE_MB)."
+                )
+            self._measured = dict(members), dict(parts)
         about = {
             "version": versions.AUTOSAVE.version,
             "owner": _digest(key),
@@ -105,11 +110,15 @@ class Sitting:
         }
         _write(self.folder / "about.json", json.dumps(about).encode())
         (self.folder / "declined").unlink(missing_ok=True)
+        while self._adopted:
+            if not (kept := self._adopted.pop()).in_use:
+                kept.discard()
 
     def adopt(self, kept: Kept) -> tuple[Work, dict[str, Any]]:
         """Another sitting's work and parts, with its files now in this one.
 
-        What this one had saved is set aside as a sitting of its own.
+        What this one had saved is set aside as a sitting of its own. The other is deleted at
+        the next save, unless its page is still open.
         """
         try:
             whole = json.loads((kept.folder / "work.json").read_bytes(), object_hook=self._path)
@@ -125,6 +134,7 @@ class Sitting:
                 "That work is damaged, or has been cleared since. Restore other work, "
                 "or load your files again."
             ) from error
+        self._adopted.append(kept)
         return work, whole["parts"]
 
     def forget(self) -> None:
@@ -132,6 +142,7 @@ class Sitting:
         for name in ("about.json", "work.json"):
             (self.folder / name).unlink(missing_ok=True)
         self._keep_only({})
+        self._measured = None
 
     def close(self) -> None:
         self._lock.close()
@@ -171,9 +182,18 @@ def space_used(sittings: list[Kept]) -> int:
     return sum(_size(kept.folder) for kept in sittings)
 
 
-def _make_room(own: Path, owner: str) -> bool:
+def sweep() -> None:
+    """Delete what killed servers have left of pages that had saved nothing."""
+    for folder in _folders():
+        with suppress(OSError):
+            old = time.time() - folder.stat().st_mtime > _TIME_TO_LOCK
+            if old and not (folder / "about.json").exists() and not _in_use(folder):
+                shutil.rmtree(folder)
+
+
+def _make_room(own: Path, owner: str, replaced: list[Path]) -> bool:
     """Delete the oldest closed sittings until all fit. If they cannot fit, delete none."""
-    sizes = {folder: _size(folder) for folder in _folders()}
+    sizes = {folder: _size(folder) for folder in _folders() if folder not in replaced}
     closed = [folder for folder in sizes if folder != own and not _in_use(folder)]
     excess = sum(sizes.values()) - space()
     if excess > sum(sizes[folder] for folder in closed):
@@ -183,18 +203,10 @@ def _make_room(own: Path, owner: str) -> bool:
     same_browser = [folder for folder in closed if folder in saved and saved[folder].owner == owner]
     surplus = same_browser[: -(MOST_FOR_ONE_BROWSER - 1)]
     for folder in closed:
-        if excess > 0 or folder in surplus or _abandoned(folder):
+        if excess > 0 or folder in surplus:
             shutil.rmtree(folder, ignore_errors=True)
             excess -= sizes[folder]
     return True
-
-
-def _abandoned(folder: Path) -> bool:
-    """Whether a closed sitting saved nothing, as when its server was killed."""
-    with suppress(OSError):
-        old = time.time() - folder.stat().st_mtime > _TIME_TO_LOCK
-        return old and not (folder / "about.json").exists()
-    return False
 
 
 def _folders() -> list[Path]:

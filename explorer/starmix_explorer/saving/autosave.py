@@ -8,7 +8,7 @@ from typing import Any
 import param
 
 from starmix.errors import InputError
-from starmix.vetting.autosave import MB, Kept, kept_work, space, space_used
+from starmix.vetting.autosave import MB, Kept, kept_work, space, space_used, sweep
 from starmix.vetting.work import Work
 from starmix_explorer.saving.open_work import VIEW, current_work, show_work
 from starmix_explorer.state import State
@@ -30,22 +30,22 @@ class Autosave(param.Parameterized):
         self._state = state
         self._key = ""
         self._has_work = self._unsaved = self._writing = False
-        self._superseded: list[Kept] = []
         source, fitting = state.source, state.fitting
         source.param.watch(self._work_changed, ["prepared", "left_out"])
         fitting.param.watch(self._work_changed, "fit")
         state.history.param.watch(self._work_changed, "runs")
         state.keeping.param.watch(self._part_changed, "edition")
         for part, keys in VIEW.items():
-            getattr(state, part).param.watch(self._changed, list(keys))
+            getattr(state, part).param.watch(self._view_changed, list(keys))
         state.results.param.watch(self._changed, "library")
-        fitting.job.param.watch(self._changed, "running")
+        fitting.job.param.watch(self._view_changed, "running")
         state.page.on_close(partial(self._save, last=True))
 
     def begin(self, key: str) -> None:
         """The browser has given the key by which its work is known."""
         self._key = key
         self.list_earlier(offer=True)
+        self._in_turn(sweep)
         self._changed()
 
     def list_earlier(self, offer: bool = False) -> None:
@@ -90,7 +90,6 @@ class Autosave(param.Parameterized):
             if parts["fitting"]:
                 state.fitting.start()
             self._has_work = True
-            self._superseded.append(kept)
             self._changed()
             state.page.close_dialog()
             state.page.notify(f"Your work from {when(kept)} is back.", "good")
@@ -125,6 +124,10 @@ class Autosave(param.Parameterized):
             self._has_work = True
         self._changed()
 
+    def _view_changed(self, *_: Any) -> None:
+        if not self.problem:  # trying again would write everything again, and fail again
+            self._changed()
+
     def _changed(self, *_: Any) -> None:
         if self._has_work and self._key and not self._unsaved:
             self._unsaved = True
@@ -146,16 +149,12 @@ class Autosave(param.Parameterized):
             return self._saved(str(error))
         parts = {"descriptions": state.keeping.descriptions(), "fitting": state.fitting.busy}
         save = partial(sitting.save, self._key, current_work(state), parts)
-        superseded, self._superseded = self._superseded, []
 
         def work() -> str:
             try:
                 save()
             except Exception as error:
                 return in_words(error)
-            for kept in superseded:
-                if not kept.in_use:
-                    kept.discard()
             return ""
 
         self._writing = True

@@ -32,6 +32,7 @@ class Download(JSComponent):
         super().__init__(margin=0, height=0)
         self._page = state.page
         self._job = state.job("Writing the file")
+        self._in_dialog = False
         self._file: tuple[str, bytes] | None = None
 
     @property
@@ -43,6 +44,8 @@ class Download(JSComponent):
             self._page.notify("A file is still on its way. Ask again when it has arrived.")
             return
 
+        self._in_dialog = self._page.dialog is not None
+
         def work(task: Task) -> bytes:
             with tempfile.TemporaryDirectory(prefix="starmix-") as folder:
                 path = Path(folder, name)
@@ -52,7 +55,7 @@ class Download(JSComponent):
 
         def done(content: bytes) -> None:
             self._file = (name, content)
-            if not self._models:
+            if self._page.dialog is None and self._in_dialog:
                 self._page.notify(f"The dialog was closed before {name} was ready. Open it again.")
             self.waiting = True
 

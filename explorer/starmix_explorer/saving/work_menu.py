@@ -19,8 +19,13 @@ from starmix_explorer.widgets import JobBar, Text, button, controls, offer, tip
 
 def drop_zone(state: State, label: str, **params: Any) -> Uploader:
     """A zone for any file, which goes to the part of the page that it belongs to."""
-    zone: Uploader = Uploader(
-        lambda paths: take_drop(state, paths, zone.folder),
+
+    def take(paths: list[Path]) -> None:
+        state.page.close_dialog()
+        take_drop(state, paths, zone.folder)
+
+    zone = Uploader(
+        take,
         label=label,
         keeping=state.keeping,
         **params,
@@ -98,7 +103,7 @@ class WorkMenu:
             f"{place + 1}. From {when(kept)}. {kept.summary}": place
             for place, kept in enumerate(autosave.earlier)
         }
-        offer(self._earlier, labels or {"There is none.": None})
+        offer(self._earlier, labels or {"There is none.": 0})
         self._earlier.disabled = self._restore.disabled = not labels
         self._clear.disabled = not autosave.used
 

@@ -21,6 +21,7 @@ from starmix_explorer.shell.design import Plain
 from starmix_explorer.state import State
 from starmix_explorer.views.sidebar import Sidebar
 from starmix_explorer.views.status import describe_changes
+from starmix_explorer.widgets.advice import for_the_page
 
 FEW_GALAXIES = 60
 ANY_FILE = "Drop spectra, a catalogue, a fit or saved work anywhere"
@@ -170,7 +171,8 @@ class Shell(JSComponent):
 
     def _show_notice(self, *_: Any) -> None:
         if self._ready and self._state.page.notice is not None:
-            self._send_msg({"notice": list(self._state.page.notice)})
+            words, kind = self._state.page.notice
+            self._send_msg({"notice": [for_the_page(words), kind]})
 
     def _show_dialog(self, event: Any) -> None:
         title, content = event.new or ("", None)

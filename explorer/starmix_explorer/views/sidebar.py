@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import panel as pn
+import param
 
 from starmix.inference.models import MODELS
 from starmix.preparing.examples import EXAMPLES, needed_dataset
@@ -56,17 +57,10 @@ class Sidebar(pn.viewable.Viewer):
         k = pn.widgets.IntInput(label="Components K", start=1, end=MAX_K, margin=MARGIN)
         seed = pn.widgets.IntInput(label="Seed", start=0, end=999_999_999, width=100, margin=MARGIN)
         robust = Checkbox.from_param(settings.robust, label="Robust to outliers", margin=(0, 6))
-        orders = {str(order): order for order in range(1, HIGHEST_ORDER + 1)}
-        order = pn.widgets.Select.from_param(
-            settings.continuum_order,
-            label="Continuum order",
-            options={"Off": None, **orders},
-            margin=MARGIN,
-        )
+        orders = {"Off": None} | {str(order): order for order in range(1, HIGHEST_ORDER + 1)}
+        order = _menu(settings.continuum_order, orders, label="Continuum order")
         searches = {"Auto": None} | {search.capitalize(): search for search in SEARCHES}
-        search = pn.widgets.Select.from_param(
-            settings.search, label="Search", options=searches, width=100, margin=MARGIN
-        )
+        search = _menu(settings.search, searches, label="Search", width=100)
         return [
             tip(
                 model,
@@ -94,6 +88,17 @@ class Sidebar(pn.viewable.Viewer):
 
     def _show_status(self, *_: Any) -> None:
         self._status.show(*describe_status(self._fitting))
+
+
+def _menu(setting: param.Parameter, options: dict[str, Any], **params: Any) -> pn.widgets.Select:
+    """For a setting that may be None, which Panel's own menu would first show as a blank."""
+    owner, labels = setting.owner, {value: label for label, value in options.items()}
+    menu = pn.widgets.Select(
+        options=list(options), value=labels[getattr(owner, setting.name)], margin=MARGIN, **params
+    )
+    pn.bind(lambda label: setattr(owner, setting.name, options[label]), menu, watch=True)
+    pn.bind(lambda value: setattr(menu, "value", labels[value]), setting, watch=True)
+    return menu
 
 
 class SampleChoice:

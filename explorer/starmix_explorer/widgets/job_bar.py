@@ -6,6 +6,7 @@ import param
 from panel.custom import JSComponent
 
 from starmix_explorer.state.jobs import Job
+from starmix_explorer.widgets.advice import for_the_page
 
 
 class JobBar(JSComponent):
@@ -29,7 +30,7 @@ class JobBar(JSComponent):
             "running": job.running,
             "progress": job.progress,
             "words": f"{job.title}: {job.message}" if job.message else f"{job.title}…",
-            "error": job.error,
+            "error": for_the_page(job.error),
             "stoppable": self._stoppable,
         }
 

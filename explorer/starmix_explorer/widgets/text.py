@@ -6,6 +6,8 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
+from starmix_explorer.widgets.advice import for_the_page
+
 
 class Text(JSComponent):
     """A paragraph, or a list of facts; it takes no room while empty."""
@@ -18,10 +20,10 @@ class Text(JSComponent):
 
     def __init__(self, words: str = "", kind: str = "plain", **params: Any) -> None:
         params.setdefault("margin", (4, 6))
-        super().__init__(words=words, kind=kind, **params)
+        super().__init__(words=for_the_page(words), kind=kind, **params)
 
     def show(self, words: str, kind: str | None = None) -> None:
-        self.param.update(words=words, facts=[], kind=kind or self.kind)
+        self.param.update(words=for_the_page(words), facts=[], kind=kind or self.kind)
 
     def show_facts(self, facts: Mapping[str, Any]) -> None:
         self.param.update(words="", facts=[[term, str(value)] for term, value in facts.items()])

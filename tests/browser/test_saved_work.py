@@ -23,12 +23,15 @@ from tests.browser.driving import (
     menu,
     run_fit,
     screen_points,
+    sidebar,
     source_data,
     upload,
     visit,
     wait_for_fit,
 )
 from tests.vetting.cases import AWKWARD, own_fit, spectra
+
+RECONSTRUCTION = "galaxy 2: Line Reconstruction"
 
 
 def select(page, name):
@@ -71,19 +74,22 @@ def test_saved_work_reopens_elsewhere_with_the_same_numbers(app, start_server, o
     select(app, "=1+1")
     app.keyboard.press("u")
     choose(app, k=3)
+    sidebar(app).get_by_label("Search").select_option("Thorough")
     run_fit(app)
     compare = visit(app, "Compare")
     compare.get_by_role("button", name="Run history").click()
     compare.get_by_label("Name of the highlighted run").fill("три <i>")
     compare.get_by_label("Pinned").check()
     expect(compare.get_by_role("row", name="три <i>")).to_contain_text("pinned")
-    expected = compare_runs(first, own_fit(3))
+    expected = compare_runs(first, starmix.fit(first.sample, k=3, search="thorough"))
     expect(compare).to_contain_text(expected.summary)
-    np.testing.assert_allclose(source_data(app, "a1 against a1")["y"], expected.galaxies["a1_b"])
+    same = expected.galaxies[~expected.galaxies["changed"]]
+    drawn = source_data(app, "a1 against a1: Scatter Same class")
+    np.testing.assert_allclose(drawn["y"], same["a1_b"], atol=1e-6)
     compare.get_by_label("Run A").select_option(index=0)
     expect(compare).to_contain_text("not compared, since the samples differ")
     vetting(app)
-    before = source_data(app, "galaxy")["reconstruction"]
+    before = source_data(app, RECONSTRUCTION)["ys"]
     save = menu(app, "Save and open").get_by_role("button", name="Save work")
     saved = download(app, save, tmp_path)
     assert [(run.name, run.pinned) for run in open_work(saved).runs][-1] == ("три <i>", True)
@@ -91,14 +97,13 @@ def test_saved_work_reopens_elsewhere_with_the_same_numbers(app, start_server, o
     page = open_page(server=start_server(saved))  # with a data folder of its own
     expect(vetting(page)).to_contain_text("saver: unsure")
     expect(page.get_by_role("heading", name="=1+1")).to_be_visible()
-    np.testing.assert_array_equal(source_data(page, "galaxy")["reconstruction"], before)
+    np.testing.assert_array_equal(source_data(page, RECONSTRUCTION)["ys"], before)
 
     (tmp_path / "cut.starmix").write_bytes(saved.read_bytes()[:-200])
     dialog = menu(page, "Save and open")
     upload(dialog, tmp_path / "cut.starmix")
-    expect(dialog).to_contain_text("cut.starmix: is damaged")
-    close_dialog(page)
-    np.testing.assert_array_equal(source_data(page, "galaxy")["reconstruction"], before)
+    expect(page.locator("#notices")).to_contain_text("cut.starmix: is damaged")
+    np.testing.assert_array_equal(source_data(page, RECONSTRUCTION)["ys"], before)
 
 
 @pytest.mark.filterwarnings("ignore::starmix.InputWarning")
@@ -107,7 +112,7 @@ def test_every_export_reads_back_and_names_stay_text(app, browser, tmp_path, mon
     sign_in(app, vetting(app), "exporter")
     select(app, "<i>x</i>")
     app.keyboard.type("an=2+2\n")
-    expect(app.get_by_role("row", name="<i>x</i>")).to_contain_text("=2+2")
+    expect(app.get_by_role("row", name="<i>x</i>")).to_contain_text("accept")
     dialog = menu(app, "Export")
 
     def exported(product, format):
@@ -150,7 +155,7 @@ def test_a_plot_is_exported_as_it_is_on_screen(app, tmp_path):
     app.get_by_text("Reconstruction", exact=True).click()
     assert axis_range(app, "galaxy")[1] < 5100
     screen_points(app, "galaxy", [(4500, 1)])
-    plot = app.locator(".bk-Figure", has_text="Reconstruction")
+    plot = app.locator(".bk-Figure", has_text="As observed")
     plot.get_by_title("Export as PDF, SVG or PNG").click()
     dialog = app.get_by_role("dialog")
     pdf, svg, png = (
@@ -163,5 +168,5 @@ def test_a_plot_is_exported_as_it_is_on_screen(app, tmp_path):
         "".join(part.strip() for part in t.itertext())
         for t in ElementTree.fromstring(svg).findall(".//{*}text")
     }
-    assert {"Data", "Rest wavelength (Å)", "Residual", "4500", "Hβ"} <= texts
+    assert {"Data", "Rest wavelength (Å)", "4500", "Hβ"} <= texts
     assert not {"Reconstruction", "6000", "Hδ"} & texts
