@@ -54,6 +54,7 @@ _LABELS = {FLUX: "Binned flux", "Residual": "Resid."}  # that suit the short pan
 _CLEAR_SNR = 25.0  # that automatic smoothing aims at
 _WIDEST_SMOOTHING = (20.0, 7.0)  # Å, when automatic: of the whole spectrum, and of a cut-out
 _MOST_PIXELS = 8000
+_CROWDED = 3000  # pixels, several to each of a screen's, so that smoothing hides nothing
 _TOPS = (1.5, 2, 3, 4, 6, 9)  # of the flux axis; few, so that it seldom changes
 _LEAST_SPAN = (0.7, 1.25)  # of a cut-out over its median, so that ripples do not pass for lines
 
@@ -152,7 +153,8 @@ def observed_plot(
     smoothing: int | None = None,
     markers: Collection[str] = USUAL_MARKERS,
 ) -> Plot:
-    pixels = smoothing or evidence.automatic_smoothing(_WIDEST_SMOOTHING[0])
+    crowded = len(evidence.flux) > _CROWDED
+    pixels = smoothing or max(evidence.automatic_smoothing(_WIDEST_SMOOTHING[0]), 5 * crowded)
     wavelength, flux, noise, stars, total = _curves(evidence, pixels)
     if x is None:
         x = Axis(REST_WAVELENGTH, span(evidence.wavelength, pad=(0.01, 0.01)))
@@ -241,7 +243,7 @@ def _curves(evidence: Evidence, pixels: int) -> list[Array]:
     total = np.where(np.abs(gas) > 0.004 * np.abs(stars), stars + gas, np.nan)
     curves = [wavelength, smoothed(flux, pixels), noise, stars, total]
     # Smoothed curves need fewer points, which the browser then draws sooner.
-    kept = np.arange(len(flux)) % max(pixels // 3, 1) == 0
+    kept = np.arange(len(flux)) % max(pixels // 2, 1) == 0
     kept[1:] |= np.diff(np.isnan(flux))
     return [curve[kept] for curve in curves]
 

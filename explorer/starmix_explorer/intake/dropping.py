@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from starmix.errors import InputError
-from starmix.formats import Source, file_kind, find_sources, read_catalog, read_source
+from starmix.formats import file_kind, find_sources
 from starmix.spectra.notes import some_of
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.survey import survey_of
@@ -83,20 +82,8 @@ def load_named_paths(state: State) -> None:
 def _by_kind(paths: Sequence[Path]) -> Kinds:
     kinds: Kinds = {}
     for path in paths:
-        kind = file_kind(path)
-        if kind == "catalog" and _is_only_a_spectrum(path):
-            kind = "spectra"
-        kinds.setdefault(kind, []).append(path)
+        kinds.setdefault(file_kind(path), []).append(path)
     return kinds
-
-
-def _is_only_a_spectrum(path: Path) -> bool:
-    """A spectrum that passes for a catalogue must not vanish from the list of files."""
-    try:
-        read_catalog(path)
-    except InputError:
-        return bool(read_source(Source(str(path))).spectra)
-    return False
 
 
 def _hand_out(

@@ -1,6 +1,7 @@
 """What a reviewer decides by: one galaxy's numbers, its spectrum and its redshift."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import panel as pn
@@ -98,10 +99,11 @@ class EvidencePanel(param.Parameterized):
 
     def show(self, evidence: Evidence, binned: Sequence[Plot], *, doubted: bool = False) -> None:
         """`doubted` offers the redshift that fits best, in place of the one in use."""
-        self._evidence, self._binned = evidence, list(binned)
+        before = self._binned if len(self._binned) == len(binned) else binned
+        self._evidence, self._binned = evidence, list(map(_on_steady_scale, before, binned))
         known = evidence.redshift is not None
         self._shown_redshift = f"{evidence.redshift:z.5f}" if known else ""
-        self._redshift.param.update(value=self._shown_redshift, value_input=self._shown_redshift)
+        self._redshift.value = self._shown_redshift
         self._use_guess.visible = doubted and evidence.guess is not None
         if self._use_guess.visible:
             self._use_guess.label = f"Try z = {evidence.guess:.4f}"
@@ -141,3 +143,14 @@ class EvidencePanel(param.Parameterized):
         self.smoothing = saved["smoothing"]
         for box in self._boxes:
             box.value = box.label in saved["markers"]
+
+
+def _on_steady_scale(before: Plot, plot: Plot) -> Plot:
+    """The last galaxy's scale stays while it suits, which helps the eye and spares the browser."""
+    if before.y.limits is None or plot.y.limits is None:
+        return plot
+    (low, high), (start, end) = before.y.limits, plot.y.limits
+    room = 0.05 * (end - start)  # of the padding, which the data do not reach
+    slack = 2.6 if plot.y.ticks else 1.3  # a round scale goes in steps of up to 2.5
+    suits = low <= start + room and high >= end - room and high - low <= slack * (end - start)
+    return replace(plot, y=before.y) if suits else plot
