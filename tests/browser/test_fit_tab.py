@@ -120,6 +120,6 @@ def test_a_refused_fit_says_why(open_page):
     choose(page, k=20)
     galaxies = visit(page, "Galaxies")
     galaxies.get_by_placeholder("Filter").fill("NGC")
-    galaxies.get_by_role("button", name="Leave these out and refit").click()
+    galaxies.get_by_role("button", name="Leave these out").click()
     expect(sidebar(page).get_by_role("alert")).to_contain_text("K = 20 is too large")
     expect(page.locator("#banner")).to_contain_text("Outdated")

@@ -76,9 +76,10 @@ class ChartView(pn.viewable.Viewer):
     def show(self, overlay: hv.Overlay, *, keep_zoom: str = "xy") -> None:
         """A user's zoom is kept on the axes that `keep_zoom` names, while their labels stay."""
         self.overlay, options = overlay, options_of(overlay)
-        structure = [options["logx"], options["logy"], *map(_structure, overlay)]
+        scales = {key: options[key] for key in ("logx", "logy")}
+        structure = [scales, *map(_structure, overlay)]
         # The page draws the axes' words and the legend itself, as on its other plots.
-        bare = overlay.opts(backend="bokeh", clone=True, **_BARE)
+        bare = hv.Overlay(list(overlay)).opts(backend="bokeh", **scales, **_BARE)
         if rebuilt := structure != self._structure:
             self._structure = structure
             self._build(bare)
@@ -203,17 +204,23 @@ class ChartView(pn.viewable.Viewer):
 
 
 def warm_up() -> None:
-    """Pay for what HoloViews loads at its first chart."""
-    axis = Axis(limits=(0, 1))
-    ChartView("first").show(chart([hv.Scatter([(0, 0)]).opts(color=colours.DATA)], axis, axis))
+    """Pay for what HoloViews loads at its first use of each element."""
+    axis, style = (
+        Axis(limits=(1, 2), log=True),
+        {"color": "colour", "hover_tooltips": [("x", "@x")]},
+    )
+    elements = [
+        hv.Scatter([(1, 1, colours.DATA)], "x", ["y", "colour"], label="a").opts(**style),
+        *(kind([]) for kind in (hv.Curve, hv.Rectangles, hv.Segments, hv.VLines)),
+    ]
+    ChartView("first").show(chart(elements, axis, axis))
 
 
 _BARE: dict[str, Any] = {
     "title": "",
     "xlabel": "",
     "ylabel": "",
-    "xticks": None,
-    "yticks": None,
+    "apply_ranges": False,
     "show_legend": False,
     "show_grid": True,
     "responsive": True,

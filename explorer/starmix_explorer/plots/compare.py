@@ -16,6 +16,8 @@ from starmix.results.fit import Fit
 from starmix_explorer.plots.chart import NAME, chart
 
 _DODGE = 0.12  # of a step in K, so that close scores can be told apart and clicked
+# Stands in until there is one, so that the chart need not be built again.
+_NO_SEGMENT = [(np.nan, np.nan, np.nan, np.nan, colours.DATA)]
 
 
 def fit_name(choice: Choice) -> str:
@@ -40,11 +42,17 @@ def bounds_chart(fits: Mapping[Choice, Fit], most_k: int) -> hv.Overlay:
     bars = [(x, ys.min(), x, ys.max(), colour) for x, ys, colour in rows]
     dots = [(x, y, colour) for x, ys, colour in rows for y in ys]
     elements = [
-        hv.Segments(bars, vdims="colour").opts(color="colour", alpha=0.35, line_width=2),
-        hv.Scatter(dots, "x", ["y", "colour"], group="Starts").opts(color="colour", size=3),
+        hv.Segments(bars or _NO_SEGMENT, vdims="colour").opts(
+            color="colour", alpha=0.35, line_width=2
+        ),
+        hv.Scatter(dots or [_NO_SEGMENT[0][2:]], "x", ["y", "colour"], group="Starts").opts(
+            color="colour", size=3
+        ),
         *_series({choice: float(height(nats)) for choice, nats in below.items()}, words),
-        _unconverged({c: float(height(below[c])) for c in fits if not fits[c].converged}),
     ]
+    if short := [(_place(c), float(height(below[c]))) for c in fits if not fits[c].converged]:
+        crosses = hv.Scatter(short, label="Not converged")
+        elements.append(crosses.opts(color=colours.DATA, marker="x", size=14))
     ticks = {
         float(k): f"{k}\n{best[k] - best[k - 1]:+,.0f}" if {k, k - 1} <= set(best) else f"{k}\n"
         for k in range(1, most_k + 1)
@@ -82,7 +90,9 @@ def _series(heights: Mapping[Choice, float], words: Mapping[Choice, str]) -> Ite
     steps = [
         (*a[:2], *b[:2], colours.model(model)) for model in rows for a, b in pairwise(rows[model])
     ]
-    yield hv.Segments(steps, vdims="colour", group="Lines").opts(color="colour", line_width=1.5)
+    yield hv.Segments(steps or _NO_SEGMENT, vdims="colour", group="Lines").opts(
+        color="colour", line_width=1.5
+    )
     for model, own in rows.items():
         yield hv.Scatter(own, "x", ["y", NAME, "words"], label=MODELS[model].label).opts(
             color=colours.model(model),
@@ -90,8 +100,3 @@ def _series(heights: Mapping[Choice, float], words: Mapping[Choice, str]) -> Ite
             size=10,
             hover_tooltips=[("fit", f"@{NAME}"), ("score", "@words")],
         )
-
-
-def _unconverged(heights: Mapping[Choice, float]) -> hv.Element:
-    points = [(_place(choice), y) for choice, y in heights.items()]
-    return hv.Scatter(points, label="Not converged").opts(color=colours.DATA, marker="x", size=14)

@@ -67,6 +67,8 @@ def weight_chart(
     columns = (x, y, np.array(names, object), across.values, up.values)
     tips = [("galaxy", f"@{NAME}"), ("value", "@value"), ("weight", "@weight{0.000}")]
     for kind in (*(kind._replace(members=kind.members & inside) for kind in kinds), edge):
+        if not kind.members.any():
+            continue
         rows = tuple(column[kind.members] for column in columns)
         points = hv.Scatter(rows, "x", ["y", NAME, "value", "weight"], label=kind.label)
         style = {"color": kind.colour, "marker": kind.marker, "fill_alpha": float(kind.filled)}

@@ -10,6 +10,7 @@ import panel as pn
 from bokeh import models
 from bokeh.plotting import figure as Figure
 
+from starmix.plots import colours
 from starmix.plots.description import Axis
 from starmix.plots.limits import log_ticks
 
@@ -94,6 +95,8 @@ def dress_colour_bars(figure: Figure) -> None:
                 title_text_font_style="normal",
                 background_fill_color=None,
                 bar_line_color=None,
+                title_text_color=colours.DATA,  # the page's stylesheet does not reach these
+                major_label_text_color=colours.DATA,
                 width=8,
                 padding=4,
             )

@@ -71,7 +71,6 @@ class CompareTab(Tab):
         self._grid.sort_by("Δ bound", descending=True)
 
         fitting = state.fitting.param
-        self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
         self.follow(self._show, fitting.fit, self._job.param.running)
         self.follow(
             self._show_settings,
@@ -79,6 +78,8 @@ class CompareTab(Tab):
             *(fitting[name] for name in SETTINGS),
             self._job.param.running,
         )
+        # Last, so that its fits do not slow the first drawing.
+        self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
         return pn.Column(
             controls(
                 button("Compare models", self._start, "Fit every model at each K", primary=True),
@@ -116,7 +117,6 @@ class CompareTab(Tab):
         ks = range(1, (self._most_k.value or USUAL_K) + 1)
         steps = comparing(sample, self._validate.value, ks=ks, **settings)
         self._compared = (sample, settings)
-        self._errors.layout.visible = self._validate.value
         self._keep(None)
         run_steps(self.state, self._job, steps, self._keep)
 
@@ -130,7 +130,8 @@ class CompareTab(Tab):
         most_k = max(k for _, k in comparison.planned) if comparison else USUAL_K
         shown = next((fit_name(c) for c in fits if fit and fits[c].identity == fit.identity), None)
         charts: Any = ((self._bounds, bounds_chart, fits), (self._errors, errors_chart, errors))
-        for view, function, scores in charts:
+        self._errors.layout.visible = bool(errors)
+        for view, function, scores in charts[: 1 + bool(errors)]:
             if self._drawn.get(view) != (scores, most_k):
                 self._drawn[view] = (scores, most_k)
                 view.show(function(scores, most_k))

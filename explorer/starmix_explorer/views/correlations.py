@@ -81,11 +81,11 @@ class CorrelationsTab(Tab):
         options = (results.param.library, results.param.dust, results.param.broadening)
         known = (results.param.columns, results.param.populations)
         shown = (*known, self._weight.param.value)
-        self.follow(self._start_unasked, fitting.fit, *options)
         self.follow(self._show_start, *running, *(results.param[name] for name in SLOW))
         self.follow(self._offer, *known)
         self.follow(self._show_scatter, *shown, self._against.param.value, self._log.param.value)
         self.follow(self._rank, *shown, self._against.param.value, results.param.model_fits)
+        self.follow(self._start_unasked, fitting.fit, *options)  # last: it slows the drawing
         return pn.Column(
             controls(
                 tip(self._weight, "Which component's weight to plot; a1 is the youngest"),
