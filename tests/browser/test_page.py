@@ -161,7 +161,7 @@ def test_two_pages_share_nothing(app, open_page):
 def test_names_stay_text(start_server, open_page, spectra_files):
     for path, name in zip(spectra_files, (MARKUP, "=1+1", "0042", "$$x$$ 星"), strict=False):
         path.rename(path.with_name(f"{name}.txt"))
-    page = open_page(server=start_server(spectra_files[0].parent))
+    page = open_page(server=start_server(spectra_files[0].parent), size=(1280, 1000))
     wait_for_fit(page)
     expect(sidebar(page)).to_contain_text("8 galaxies")
     galaxies = visit(page, "Galaxies")

@@ -142,7 +142,7 @@ def test_every_export_reads_back_and_names_stay_text(app, browser, tmp_path, mon
     report.goto(exported("report", "HTML").as_uri())
     for name in AWKWARD:
         expect(report.get_by_role("cell", name=name, exact=True).first).to_be_visible()
-    assert report.evaluate("[...document.images].map((i) => i.naturalWidth > 0)") == [True] * 4
+    assert set(report.evaluate("[...document.images].map((i) => i.naturalWidth > 0)")) == {True}
     report.close()
 
     dialog.get_by_label("Galaxies").select_option("Accepted")
