@@ -86,7 +86,7 @@ def do_some_work(page, files):
 def check_the_work(page, heading):
     expect(sidebar(page)).to_contain_text(re.compile(r"7 galaxies, [5-8]\d bins.*1 left out"))
     galaxies = page.get_by_role("tabpanel", name="Galaxies")
-    expect(galaxies.get_by_role("heading").first).to_contain_text(heading.split("  ")[0][:10])
+    expect(galaxies.get_by_role("heading").first).to_contain_text(heading)
     expect(galaxies.get_by_label("Note")).to_have_value("worth a look")
     expect(visit(page, "Survey")).to_contain_text("3 of 3 rows have a result")
 
@@ -94,9 +94,9 @@ def check_the_work(page, heading):
     spectra = visit(page, "Spectra")
     expect(spectra).to_contain_text("redshifts.csv")
     spectra.get_by_role("button", name="Correct").click()
-    page.get_by_role("dialog").get_by_label("Galaxy name").fill("read again")
+    page.get_by_role("dialog").get_by_label("Medium").select_option("vacuum")
     page.get_by_role("dialog").get_by_role("button", name="Apply", exact=True).click()
-    expect(spectra.get_by_role("cell", name="read again")).to_be_visible()
+    expect(spectra).to_contain_text("Å in vacuum")
 
 
 def test_a_reload_offers_everything_back(open_page, start_server, files):

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from starmix import InputError
+from starmix.storage.files import data_folder
 from starmix.vetting import autosave
 from starmix.vetting.autosave import MB, MOST_FOR_ONE_BROWSER, Sitting, kept_work, space_used
 from starmix.vetting.runs import Run
@@ -147,3 +149,12 @@ def test_bad_surroundings_are_named(monkeypatch, tmp_path):
     with pytest.raises(InputError, match="Set STARMIX_DATA_DIR"):
         Sitting()
     assert kept_work("mine") == []
+
+
+def test_a_frozen_sitting_is_still_restored():
+    frozen = Path(__file__).parents[1] / "frozen" / "work-autosave-v1"
+    shutil.copytree(frozen, data_folder() / "autosave" / "frozen")
+    (kept,) = kept_work("frozen")
+    work, parts = Sitting().adopt(kept)
+    assert (work.fit.k, work.left_out, len(work.spectra)) == (2, ("NGC 695",), 4)
+    assert parts["descriptions"]["part"]["file"].read_text() == "an upload\n"

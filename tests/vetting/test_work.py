@@ -120,6 +120,18 @@ def test_frozen_work_still_opens():
     assert starmix.prepare(work.spectra, **work.settings).identities == work.sample.identities
 
 
+def test_frozen_work_of_version_2_opens_with_its_spectra_as_observed():
+    work = open_work(Path(__file__).parents[1] / "frozen" / "work-v2.starmix")
+    assert tuple(work.sample.names) == ("<i>x</i>", "=1+1", "仙女座", "NGC 695")
+    assert work.sample.spectra == work.spectra
+    assert work.fit.original.spectra == work.spectra[:3]
+    assert (work.fit.trained_order, work.fit.search, work.left_out) == (1, "quick", ("NGC 695",))
+    assert work.fit.bound == pytest.approx(25.324803)
+    assert (work.spectra[0].resolution, work.spectra[0].coordinates) == (200.0, (10.5, -4.25))
+    assert work.sample.measurements["z_status"][0] == "confirmed"
+    assert work.verdicts[0].subject in work.subjects()
+
+
 def test_newer_and_oversized_files_are_refused(saved, tmp_path, monkeypatch):
     with ZipFile(tmp_path / "new.starmix", "w") as archive:
         archive.writestr("work.json", json.dumps({"content": "Starmix work", "version": 99}))

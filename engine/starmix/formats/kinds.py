@@ -52,6 +52,8 @@ def file_kind(path: str | os.PathLike[str] | Source) -> Kind:
 
 
 def _kind(source: Source) -> Kind:
+    if source.filename.lower().endswith(".starmix"):  # even if damaged, which opening it will say
+        return "work"
     if re.search(r"\.ised(_ascii)?(\.gz)?$", source.filename, re.IGNORECASE):
         return "library"
     if source.filename.lower().endswith((".md", ".rst")):  # prose, which may have a table of files

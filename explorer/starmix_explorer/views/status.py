@@ -19,10 +19,6 @@ def count(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
-def name_fit(fit: "starmix.Fit") -> str:
-    return fit.label
-
-
 def describe_status(fitting: Fitting) -> tuple[str, str]:
     """The status line and its kind."""
     fit, course = fitting.fit, fitting.course

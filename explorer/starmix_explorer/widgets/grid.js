@@ -10,8 +10,9 @@ export function render({model}) {
   const head = box.querySelector("thead tr")
   const body = box.querySelector("tbody")
   let asked = null
+  let height = 0 // as last laid out; in the middle of an update, the box may have any height
 
-  const fitting = () => Math.max(1, Math.floor(box.clientHeight / ROW) - 1)
+  const fitting = () => Math.max(1, Math.floor(height / ROW) - 1)
   const lastFirst = () => Math.max(0, model.window.total - fitting())
   const travel = () => Math.min(lastFirst() * ROW, TALLEST)
   const first = () => Math.min(lastFirst(), Math.round(box.scrollTop / (travel() || 1) * lastFirst()))
@@ -34,7 +35,7 @@ export function render({model}) {
     const {start, ids, cells, numeric, total, edition} = model.window
     empty.textContent = total ? "" : model.empty
     empty.hidden = total > 0
-    track.style.height = total ? `${box.clientHeight + travel()}px` : ""
+    track.style.height = total ? `${height + travel()}px` : ""
     const from = first()
     const to = Math.min(total, from + fitting())
     if (from < start || to > start + ids.length) {
@@ -63,7 +64,7 @@ export function render({model}) {
   function reveal() {
     const from = first()
     const wanted = Math.max(Math.min(from, model.place), model.place - fitting() + 1)
-    if (model.place >= 0 && wanted !== from) box.scrollTop = wanted / lastFirst() * travel()
+    if (height && model.place >= 0 && wanted !== from) box.scrollTop = wanted / lastFirst() * travel()
     drawRows()
   }
 
@@ -79,7 +80,11 @@ export function render({model}) {
   }
 
   box.onscroll = drawRows
-  new ResizeObserver(() => { drawRows(); reveal() }).observe(box)
+  new ResizeObserver(() => {
+    height = box.clientHeight
+    drawRows()
+    reveal()
+  }).observe(box)
   model.on("window", draw)
   model.on("place", reveal)
   model.on("empty", drawRows)
