@@ -9,6 +9,7 @@ import sys
 import sysconfig
 import threading
 import venv
+from itertools import takewhile
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -68,6 +69,7 @@ def share_compiled_kernels(packages):
                 shutil.copy(cached, copy.parent / "__pycache__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_both_commands_work_when_installed(repository, tmp_path, monkeypatch, route):
     monkeypatch.delenv("PYTHONPATH", raising=False)
@@ -82,17 +84,21 @@ def test_both_commands_work_when_installed(repository, tmp_path, monkeypatch, ro
     for name in PACKAGES:
         found = f"import importlib.util as u; print(u.find_spec('{name}').origin)"
         assert run(commands / "python", "-c", found).startswith(str(packages))
+    assert (packages / "starmix/storage/sbck.sha256").exists()
     assert (packages / "starmix_data/licences/wcc_etc.txt").exists()
 
     run(commands / "starmix", "fit", "--example", "early-types", "-o", "fit.fits")
     assert starmix.load("fit.fits").converged
 
     command = [commands / "starmix-explorer", "--no-browser", "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as server:
         watchdog = threading.Timer(600, server.kill)
         watchdog.start()
         try:
-            url = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
+            said = "".join(takewhile(lambda line: "Ready" not in line, server.stdout))
+            url = re.search(r"http://127\.0\.0\.1:\d+/", said)[0]
             with build_opener(ProxyHandler({})).open(url, timeout=120) as response:
                 page = response.read().decode()
         finally:

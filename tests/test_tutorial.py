@@ -15,7 +15,9 @@ def test_the_tutorial_goes_from_files_to_figures(tmp_path):
     notebook = nbformat.read(TUTORIAL, as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
 
-    shown = [out.data for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out]
+    shown = [
+        out.data for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out
+    ]
     assert sum("image/png" in data for data in shown) == 2
     assert sum("text/html" in data for data in shown) == 4  # sample, fit, table and dashboard
     for name in ("components.pdf", "galaxy.pdf"):

@@ -10,10 +10,11 @@ from scipy.stats import mannwhitneyu, spearmanr
 
 import starmix
 from starmix.cli import main
-from starmix.experiments.reproduction import iter_reproduce
+from starmix.experiments.reproduction import iter_reproduce, reproduce
 from starmix.experiments.reproduction.claims import Claim, Measurement
 from starmix.experiments.reproduction.continuum import distort
 from starmix.experiments.reproduction.optical import roc_area
+from starmix.storage.downloads import take_from
 from starmix.storage.tables import read_table
 from tests.experiments.samples import mixtures
 
@@ -27,6 +28,22 @@ def run(tmp_path_factory):
     return result.stdout, page, read_table(folder / "measurements.ecsv")
 
 
+@pytest.mark.slow
+def test_fetched_models_and_galaxies_are_used(shared_files, tmp_path):
+    for name in ("jimenez", "sbck"):
+        take_from(name, [shared_files / name])
+    claims = {claim.key: claim for claim in reproduce(tmp_path, quick=True)}
+    table, page = read_table(tmp_path / "measurements.ecsv"), (tmp_path / "report.html").read_text()
+    assert table.meta["library"] == "Jimenez et al. 2004"
+    assert {"sbck-early-types", "early-types", "NGC 5102"} <= set(table["sample"])
+    assert np.isfinite(table["value"]).all()
+    assert "differs from the paper" in page
+    assert "stands in for their SSPs" not in page
+    nearest = claims["age"].without("early-types").measurements
+    assert {one.sample for one in nearest} == {"sbck-early-types", "synthetic"}
+
+
+@pytest.mark.slow
 def test_the_report_stands_alone_and_has_every_experiment(run):
     _, page, _ = run
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
@@ -41,6 +58,7 @@ def test_the_report_stands_alone_and_has_every_experiment(run):
         assert caveat in page
 
 
+@pytest.mark.slow
 def test_each_outcome_follows_from_the_figures_in_the_table(run):
     printed, page, table = run
     assert np.isfinite(table["value"]).all()
@@ -54,6 +72,7 @@ def test_each_outcome_follows_from_the_figures_in_the_table(run):
     assert [outcome.lower() for outcome in re.findall(r"<h3>([^:]+):", page)] == outcomes
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_public_interface(run):
     table, sample = run[2], starmix.example("synthetic")
 

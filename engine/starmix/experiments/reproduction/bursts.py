@@ -62,7 +62,7 @@ def section(study: SharedFits) -> Section:
             f"The {len(study.simulated):,} simulated "
             "galaxies are 4–13 Gyr old, with A_V up to 0.3 and S/N 30; half have a burst of "
             "0.1–0.8 Gyr that gives 20–80% of the light. They come from the library that "
-            "calibrates p_young, which flatters it."
+            "gives p_young its bursts, which flatters its recall."
         ),
         html.figure(
             plots,

@@ -28,6 +28,7 @@ from starmix.results.validation import prediction_error
 from starmix.spectra.sample import Sample
 
 DECISIVE = 5.0  # nats
+CONTINUUM_ORDER = 3
 SIGNAL_TO_NOISE = (50, 30, 20, 15, 10, 5)
 
 
@@ -133,6 +134,8 @@ def _no_third(
         for model, limit in (("rfa", DECISIVE), ("pfa", 0.0))
     ]  # fmt: skip
     gain = "VB-RFA's gain (nats)"
+    dusty = _third_gain(study, study.samples[study.real], CONTINUUM_ORDER)
+    found.append(Measurement(f"{gain} with a continuum factor", study.real, dusty, ".1f"))
     drawn = f"{gain} on spectra drawn from the K = 2 fit, with its scatter as white noise"
     found.append(Measurement(drawn, study.real, control, ".1f"))
     found += [
@@ -147,8 +150,8 @@ def _median(found: Fit) -> float:
     return float(np.median(misfits(found)))
 
 
-def _third_gain(study: SharedFits, sample: Sample) -> float:
-    two, three = (study.fit_of(sample, k=k).bound for k in (2, 3))
+def _third_gain(study: SharedFits, sample: Sample, order: int | None = None) -> float:
+    two, three = (study.fit_of(sample, k=k, order=order).bound for k in (2, 3))
     return three - two
 
 

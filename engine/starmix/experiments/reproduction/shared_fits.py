@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from starmix.spectra.sample import Sample
 
 OPTICAL, WITH_UV, SYNTHETIC = "early-types", "early-types-uv", "synthetic"
 SBCK = "sbck-early-types"
-RESTARTS = 24  # more than usual: from K = 3, local optima lie tens of nats apart
+RESTARTS = 24  # from K = 4, where a thorough search would take minutes
 TITLES = {OPTICAL: OPTICAL, WITH_UV: f"{WITH_UV} (UV is fill-in)", SYNTHETIC: SYNTHETIC, SBCK: SBCK}
 
 
@@ -55,8 +56,14 @@ class SharedFits:
             self.fits[name, model, k] = self.fit_of(self.samples[name], model, k)
         return self.fits[name, model, k]
 
-    def fit_of(self, sample: Sample, model: str = "rfa", k: int = 2) -> Fit:
-        return fit(sample, model, k, self.seed, restarts=None if self.quick else RESTARTS)
+    def fit_of(
+        self, sample: Sample, model: str = "rfa", k: int = 2, order: int | None = None
+    ) -> Fit:
+        """Searched harder than usual, since local optima can lie tens of nats apart."""
+        effort: dict[str, Any] = {"search": "thorough"} if k <= 3 else {"restarts": RESTARTS}
+        return fit(
+            sample, model, k, self.seed, continuum_order=order, **({} if self.quick else effort)
+        )
 
     @cached_property
     def populations(self) -> dict[str, PopulationFits]:

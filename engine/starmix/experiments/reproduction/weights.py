@@ -85,6 +85,10 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
         )
         for name in study.samples
     ]  # fmt: skip
+    for name in study.observed:
+        measured = study.samples[name].measurements["stellar_age"]
+        r = spearman(study.fit(name).fractions[:, 0], measured).r
+        age.append(Measurement("R with the stellar age measured from the lines", name, r))
     older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in study.samples]
     truth = study.parameters(SYNTHETIC)
     weights = study.fit(SYNTHETIC).fractions[:, 0]
