@@ -1,6 +1,10 @@
-"""Remake the guide's screenshots: python docs/screenshots.py (needs the dev extra)."""
+"""Remake the guide's screenshots: python docs/screenshots.py
+
+It needs the dev extra, `starmix fetch jimenez` and `starmix fetch sbck`.
+"""
 
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -9,7 +13,8 @@ from playwright.sync_api import expect, sync_playwright
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.browser.driving import visit, wait_for_fit
+from starmix.storage.downloads import DATASETS, fetched_folder
+from tests.browser.driving import source_data, visit, wait_for_fit
 from tests.browser.serving import Server, launch_chromium
 
 IMAGES = Path(__file__).parent / "images"
@@ -17,7 +22,7 @@ IMAGES = Path(__file__).parent / "images"
 
 def shoot(page, name):
     page.mouse.move(0, 0)
-    page.wait_for_timeout(3000)
+    page.wait_for_timeout(6000)
     page.screenshot(path=IMAGES / f"{name}.png")
 
 
@@ -25,18 +30,31 @@ def main():
     os.environ["LOGNAME"] = "you"  # the reviewer's name starts as the login name
     expect.set_options(timeout=120_000)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        server = Server((), Path(folder) / "data", Path(folder) / "log")
+        data = Path(folder) / "data"
+        for name in DATASETS:
+            shutil.copytree(fetched_folder(name), data / "fetched" / name)
+        server = Server((), data, Path(folder) / "log")
         try:
-            page = launch_chromium(playwright).new_page(viewport={"width": 1280, "height": 800})
-            page.goto(f"{server.url}?galaxy=NGC+4138")
+            browser = launch_chromium(playwright)
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.goto(f"{server.url}?galaxy=NGC+5195")
             wait_for_fit(page)
             shoot(page, "fit")
-            expect(visit(page, "Galaxies")).to_contain_text("Light-weighted age")
-            expect(page.get_by_role("tabpanel")).to_contain_text("with p_young")
+            expect(visit(page, "Galaxies")).to_contain_text("with p_young")
+            source_data(page, "galaxy: Line Starlight")
             shoot(page, "dashboard")
-            page.set_viewport_size({"width": 1280, "height": 900})
-            expect(visit(page, "Components")).to_contain_text("closest to")
+            visit(page, "Survey").get_by_role("button", name="Try it on the bundled atlas").click()
+            source_data(page, "candidate: Line Starlight")
+            shoot(page, "survey")
+            page.close()
+
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.goto(f"{server.url}?example=sbck-early-types&galaxy=NGC+5102")
+            wait_for_fit(page)
+            expect(visit(page, "Components")).to_contain_text("closest to Jimenez")
             shoot(page, "components")
+            visit(page, "Correlations")
+            shoot(page, "correlations")
         finally:
             server.kill()
 
