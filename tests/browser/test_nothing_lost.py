@@ -80,13 +80,13 @@ def do_some_work(page, files):
     page.keyboard.type("jjanworth a look\n")
     expect(galaxies).to_contain_text("1 of 7 vetted")
     expect(galaxies.get_by_role("heading").first).to_contain_text("3 of 7")
-    return galaxies.get_by_role("heading").first.inner_text()
+    return galaxies.get_by_role("heading").first.inner_text().split(" · ")[0]
 
 
-def check_the_work(page, heading):
+def check_the_work(page, galaxy):
     expect(sidebar(page)).to_contain_text(re.compile(r"7 galaxies, [5-8]\d bins.*1 left out"))
     galaxies = page.get_by_role("tabpanel", name="Galaxies")
-    expect(galaxies.get_by_role("heading").first).to_contain_text(heading)
+    expect(galaxies.get_by_role("heading").first).to_contain_text(galaxy)
     expect(galaxies.get_by_label("Note")).to_have_value("worth a look")
     expect(visit(page, "Survey")).to_contain_text("3 of 3 rows have a result")
 
@@ -101,7 +101,7 @@ def check_the_work(page, heading):
 
 def test_a_reload_offers_everything_back(open_page, start_server, files):
     page = open_page(server=start_server())
-    heading = do_some_work(page, files)
+    galaxy = do_some_work(page, files)
     drawn = source_data(page, "galaxy 2: Line Reconstruction")
     page.reload()  # without waiting for the save
     expect(page.locator("#offer")).to_contain_text("Your files: 8 galaxies, 1 left out")
@@ -110,13 +110,13 @@ def test_a_reload_offers_everything_back(open_page, start_server, files):
     wait_for_fit(page)
     expect(page.get_by_role("tabpanel")).to_contain_text("of 7")
     np.testing.assert_equal(source_data(page, "galaxy 2: Line Reconstruction"), drawn)
-    check_the_work(page, heading)
+    check_the_work(page, galaxy)
 
 
 def test_a_server_killed_in_the_middle_of_a_fit_loses_nothing(open_page, start_server, files):
     server = start_server(prelude=ENDLESS_FIT)
     page = open_page(server=server)
-    heading = do_some_work(page, files)
+    galaxy = do_some_work(page, files)
     choose(page, k=4)
     sidebar(page).get_by_role("button", name="Fit", exact=True).click()
     expect(sidebar(page)).to_contain_text("Fitting: sweep 1")
@@ -129,7 +129,7 @@ def test_a_server_killed_in_the_middle_of_a_fit_loses_nothing(open_page, start_s
     page = open_page(server=start_server(data_folder=server.data_folder), beside=page)
     restore(page)
     expect(sidebar(page)).to_contain_text("VB-RFA, K = 4")
-    check_the_work(page, heading)
+    check_the_work(page, galaxy)
 
 
 def test_two_browsers_never_see_each_others_work(open_page, start_server, files):

@@ -116,7 +116,10 @@ function connectDialog(model, follow, say) {
   dialog.onclose = () => { if (model.dialog_title && !dialog.open) say("dialog_closed") }
   dialog.onmousedown = (event) => { if (event.target === dialog) dialog.close() }
   one("#dialog-close").onclick = () => dialog.close()
-  all("[data-menu]").forEach((button, index) => { button.onclick = () => say("menu", index) })
+  all("[data-menu]").forEach((button, index) => {
+    button.onclick = () => say("menu", index)
+    if (button.matches(":focus")) button.click() // it was clicked while the page loaded
+  })
 }
 
 function connectKeys(model, say) {
