@@ -1,11 +1,15 @@
 """Predicting 600 Å gaps: coverage of the 95% band, and rms error against weighted NMF.
 
+Then robust fits to spectra with spikes. It fills the tables of "Prediction" and "Robust fits" in
+docs/method.md.
+
 python benchmarks/gaps.py [--sdss FOLDER]
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +51,20 @@ def trials(sample: starmix.Sample, k: int, repeats: int) -> Iterator[tuple[float
         )
 
 
+def with_spikes(sample: starmix.Sample, repeats: int) -> Iterator[tuple[float, float]]:
+    """The worse correlation of robust components with clean ones: in all bins, and well-covered."""
+    clean, observed = starmix.fit(sample), np.isfinite(sample.flux)
+    sigma = clean.residual_sd[:, None] if sample.error is None else sample.error
+    for seed in range(repeats):
+        spikes = np.random.default_rng(seed).random(observed.shape) < 0.01
+        robust = starmix.fit(replace(sample, flux=sample.flux + 20 * sigma * spikes), robust=True)
+        everywhere, well_covered = (
+            np.corrcoef(clean.components[:, bins], robust.components[:, bins])[:2, 2:].max(1).min()
+            for bins in (clean.covered, observed.mean(axis=0) >= 0.5)
+        )
+        yield everywhere, well_covered
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -59,20 +77,24 @@ def main() -> None:
     if options.sdss:
         good = [spectrum for spectrum in starmix.read(options.sdss) if spectrum.snr > LEAST_SNR]
         samples[f"{len(good)} SDSS"] = starmix.prepare(good)
-    print(
-        "| Sample | K | Cover (range) | Plain cover | rms | Plain rms | NMF rms | Ratio (range) |"
-    )
+    print("| Sample | K | Cover | Least cover | Plain cover | rms | Plain rms | NMF rms |")
     print("|---|---|---|---|---|---|---|---|")
     for name, sample in samples.items():
         for k in (2, 3):
             cover, plain_cover, *squares = np.transpose(list(trials(sample, k, options.repeats)))
             rms, plain, nmf = np.sqrt(np.mean(squares, axis=1))
-            ratios = np.sqrt(squares[0] / squares[2])
             print(
-                f"| {name} | {k} | {cover.mean():.1%} ({cover.min():.0%}–{cover.max():.0%}) "
-                f"| {plain_cover.mean():.1%} | {rms:.4f} | {plain:.4f} | {nmf:.4f} "
-                f"| {rms / nmf:.2f} ({ratios.min():.2f}–{ratios.max():.2f}) |"
+                f"| {name} | {k} | {cover.mean():.1%} | {cover.min():.0%} "
+                f"| {plain_cover.mean():.1%} | {rms:.4f} | {plain:.4f} | {nmf:.4f} |"
             )
+
+    print("\n| Sample | Median | Least | Least, in bins that half the galaxies cover |")
+    print("|---|---|---|---|")
+    samples |= {name: starmix.example(name) for name in ("early-types-uv", "synthetic")}
+    for name, sample in samples.items():
+        everywhere, well_covered = np.transpose(list(with_spikes(sample, options.repeats)))
+        cells = np.median(everywhere), everywhere.min(), well_covered.min()
+        print(f"| {name} | {' | '.join(f'{cell:.3f}' for cell in cells)} |")
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ def test_a_thorough_search_begins_as_the_quick_one_and_never_falls(model, order)
     assert (np.diff(thorough.trace) >= 0).all()
     assert [state.converged for state in states] == [False] * (len(states) - 1) + [True]
     assert thorough.search == "thorough"
-    assert thorough.start_bounds.max() == pytest.approx(thorough.bound, abs=0.05)
+    assert thorough.start_bounds.max() == thorough.bound
 
 
 def test_it_finds_an_optimum_that_the_quick_search_misses_at_k_2():
@@ -91,7 +91,7 @@ def test_it_keeps_to_the_limit_on_sweeps(spare):
 
 def test_in_a_large_sample_it_searches_on_all_the_spectra():
     fit = starmix.fit(draw(600, 30).sample, search="thorough")
-    assert fit.start_bounds.max() == pytest.approx(fit.bound, abs=0.05)
+    assert fit.start_bounds.max() == fit.bound
     assert fit.starts_agreeing >= 3
 
 

@@ -33,6 +33,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # no allocation, and so no reference counts
 }
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 # Numba renews a cached function when its own file changes, but not when a callee's file does.
 # Naming each cache after all the kernels' source keeps an upgrade from running stale code.
@@ -69,13 +70,12 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A function for kernels to call. Python must not."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, **_HELPER_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """A helper that is so small, and called so often, that the call would cost more than it."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(function, **options))
+    return cast(Function, numba.njit(function, forceinline=True, **_HELPER_OPTIONS))
 
 
 def signature(compiled: Any) -> tuple[Any, ...]:

@@ -107,7 +107,7 @@ def add_logs(values: Matrix, factor: float, totals: Vector) -> None:
             exponent, mantissa = 0, 1.0
             for t in range(len(part)):
                 bits = np.float64(part[t] if part[t] > 0 else 1.0).view(np.int64)
-                exponent += (bits >> 52) - 1023
+                exponent += int(bits >> 52) - 1023
                 mantissa *= np.int64((bits & 0xFFFFFFFFFFFFF) | (1023 << 52)).view(np.float64)
             totals[n] += factor * (math.log(mantissa) + exponent * math.log(2))
 

@@ -35,7 +35,7 @@ _TOO_SLOW, _STALLED = 0.1, 0.01
 _LONGEST_CLIMB = 500  # sweeps
 _PATIENCE = 10  # times the usual sweeps. Only data that no model suits were seen to need more
 _NEARLY_TIED = 1.0  # nats between a bin's two solutions, which the ridge can make up for
-_ZERO_SHARES = ((0.05, 0.25), (0.25, 0.55))  # of its bins, that a component is pushed to zero in
+_ZERO_SHARES = ((0.05, 0.25), (0.25, 0.4), (0.4, 0.55))  # of its bins, that a component is zero in
 _QUIET = 4.0  # added to each log τ, to try a scatter of almost zero
 
 Move = Callable[[], Array | None]
@@ -55,7 +55,7 @@ def search_on(quick: Sweep, starts: Starts, most_moves: int) -> Iterator[Sweep]:
         if search.sweeps > limit:
             break
         yield search.state(converged=False)
-    yield search.state(converged=True)
+    yield search.state(converged=search.converged)
 
 
 class _Search:
@@ -65,7 +65,7 @@ class _Search:
         self.standing = self.standing or [Start(quick.q, (quick.q.bound,))]
         self.passed = [start.q for start in self.standing]
         self.leads_to: list[tuple[float, Approximation]] = []  # from each optimum explored
-        self.sweeps = 0
+        self.sweeps, self.converged = 0, True
         self.least_starts, self.tries_of_best = _EFFORT[quick.q.problem.k >= 3]
 
     def state(self, *, converged: bool) -> Sweep:
@@ -96,7 +96,7 @@ class _Search:
         q = self._climb(q.vector, q.bound) if q is not self.best else q
         while True:
             known = self._known_end(q)
-            self._stand(index, q := known or q)
+            q = self._stand(index, known or q)
             if known:
                 break
             path.append(q.bound)
@@ -115,13 +115,17 @@ class _Search:
         self.leads_to += [(bound, q) for bound in path]
         yield
 
-    def _stand(self, index: int, q: Approximation) -> None:
-        if q.bound > self.best.bound + _BETTER:
+    def _stand(self, index: int, q: Approximation) -> Approximation:
+        """Put this start at q. A new best is first climbed to the top."""
+        if is_new := q.bound > self.best.bound + _BETTER:
             climb = Climb(q.problem, q.vector)
             while not climb.converged and len(climb.bounds) < _LONGEST_CLIMB:
                 climb.sweep()
-            self.best = q = climb.q
+            self.best, self.converged = climb.q, climb.converged
+        if q.bound > self.best.bound - _KNOWN or is_new:
+            q = self.best
         self.standing[index] = Start(q, (*self.standing[index].trace, q.bound))
+        return q
 
     def _climb(self, vector: Array, goal: float) -> Approximation:
         """The optimum that this leads to. One that lies far below the goal is left unfinished."""
@@ -152,7 +156,9 @@ class _Search:
         for k in range(size):
             large += [partial(self._replaced, q, k, kind) for kind in (self._flat, self._galaxy)]
             if form != GAUSSIAN and size > 1:
-                large += [partial(self._replaced, q, k, self._pulled_in)]
+                large += [
+                    partial(self._replaced, q, k, x) for x in (self._pulled_in, self._opposite)
+                ]
                 pushes = (partial(self._pushed, rng.uniform(*shares)) for shares in _ZERO_SHARES)
                 large += [partial(self._replaced, q, k, push) for push in pushes]
             if form == RECTIFIED:
@@ -185,6 +191,14 @@ class _Search:
         """The model of one of the three galaxies that have most of this component."""
         a = q.weights.q[MEAN]
         return a[:, self.rng.choice(np.argsort(a[k])[-3:])] @ q.components[MEAN]
+
+    def _opposite(self, q: Approximation, k: int) -> Array:
+        """What the others have in excess of this component, such as blue light for red."""
+        spectra, level = self._spectra(q), np.maximum(self.starts.mean, 0.05)
+        others = np.delete(spectra, k, axis=0)
+        excess = np.linalg.lstsq(others.T, spectra[k])[0] @ others - spectra[k]
+        excess -= level * np.quantile(excess / level, self.rng.uniform(0.1, 0.6))
+        return excess.clip(0) * level.mean() / (excess.clip(0).mean() + 1e-9)
 
     def _pushed(self, share: float, q: Approximation, k: int) -> Array:
         """The component, further from the mean spectrum: until this share of it is zero."""

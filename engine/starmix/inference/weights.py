@@ -213,11 +213,11 @@ def _joined(parts: list[Weights]) -> Weights:
     def side_by_side(*fields: tuple[Array, ...]) -> list[Array]:
         return [np.concatenate(field, axis=-1) for field in fields]
 
-    q, totals, scores = side_by_side(q, totals, scores)
+    all_q, all_totals, all_scores = side_by_side(q, totals, scores)
     return Weights(
-        q,
-        totals,
-        scores,
+        all_q,
+        all_totals,
+        all_scores,
         Sums(*side_by_side(*zip(*own_sums, strict=True))),
         slopes[0] and continuum.Slopes(*side_by_side(*zip(*slopes, strict=True))),
         bin_sums[0] and Sums(*(sum(part[1:], part[0]) for part in zip(*bin_sums, strict=True))),
