@@ -51,7 +51,7 @@ def expected_exp(group: Array) -> Array:
 def precision_terms(scores: Array, children: Array) -> Array:
     """The terms of log precisions with these scores and these numbers of children (§A1.5)."""
     terms = np.empty((3, len(children)))
-    _precision_terms(scores, children, terms)
+    fill_precision_terms(scores, children, terms)
     return terms
 
 
@@ -148,7 +148,7 @@ def update(group: Matrix, terms: Matrix) -> None:
 
 
 @kernel
-def _precision_terms(scores: Matrix, children: Vector, terms: Matrix) -> None:
+def fill_precision_terms(scores: Matrix, children: Vector, terms: Matrix) -> None:
     """The curvature is the observed one, within limits that keep a Newton step safe.
 
     Fisher scoring is exact when the precision sets all of its children's variance, and may then

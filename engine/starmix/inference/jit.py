@@ -1,8 +1,8 @@
 """How the inner loops are compiled, and kept for the next run.
 
 Compiling is the wait before a first fit, and three rules keep it short. A kernel allocates nothing,
-so it is given its outputs and its work space. It calls only small helpers, since Numba optimises a
-callee again inside each caller. And it is always called with the types that it is annotated with,
+so it is given its outputs and its work space. Calls go only one or two deep, since Numba optimises
+a callee again inside each caller. And it is always called with the types that it is annotated with,
 so that it can be compiled ahead, once, by another process.
 """
 
@@ -38,8 +38,9 @@ _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 # Numba renews a cached function when its own file changes, but not when a callee's file does.
 # Naming each cache after all the kernels' source keeps an upgrade from running stale code.
 _SOURCES = {path.name: path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))}
+_ALSO = ("jit.py", "models.py")
 _DIGEST = hashlib.sha256(
-    b"".join(text for name, text in _SOURCES.items() if b"@kernel" in text or name == "models.py")
+    b"".join(text for name, text in _SOURCES.items() if b"@kernel" in text or name in _ALSO)
 ).hexdigest()
 
 KERNELS: list[Any] = []

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference.jit import Cube, Matrix, inline, kernel
+from starmix.inference.jit import Cube, Matrix, helper, inline, kernel
 from starmix.inference.models import GAUSSIAN
 from starmix.inference.moments import CENTRE, PRECISION, Moments, is_gaussian, tilted, untruncated
 
@@ -60,10 +60,8 @@ def evaluate(form: int, prior: Array, h: Array, p: Array) -> Array:
 def solve(form: int, prior: Array, sums: Sums, guess: Array) -> Array:
     """The best marginals. The closer the `guess`, the fewer the steps."""
     size, rows = sums.b.shape
-    work = np.empty((size + 3, size, rows))
-    _newton_messages(form, prior, *sums, guess, 0, rows, work)
-    q = evaluate(form, prior, work[_TARGET], sums.p)
-    _refine(form, prior, *sums, q, work, np.empty((FIELDS, size, 1)))
+    q, work = np.empty((FIELDS, size, rows)), np.empty((size + 3, size, rows))
+    _solve(form, prior, *sums, guess, True, q, work, np.empty((FIELDS, size, 1)))
     return q
 
 
@@ -74,7 +72,8 @@ def ascend(form: int, prior: Array, sums: Sums, start: Array) -> Array:
     for k in range(size):
         h = sums.b[k] - np.delete(sums.gram[k] * q[MEAN], k, axis=0).sum(axis=0)
         q[:, k] = evaluate(form, prior[:, k : k + 1].copy(), h[None], sums.p[k, None])[:, 0]
-    _refine(form, prior, *sums, q, np.empty((size + 3, size, rows)), np.empty((FIELDS, size, 1)))
+    work, trial = np.empty((size + 3, size, rows)), np.empty((FIELDS, size, 1))
+    _solve(form, prior, *sums, q, False, q, work, trial)
     return q
 
 
@@ -112,7 +111,7 @@ def _evaluate(form: int, prior: Matrix, h: Matrix, p: Matrix, q: Cube) -> None:
                 _store(q, k, r, tilted(form, h[k, r], p[k, r], q[NARROWING, k, r], prior, k))
 
 
-@kernel
+@helper
 def _newton_messages(
     form: int,
     prior: Matrix,
@@ -207,12 +206,27 @@ def _gain(gram: Cube, b: Matrix, p: Matrix, q: Cube, r: int, trial: Cube) -> flo
 
 
 @kernel
-def _refine(
-    form: int, prior: Matrix, gram: Cube, b: Matrix, p: Matrix, q: Cube, work: Cube, trial: Cube
+def _solve(
+    form: int,
+    prior: Matrix,
+    gram: Cube,
+    b: Matrix,
+    p: Matrix,
+    guess: Cube,
+    leap: bool,
+    q: Cube,
+    work: Cube,
+    trial: Cube,
 ) -> None:
-    """Newton steps, each shortened until it gains, on the rows that are not yet settled."""
+    """Newton steps on the rows of q that are not yet settled, each shortened until it gains.
+
+    With `leap`, q is first set by a whole step from the guess, which may have other p.
+    """
     size, rows = b.shape
     first, last = rows - rows, rows  # a literal 0 would compile the callees a second time
+    if leap:
+        _newton_messages(form, prior, gram, b, p, guess, first, last, work)
+        _evaluate(form, prior, work[_TARGET], p, q)
     for _ in range(_MAX_NEWTON_STEPS):
         first, last = _unsettled(gram, b, q, first, last, work)
         if first == last:

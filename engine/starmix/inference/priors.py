@@ -16,7 +16,7 @@ from starmix.inference.hierarchy import (
     member_precision,
     member_slope,
 )
-from starmix.inference.jit import Cube, Matrix, Vector, kernel
+from starmix.inference.jit import Cube, Matrix, Vector, helper, kernel
 from starmix.inference.marginals import LATENT_MEAN, LATENT_VARIANCE, P
 from starmix.inference.models import POSITIVE, RECTIFIED
 from starmix.inference.moments import CENTRE, PRECISION, prior_table
@@ -41,25 +41,39 @@ def update(form: int, q: Array, prior: Array, centres: Array, precisions: Array)
     log ρ. The curvatures allow for q(s) following its prior. Without that, a component that the
     data do not need takes thousands of sweeps to switch off.
     """
-    _, size, bins = q.shape
-    sums, scores, terms = np.empty((5, size)), np.empty((4, size)), np.empty((3, size))
-    coupling, children = np.empty(size), np.empty(size)
-    children.fill(bins)
-    _sum_over_bins(form, q, prior, sums)
-    _expand(form, sums, bins, prior, centres, precisions, terms, scores, coupling)
-    if form == POSITIVE:
-        hierarchy.update(precisions, hierarchy.precision_terms(scores, children))
-        return
-    # Block elimination: log ρ steps as if m had moved, and m then answers that step.
-    moved, before = centres.copy(), precisions.copy()
-    hierarchy.update(moved, terms)
-    _allow_for_centres(centres, moved, terms, coupling, scores)
-    hierarchy.update(precisions, hierarchy.precision_terms(scores, children))
-    _allow_for_precisions(before, precisions, coupling, terms)
-    hierarchy.update(centres, terms)
+    work = np.empty((4, 5, q.shape[1]))
+    _update(form, q, prior, centres, precisions, centres.copy(), precisions.copy(), work)
 
 
 @kernel
+def _update(
+    form: int,
+    q: Cube,
+    prior: Matrix,
+    centres: Matrix,
+    precisions: Matrix,
+    moved_centres: Matrix,
+    old_precisions: Matrix,
+    work: Cube,
+) -> None:
+    """Block elimination: log ρ steps as if m had moved, and m then answers that step."""
+    sums, scores, terms, rho_terms = work[0], work[1], work[2], work[3]
+    coupling, children = work[2, -1], work[3, -1]
+    for k in range(len(children)):
+        children[k] = q.shape[2]
+    _sum_over_bins(form, q, prior, sums)
+    _expand(form, sums, q.shape[2], prior, centres, precisions, terms, scores, coupling)
+    if form != POSITIVE:
+        hierarchy.update(moved_centres, terms)
+        _allow_for_centres(centres, moved_centres, terms, coupling, scores)
+    hierarchy.fill_precision_terms(scores, children, rho_terms)
+    hierarchy.update(precisions, rho_terms)
+    if form != POSITIVE:
+        _allow_for_precisions(old_precisions, precisions, coupling, terms)
+        hierarchy.update(centres, terms)
+
+
+@helper
 def _sum_over_bins(form: int, q: Cube, prior: Matrix, sums: Matrix) -> None:
     """Σ (⟨s⟩ − m), Σ ⟨(s − m)²⟩, Σ d, Σ d² over the free bins, and Σ d over those held at zero."""
     for k in range(q.shape[1]):
@@ -78,7 +92,7 @@ def _sum_over_bins(form: int, q: Cube, prior: Matrix, sums: Matrix) -> None:
         sums[_SHARE_SQUARED, k], sums[_SHARE_AT_ZERO, k] = squared, at_zero
 
 
-@kernel
+@helper
 def _expand(
     form: int,
     sums: Matrix,
@@ -112,7 +126,7 @@ def _expand(
         scores[OBSERVED_CURVATURE, k], scores[SHARE, k] = rho_curvature, sums[_SHARE, k]
 
 
-@kernel
+@helper
 def _allow_for_centres(
     before: Matrix, after: Matrix, terms: Matrix, coupling: Vector, scores: Matrix
 ) -> None:
@@ -122,7 +136,7 @@ def _allow_for_centres(
         scores[SLOPE, k] += move * (-coupling[k] if coupling[k] != 0 else uncoupled)
 
 
-@kernel
+@helper
 def _allow_for_precisions(before: Matrix, after: Matrix, coupling: Vector, terms: Matrix) -> None:
     for k in range(len(coupling)):
         move = after[0, k] - before[0, k]

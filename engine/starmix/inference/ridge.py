@@ -16,7 +16,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.inference.hierarchy import member_precision, member_slope
-from starmix.inference.jit import Cube, Matrix, Tensor, Vector, kernel
+from starmix.inference.jit import Cube, Matrix, Tensor, Vector, helper, kernel
 from starmix.inference.marginals import LATENT_MEAN, LATENT_VARIANCE, MEAN, VARIANCE, Sums
 from starmix.inference.matrices import invert, solve_positive
 from starmix.inference.models import GAUSSIAN, POSITIVE
@@ -53,11 +53,7 @@ class Side(NamedTuple):
         size, rows = sums.b.shape
         local, resistance = np.empty((size, rows)), sums.gram.copy()
         limits, totals = np.empty((3, size, rows)), np.empty((size + 4, size, size))
-        _sum_residuals(*sums, q, local, totals)
-        _sum_variances(sums.gram, q, totals)
-        _add_local_precision(q, resistance, local)
-        invert(resistance)
-        _resist(q, local, resistance, limits)
+        _describe_side(*sums, q, local, resistance, limits, totals)
         return cls(form, q, local, resistance, limits, totals)
 
     def stiffness(self, levers: Array) -> Array:
@@ -96,25 +92,11 @@ def best_step(
 ) -> tuple[Array, float]:
     """The best step within a trust radius, and its length: about the relative change it makes."""
     size, n = len(components.local), expansion.shape[1]
-    metric, step, work = np.empty(n), np.zeros(n), (np.empty((n, n)), np.empty(n))
-    _fill_metric(components.q, metric)
-    limited = [side for side in (weights, components) if side.form != GAUSSIAN]
-    damping, value, penalised = _FIRST_DAMPING, 0.0, expansion
-    for _ in range(_MAX_ROUNDS):
-        target = step.copy()
-        damping = _damped_step(penalised, metric, radius, damping, *work, target)
-        for _ in range(_MAX_SHORTENINGS):
-            cost, penalised = 0.0, expansion.copy()
-            for side in limited:
-                cost += _add_limits(target, side.q, side.limits, side is weights, penalised)
-            gain = _quadratic(expansion, target) - cost - value
-            if gain >= 0:
-                step, value = target, value + gain
-                break
-            target = step + _SHORTENING * (target - step)
-        if cost == 0 or 0 <= gain < _WORTH_A_ROUND * value:
-            break
-    return step.reshape(size, size + 2), math.sqrt(step.dot(metric * step))
+    step, work = np.zeros(n), np.empty((2, n + 3, n))
+    limited = weights.form != GAUSSIAN, components.form != GAUSSIAN
+    sides = weights.q, weights.limits, components.q, components.limits
+    length = _search(expansion, *sides, *limited, radius, work, step)
+    return step.reshape(size, size + 2), length
 
 
 def unmixed_sums(step: Array, sums: Sums, components: Array) -> Sums:
@@ -142,6 +124,24 @@ def move_groups(step: Matrix, centres: Matrix, precisions: Matrix) -> None:
 
 
 @kernel
+def _describe_side(
+    gram: Cube,
+    b: Matrix,
+    p: Matrix,
+    q: Cube,
+    local: Matrix,
+    resistance: Cube,
+    limits: Cube,
+    totals: Cube,
+) -> None:
+    _sum_residuals(gram, b, p, q, local, totals)
+    _sum_variances(gram, q, totals)
+    _add_local_precision(q, resistance, local)
+    invert(resistance)
+    _resist(q, local, resistance, limits)
+
+
+@helper
 def _sum_residuals(gram: Cube, b: Matrix, p: Matrix, q: Cube, work: Matrix, totals: Cube) -> None:
     size, rows = b.shape
     for k in range(size):
@@ -158,7 +158,7 @@ def _sum_residuals(gram: Cube, b: Matrix, p: Matrix, q: Cube, work: Matrix, tota
             totals[_RESIDUAL, k, j], totals[_SPREAD, k, j] = residual, spread
 
 
-@kernel
+@helper
 def _sum_variances(gram: Cube, q: Cube, totals: Cube) -> None:
     """The variances follow G_kk, which softens the other side's change."""
     size, _, rows = gram.shape
@@ -176,7 +176,7 @@ def _sum_variances(gram: Cube, q: Cube, totals: Cube) -> None:
                 totals[k, j, i] = totals[k, i, j] = total
 
 
-@kernel
+@helper
 def _add_local_precision(q: Cube, gram: Cube, local: Matrix) -> None:
     """Λ = 1 / Var − G_kk, kept where G + Λ can be inverted without cancelling."""
     for k in range(len(local)):
@@ -186,7 +186,7 @@ def _add_local_precision(q: Cube, gram: Cube, local: Matrix) -> None:
             gram[k, k, r] += local[k, r]
 
 
-@kernel
+@helper
 def _resist(q: Cube, local: Matrix, inverse: Cube, limits: Cube) -> None:
     """Turn C = (G + Λ)⁻¹ into W = Λ − Λ C Λ. A value follows a change by the share 1 − Λ_k C_kk."""
     size, rows = local.shape
@@ -304,6 +304,61 @@ def _expand_groups(
 
 
 @kernel
+def _search(
+    expansion: Matrix,
+    weights: Cube,
+    weight_limits: Cube,
+    components: Cube,
+    component_limits: Cube,
+    weights_limited: bool,
+    components_limited: bool,
+    radius: float,
+    work: Cube,
+    step: Vector,
+) -> float:
+    """Solve, find which values the step takes past zero, penalise those, and solve again."""
+    n = len(step)
+    penalised, target = work[0], work[0, n + 1]
+    matrix, metric, trial = work[1], work[1, n + 1], work[1, n + 2]
+    _fill_metric(components, metric)
+    _copy(expansion, penalised)
+    damping, value, gain, cost = _FIRST_DAMPING, 0.0, 0.0, 0.0
+    for _ in range(_MAX_ROUNDS):
+        for i in range(n):
+            target[i] = step[i]
+        damping = _damped_step(penalised, metric, radius, damping, matrix, trial, target)
+        for _ in range(_MAX_SHORTENINGS):
+            _copy(expansion, penalised)
+            cost = 0.0
+            if weights_limited:
+                cost += _add_limits(target, weights, weight_limits, -1.0, penalised)
+            if components_limited:
+                cost += _add_limits(target, components, component_limits, 1.0, penalised)
+            gain = _quadratic(expansion, target) - cost - value
+            for i in range(n):
+                if gain >= 0:
+                    step[i] = target[i]
+                else:
+                    target[i] = step[i] + _SHORTENING * (target[i] - step[i])
+            if gain >= 0:
+                value += gain
+                break
+        if cost == 0 or 0 <= gain < _WORTH_A_ROUND * value:
+            break
+    length = 0.0
+    for i in range(n):
+        length += metric[i] * step[i] * step[i]
+    return math.sqrt(length)
+
+
+@helper
+def _copy(source: Matrix, target: Matrix) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@helper
 def _fill_metric(components: Cube, metric: Vector) -> None:
     """Each entry's weight in a step's squared length: its relative effect on either side."""
     _, size, bins = components.shape
@@ -321,7 +376,7 @@ def _fill_metric(components: Cube, metric: Vector) -> None:
         metric[k * width + size + 1] = _PRIOR_LENGTH
 
 
-@kernel
+@helper
 def _damped_step(
     expansion: Matrix,
     metric: Vector,
@@ -351,7 +406,7 @@ def _damped_step(
     return damping
 
 
-@kernel
+@helper
 def _quadratic(expansion: Matrix, step: Vector) -> float:
     """slope · step − ½ step · curvature · step."""
     n, value = len(step), 0.0
@@ -362,12 +417,15 @@ def _quadratic(expansion: Matrix, step: Vector) -> float:
     return value
 
 
-@kernel
-def _add_limits(step: Vector, q: Cube, limits: Cube, of_weights: bool, expansion: Matrix) -> float:
-    """Add the quadratic penalty of each value that the step pushes past zero. Returns its cost."""
+@helper
+def _add_limits(step: Vector, q: Cube, limits: Cube, sign: float, expansion: Matrix) -> float:
+    """Add the quadratic penalty of each value that the step pushes past zero. Returns its cost.
+
+    Components change by E, and weights by −Eᵀ: the sign says which these are.
+    """
     _, size, rows = limits.shape
-    sign, cost = -1.0 if of_weights else 1.0, 0.0
-    across, along = (1, size + 2) if of_weights else (size + 2, 1)
+    cost = 0.0
+    across, along = (1, size + 2) if sign < 0 else (size + 2, 1)
     for k in range(size):
         position = limits[_POSITION, k]
         for r in range(rows):
@@ -382,7 +440,7 @@ def _add_limits(step: Vector, q: Cube, limits: Cube, of_weights: bool, expansion
             cost += 0.5 * limits[_STIFFNESS, k, r] * position[r] * position[r]
             for j in range(size):
                 index, force = k * across + j * along, limits[_STIFFNESS, k, r] * q[MEAN, j, r]
-                expansion[-1, index] -= sign * force * limits[_CLEARANCE, k, r]
+                expansion[len(step), index] -= sign * force * limits[_CLEARANCE, k, r]
                 for i in range(size):
                     expansion[index, k * across + i * along] += force * q[MEAN, i, r]
     return cost
