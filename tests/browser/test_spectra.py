@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -41,7 +39,8 @@ def test_a_mixed_batch_is_uploaded_corrected_and_fitted(app, tmp_path):
     tab.get_by_label("Drop spectra").set_input_files(batch)
     expect(tab.get_by_text("4 spectra from 5 files.")).to_be_visible()
     expect(tab.get_by_text("broken.fits: It is cut short")).to_be_visible()
-    expect(row(tab, "spec")).to_contain_text(re.compile("ok.*4000.*4598"))
+    row(tab, "spec").click()
+    expect(tab).to_contain_text("4000.0–4598.0 Å")
     expect(tab.get_by_text("spec (2): No redshift is known")).to_be_visible()
 
     row(tab, "spec (2)").click()

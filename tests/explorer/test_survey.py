@@ -72,3 +72,19 @@ def test_a_refused_table_of_redshifts_stops_the_scan(survey, tmp_path):
     survey.take([write_survey(tmp_path / "a", 2)], tmp_path)
     assert survey.job.error.startswith("z.csv:")
     assert survey.found is None
+
+
+def test_a_scan_that_was_under_way_goes_on_in_the_restored_page(survey, tmp_path):
+    state, saved = survey._state, {}
+
+    def save_midway(event):
+        if survey.job.running and not saved:
+            saved.update(state.keeping.descriptions())
+
+    survey.job.param.watch(save_midway, "message")
+    survey.take([write_survey(tmp_path / "a", 3)], tmp_path)
+    assert saved["survey"]["found"] is None
+    again = State(example=None)
+    again.restore(sample=state.source.prepared, fit=state.fitting.fit)
+    again.keeping.restore(saved)
+    assert Survey(again).found.catalogue.tally.ok == 3

@@ -67,7 +67,7 @@ def diagram(columns: Columns, title: str, a1_cut: float) -> hv.Overlay:
     """A galaxy far from all others does not stretch an axis: it is a triangle on the edge."""
     rows, keys = placed(columns, title), DIAGRAMS[title]
     (x, across), (y, up) = (_positions(columns, key, rows, a1_cut) for key in keys)
-    inner = [np.clip(p[0], *span(a.limits, pad=(-0.03, -0.03))) for p, a in ((x, across), (y, up))]
+    inner = [np.clip(p[0], *span(a, pad=(-0.03, -0.03))) for p, a in ((x, across), (y, up))]
     off_scale = (inner[0] != x[0]) | (inner[1] != y[0])
     barred = ~off_scale & (rows.sum() <= MANY)
     bars = np.hstack([[x[1], y[0], x[2], y[0]], [x[0], y[1], x[0], y[2]]])[:, np.tile(barred, 2)]
@@ -85,7 +85,7 @@ def diagram(columns: Columns, title: str, a1_cut: float) -> hv.Overlay:
         values = tuple(column[chosen] for column in data)
         return hv.Scatter(values, "x", ["y", NAME, "p_young", "across", "up"], group=group)
 
-    cuts, words = _regions(keys[0], across.limits, up.limits, a1_cut)
+    cuts, words = _regions(keys[0], across, up, a1_cut)
     elements = [
         hv.Segments(tuple(bars[:, np.isfinite(bars).all(axis=0)])).opts(
             color=colours.MUTED, alpha=0.5, line_width=1
@@ -99,7 +99,7 @@ def diagram(columns: Columns, title: str, a1_cut: float) -> hv.Overlay:
         ),
         points(off_scale, "Beyond").opts(size=11, marker="triangle", **style),
     ]
-    return chart(elements, across, up)
+    return chart(elements, _axis(keys[0], across), _axis(keys[1], up))
 
 
 def _values(columns: Columns, key: str) -> tuple[Array, Array, Array]:
@@ -117,17 +117,21 @@ def _values(columns: Columns, key: str) -> tuple[Array, Array, Array]:
     return value, columns.get(f"{key}_lo", value - reach), columns.get(f"{key}_hi", value + reach)
 
 
-def _positions(columns: Columns, key: str, rows: Array, a1_cut: float) -> tuple[Array, Axis]:
-    """Those three along their axis, and the axis."""
+def _positions(columns: Columns, key: str, rows: Array, a1_cut: float) -> tuple[Array, Limits]:
+    """Those three along their axis, and its limits."""
     scale, values = SCALES[key], np.array(_values(columns, key))[:, rows]
     positions = scale.place(values)
     usual = (values[0] >= scale.usual[0]) & (values[0] <= scale.usual[1])
     # Among a few galaxies nothing is extreme by comparison, so the usual range is the judge.
-    others = bulk(positions[0], share=0.05) if (~usual).sum() > 1 else []
+    others = bulk(positions[0], share=0.05) if (~usual).sum() > 1 else np.empty(0)
     always = scale.place(np.array([*scale.always, *[a1_cut] * (key == "a1")]))
-    limits = span(positions[0, usual], others, always, pad=(0.07, 0.12))
+    return positions, span(positions[0, usual], others, always, pad=(0.07, 0.12))
+
+
+def _axis(key: str, limits: Limits) -> Axis:
+    scale = SCALES[key]
     ticks = {round(float(scale.place(np.array(at))), 6): f"{at:g}" for at in scale.ticks}
-    return positions, Axis(scale.label, limits, ticks=ticks or None)
+    return Axis(scale.label, limits, ticks=ticks or None)
 
 
 def _regions(

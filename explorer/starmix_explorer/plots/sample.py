@@ -60,7 +60,7 @@ def _page(sample: Sample, row: int | None) -> tuple[range, Array]:
 
 def _with_room_for_names(sample: Sample) -> Axis:
     room = 0.04 + 0.024 * min(max(map(len, sample.names)), _NAME_LENGTH)
-    return Axis(REST_WAVELENGTH, span(wavelength_axis(sample).limits, pad=(0, room)))
+    return Axis(REST_WAVELENGTH, span(wavelength_axis(sample).limits or (), pad=(0, room)))
 
 
 def coverage(sample: Sample) -> tuple[Array, tuple[float, float]]:

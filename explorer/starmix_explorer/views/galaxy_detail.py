@@ -110,12 +110,12 @@ class GalaxyDetail:
         if self._two.value:
             population = results.populations[row] if results.populations else None
             population = population or self._populations.get(name, upcoming[:1]) or "Fitting…"
-            failed = isinstance(population, str)
-            self._population.show(population if failed else population.describe())
-            two = {
-                "library": results.library.name,
-                "population": None if failed else population.model,
-            }
+            two["library"] = results.library.name
+            if isinstance(population, str):
+                self._population.show(population)
+            else:
+                self._population.show(population.describe())
+                two["population"] = population.model
         binned = galaxy_plot(fit, row, prediction=results.prediction, **two)
         status = fit.sample.measurements.get("z_status")
         doubted = status is not None and status[row] in ("conflict", "unknown")

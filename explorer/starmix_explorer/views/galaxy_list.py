@@ -68,7 +68,8 @@ class GalaxyList:
         self._choice = pn.widgets.Select(
             label="Diagram", options=list(DIAGRAMS), min_width=120, css_classes=["unlabelled"]
         )
-        self._offered_for = self._chosen_for = self._narrowed_by = None
+        self._offered_for = self._chosen_for = None
+        self._narrowed_by: tuple[Any, ...] = ()
         self._absent = Text(kind="muted", margin=(0, 6), height=17)
         cut = pn.widgets.FloatInput(label="a1 line", step=0.05, width=124, css_classes=["inline"])
         self._diagram = linked_chart(tab, "diagram", min_height=190, margin=(0, 6))

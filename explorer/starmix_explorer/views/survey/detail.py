@@ -105,7 +105,7 @@ class CandidateDetail:
 
 def _without_data(plot: Plot) -> Plot:
     """With its axes and legend, so that nothing moves while the next spectrum is read."""
-    blank = {key: [] for key in ("x", "y", "low", "high")}
+    blank: dict[str, Any] = {key: [] for key in ("x", "y", "low", "high")}
     marks = [
         replace(mark, **{key: blank[key] for key in blank if hasattr(mark, key)})
         for mark in plot.marks
