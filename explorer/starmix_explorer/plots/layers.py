@@ -50,9 +50,10 @@ class Layer:
         if marks and (style := self.style(marks[0])) != self._style:
             self._style = style
             self.renderer.glyph.update(**style)
-        columns = self.columns(marks)
-        if not all(_same(values, self._columns[key]) for key, values in columns.items()):
-            self.source.data = self._columns = columns
+        before, self._columns = self._columns, self.columns(marks)
+        changed = {key: new for key, new in self._columns.items() if not _same(new, before[key])}
+        if changed:  # other rows change every column, so the lengths stay equal
+            self.source.data.update(changed)
 
 
 class Lines(Layer):
