@@ -128,12 +128,12 @@ def evidence_stack(
     """
     x = between[0].x if between else None
     observed = observed_plot(evidence, x, smoothing=smoothing, markers=markers)
-    named = {mark.text for mark in observed.marks if isinstance(mark, Rule)}
+    named = any(isinstance(mark, Rule) for mark in observed.marks)
 
     def under(plot: Plot) -> Plot:
-        """Without the words that the plot above it has already."""
+        """Its lines go without names if those of the plot above it have them."""
         marks = [
-            replace(mark, text="") if isinstance(mark, Rule) and mark.text in named else mark
+            replace(mark, text="") if isinstance(mark, Rule) and named else mark
             for mark in plot.marks
         ]
         label = _LABELS.get(plot.y.label, plot.y.label)

@@ -15,7 +15,7 @@ from starmix.spectra.sample import Sample
 
 STACKED = 15  # spectra at a time
 _STEP = 0.6  # of normalised flux, between them
-_NAME_LENGTH = 20
+_NAME_LENGTH = 14
 _MAP_SIZE = (300, 800)  # most rows and columns of the coverage map
 _MOST_POINTS = 8000  # of a spectrum as read
 
@@ -30,7 +30,7 @@ def stack_plot(sample: Sample, row: int | None) -> Plot:
         name, chosen = sample.names[rows[place]], rows[place] == row
         colour, width = (colours.SELECTED, 1.35) if chosen else (colours.DATA, 0.75)
         marks.append(spectrum(sample, stacked[place], color=colour, width=width, tip=name))
-        short = name if len(name) <= _NAME_LENGTH else f"{name[:8]}…{name[-11:]}"
+        short = name if len(name) <= _NAME_LENGTH else f"…{name[1 - _NAME_LENGTH :]}"
         end = float(sample.wavelength[-1] + sample.widths[-1])
         marks.append(Text(end, 1 - _STEP * place, short, baseline="center", offset=(3, 0)))
     heights = span(stacked, 1 - _STEP * np.arange(len(rows)), pad=(0.03, 0.02))
@@ -59,7 +59,7 @@ def _page(sample: Sample, row: int | None) -> tuple[range, Array]:
 
 
 def _with_room_for_names(sample: Sample) -> Axis:
-    room = 0.04 + 0.024 * min(max(map(len, sample.names)), _NAME_LENGTH)
+    room = 0.04 + 0.028 * min(max(map(len, sample.names)), _NAME_LENGTH)
     return Axis(REST_WAVELENGTH, span(wavelength_axis(sample).limits or (), pad=(0, room)))
 
 

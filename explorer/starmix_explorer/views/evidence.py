@@ -54,7 +54,7 @@ class EvidencePanel(param.Parameterized):
             stylesheets=[_COMPACT],
         )
         self._reason = Text(height=38, styles=SCROLLS, margin=(2, 6), stylesheets=[_COMPACT])
-        self.plot = PlotView(name, titles=False, min_height=390, margin=(0, 6))
+        self.plot = PlotView(name, titles=False, min_height=350, margin=(0, 6))
         self._redshift = pn.widgets.TextInput(
             label="z", placeholder="at rest", width=92, css_classes=["inline", "key-z"]
         )
