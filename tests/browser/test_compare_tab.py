@@ -30,6 +30,7 @@ def test_a_comparison_shows_differences_and_opens_its_fits(app):
     click_point(app, "bound against K", pca["x"][0], pca["y"][0])
     expect(sidebar(app)).to_contain_text("VB-PCA, K = 1")
     expect(sidebar(app).get_by_label("Components K")).to_have_value("1")
+    expect(panel.get_by_role("row", selected=True)).to_contain_text("VB-PCA")
     panel.get_by_role("row", name="VB-FA 2").click()
     expect(sidebar(app)).to_contain_text("VB-FA, K = 2")
     expect(visit(app, "Fit")).to_contain_text(f"{fits['fa', 2].bound:,.1f} nats")

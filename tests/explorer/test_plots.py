@@ -140,6 +140,7 @@ def test_a_click_takes_the_nearest_point_and_a_lasso_those_inside():
     view.ring("g4")
     view.highlight({"g3"})
     view.show(galaxies(2 * X))
+    assert isinstance(view.figure.toolbar.active_drag, models.LassoSelectTool)
     assert list(data_of(view.figure, "test ring")["x"]) == [10]
     assert view.figure.select_one({"name": "test: Scatter rest"}).selected.indices == [1]
 

@@ -227,7 +227,6 @@ _BARE: dict[str, Any] = {
     "margin": 0,
     "fontsize": {"title": "13px"},
     "default_tools": [],
-    "active_tools": [],
 }
 
 

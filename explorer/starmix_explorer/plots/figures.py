@@ -224,6 +224,7 @@ class Axes:
                     axis.update(ticker=free_ticker, major_label_overrides={})
                 else:
                     _set_ticks(axis, {at: plain(text) for at, text in ticks.items()})
+                grid.ticker = axis.ticker
         self._shown = (x, y)
 
     def on_screen(self) -> tuple[Axis, Axis]:
