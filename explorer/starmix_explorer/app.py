@@ -53,7 +53,9 @@ def serve_page(
         lambda context: state.page.close(), lambda context: release_soon()
     )
 
-    state.page.param.watch(lambda event: event.new and open_file(state, event.new), "saved_file")
+    state.page.param.watch(
+        lambda event: open_file(state, event.new), "saved_file", onlychanged=False
+    )
     for part in intake_of, survey_of:  # restored work needs them, whichever tab is open
         part(state)
     address = Address(state, [tab.title for tab in layout.TABS])

@@ -149,7 +149,8 @@ def test_every_export_reads_back_and_names_stay_text(app, browser, tmp_path, mon
     assert list(read_table(exported("galaxies", "ECSV"))["name"]) == ["<i>x</i>"]
 
 
-def test_a_plot_is_exported_as_it_is_on_screen(app, tmp_path):
+def test_a_plot_is_exported_as_it_is_on_screen(open_page, tmp_path):
+    app = open_page(size=(1920, 1080))
     vetting(app)
     drag(app, "galaxy", [(4420, 0.3), (4700, 0.6), (4980, 1.1)])
     app.get_by_text("Reconstruction", exact=True).click()

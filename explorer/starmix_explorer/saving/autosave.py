@@ -109,8 +109,10 @@ class Autosave(param.Parameterized):
                 else:
                     kept.discard()
 
-        cleared = {"status": "idle", "problem": "", "offer": None, "earlier": [], "used": 0}
-        self._in_turn(work, lambda _: self.param.update(cleared))
+        def done(_: None) -> None:
+            self.param.update(status="idle", problem="", offer=None, earlier=[], used=0)
+
+        self._in_turn(work, done)
 
     def _work_changed(self, *events: Any) -> None:
         for event in events:

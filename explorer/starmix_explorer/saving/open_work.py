@@ -61,8 +61,8 @@ def show_work(state: State, work: Work) -> None:
     dataset = example and needed_dataset(example)
     if (dataset and not is_fetched(dataset)) or not (example or spectra):
         # The sample's own spectra stand in for an atlas or for files that are not at hand.
-        observed = work.sample.spectra
-        example, spectra = None, () if None in observed else observed
+        observed = [spectrum for spectrum in work.sample.spectra if spectrum is not None]
+        example, spectra = None, observed if len(observed) == len(work.sample) else ()
     state.restore(
         sample=work.sample,
         fit=work.fit,

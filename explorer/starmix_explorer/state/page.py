@@ -15,7 +15,7 @@ class Page(param.Parameterized):
     notice = param.Parameter(None, doc="The latest (words, kind)")
     dialog = param.Parameter(None, doc="(title, content) while a dialog is open")
     keys = param.Dict({}, doc="Tab title -> key -> callback")
-    saved_file = param.Parameter(None, doc="The saved work or fit file that was last asked for")
+    saved_file = param.Parameter(None, doc="The work or fit file to open")
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,7 +36,6 @@ class Page(param.Parameterized):
 
     def open_saved(self, path: Path) -> None:
         """Replace the open work by a work file or a fit file."""
-        self.saved_file = None
         self.saved_file = path
 
     def on_key(self, tab: str, callbacks: Mapping[str, Callable[[], None]]) -> None:

@@ -120,13 +120,15 @@ def _fit_populations(
 
 
 def _fit_models(fit: "starmix.Fit", task: Task) -> "dict[str, starmix.Fit] | None":
-    fits, settings = {}, settings_of(fit) | {"search": None}
+    fits = {}
+    settings: dict[str, Any] = settings_of(fit) | {"search": None}
     for model in MODELS:
         if model == fit.model:
             fits[model] = fit
             continue
         task.report(progress=len(fits) / len(MODELS))
-        for progress in iter_fit_as_suggested(fit.original, **settings | {"model": model}):
+        settings["model"] = model
+        for progress in iter_fit_as_suggested(fit.original, **settings):
             if task.stopped:
                 return None
             last = progress

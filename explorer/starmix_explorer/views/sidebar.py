@@ -129,7 +129,7 @@ class SampleChoice:
             return
         if name == OWN_FILES:
             self._source.choose_own()
-        elif needed_dataset(name) and not is_fetched(needed_dataset(name)):
+        elif (dataset := needed_dataset(name)) and not is_fetched(dataset):
             self._to_fetch, self._menu.value = name, self._chosen()
             self._fetch.ask()
         else:
