@@ -60,9 +60,7 @@ class ChartView(pn.viewable.Viewer):
         **layout: Any,
     ) -> None:
         super().__init__(name=name)
-        sizing = "stretch_width" if height else "stretch_both"
-        layout = {"height": height, "sizing_mode": sizing, "margin": (4, 6)} | layout
-        self.layout = pn.Column(**layout)
+        self.layout, self._inner = figures.holder(height, **layout)
         self.overlay = hv.Overlay([])
         self._on_click, self._on_lasso = on_click, on_lasso
         self._structure: Any = None
@@ -92,7 +90,7 @@ class ChartView(pn.viewable.Viewer):
         self.ring(self._ringed)
         self.highlight(self._subset)
         if rebuilt:  # only now, so that the browser draws the figure once
-            self.layout.objects = [figures.frame(figure)]
+            self._inner.objects = [figures.frame(figure)]
 
     def clear(self) -> None:
         """Leave the axes, with nothing on them."""

@@ -102,6 +102,18 @@ def dress_colour_bars(figure: Figure) -> None:
             )
 
 
+def holder(height: int | None, **layout: Any) -> tuple[pn.Column, pn.Column]:
+    """A view's layout, and the column inside it that takes its figures.
+
+    In the browser, a column hears of new children only once all its siblings are built, and some
+    widgets take a while. An only child hears at once, so it cannot miss figures that follow soon.
+    """
+    inner = pn.Column(sizing_mode="stretch_both", margin=0)
+    sizing = "stretch_width" if height else "stretch_both"
+    layout = {"height": height, "sizing_mode": sizing, "margin": (4, 6)} | layout
+    return pn.Column(inner, **layout), inner
+
+
 def frame(figure: Figure) -> pn.pane.Bokeh:
     """The figure as a part of a layout."""
     return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)

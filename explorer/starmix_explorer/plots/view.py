@@ -49,8 +49,7 @@ class PlotView(pn.viewable.Viewer):
     ) -> None:
         super().__init__(name=name)
         self.x_range = x_range or models.Range1d(0, 1)
-        sizing = "stretch_width" if height else "stretch_both"
-        self.layout = pn.Column(height=height, sizing_mode=sizing, **({"margin": (4, 6)} | layout))
+        self.layout, self._inner = figures.holder(height, **layout)
         self._titles, self._on_tap, self._on_drag = titles, on_tap, on_drag
         self._rows: list[list[_Panel]] = []
         self._shape: list[Any] = []
@@ -75,7 +74,7 @@ class PlotView(pn.viewable.Viewer):
             for panel, plot in zip(panels, row.plots, strict=True):
                 panel.show(plot, keep_zoom, self._titles)
         if rebuilt:  # only now, so that the browser draws the figures once
-            self.layout.objects = [self._lay_out(row) for row in self._rows]
+            self._inner.objects = [self._lay_out(row) for row in self._rows]
 
     def clear(self) -> None:
         for panel in itertools.chain(*self._rows):
