@@ -26,7 +26,7 @@ def test_a_rival_is_close_in_its_bound_and_far_in_its_weights(below, shift, agre
     bounds, weights = [100, 100, 100 - below, 20], [WEIGHTS, WEIGHTS, WEIGHTS + shift, 2 * WEIGHTS]
     optima = Optima.of(bounds, weights, 4, "quick")
     assert optima.agreeing == agreeing
-    assert [f"only {below:.1f} nats lower" in note for note in optima.notes()] == [True] * is_rival
+    assert [f"lies {below:.1f} nats lower" in note for note in optima.notes()] == [True] * is_rival
 
 
 def test_an_optimum_that_one_start_found_is_called_so():

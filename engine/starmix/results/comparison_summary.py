@@ -3,12 +3,9 @@
 from collections.abc import Collection, Mapping
 
 from starmix.inference.models import MODELS
+from starmix.results.optima import CLOSE_NATS, RIVAL_NATS
 
 Choice = tuple[str, int]  # model and K
-
-# Differences in nats that decide nothing. A bound is not the evidence itself, and from K = 3 on a
-# search that has not settled may have missed a better optimum.
-_CLOSE, _CLOSE_FROM_K3 = 5.0, 25.0
 
 
 def summarise(
@@ -40,8 +37,9 @@ def summarise(
         sentences.append(f"It is {' and '.join(steps)}.")
     if len(ks) > 1 and k == ks[-1]:
         sentences.append("The bound is still rising at the largest K tried.")
+    # From K = 3 on, a search that has not settled may have missed a better optimum.
     margins = {
-        choice: _CLOSE if choice[1] < 3 or choice in settled else _CLOSE_FROM_K3
+        choice: CLOSE_NATS if choice[1] < 3 or choice in settled else RIVAL_NATS
         for choice in bounds
     }
     close = [_label(c) for c in bounds if c != best and bounds[best] - bounds[c] < margins[c]]

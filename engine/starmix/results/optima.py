@@ -12,6 +12,7 @@ SAME_WEIGHTS = 0.1  # of a galaxy's light: a larger change would alter what is s
 # Residuals are correlated along wavelength, which the bound does not know, so an optimum this many
 # nats below the best is not ruled out.
 RIVAL_NATS = 25.0
+CLOSE_NATS = 5.0  # a lead that decides nothing: a bound is not the evidence itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,12 @@ class Optima:
         rivals = np.flatnonzero((below < RIVAL_NATS) & (self.shifts >= SAME_WEIGHTS))
         if len(rivals):
             nearest = rivals[below[rivals].argmin()]
+            close = below[nearest] < CLOSE_NATS
             notes.append(
-                f"A rival optimum lies only {below[nearest]:.1f} nats lower and has "
-                f"different weights: by up to {self.shifts[nearest]:.2f} of a galaxy's light. "
-                "The errors of a1, a2, … do not include this."
+                f"A rival optimum lies {below[nearest]:.1f} nats lower, and its weights differ by "
+                f"up to {self.shifts[nearest]:.2f}. The data "
+                f"{'hardly tell the two apart' if close else 'clearly prefer this fit'}. "
+                "The errors of a1, a2, … are those of this optimum alone."
             )
         return notes
 
