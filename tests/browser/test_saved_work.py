@@ -170,4 +170,4 @@ def test_a_plot_is_exported_as_it_is_on_screen(open_page, tmp_path):
         for t in ElementTree.fromstring(svg).findall(".//{*}text")
     }
     assert {"Data", "Rest wavelength (Å)", "4500", "Hβ"} <= texts
-    assert not {"Reconstruction", "6000", "Hδ"} & texts
+    assert not {"Reconstruction", "6000", "NaD"} & texts

@@ -47,7 +47,8 @@ export function render({model}) {
     for (let place = from; place < to; place++) {
       const row = document.createElement("tr")
       row.ariaSelected = String(place === model.place)
-      row.onclick = () => model.send_msg({row: ids[place - start], edition})
+      // A click would be lost if the rows were redrawn between its press and its release.
+      row.onmousedown = ({button}) => button || model.send_msg({row: ids[place - start], edition})
       cells.forEach((values, column) => {
         const cell = row.insertCell()
         cell.title = values[place - start]
