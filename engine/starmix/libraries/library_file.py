@@ -23,7 +23,11 @@ _ARRAYS = {
 
 def to_hdus(library: Library) -> list[Any]:
     """Extensions whose names start with SSP_. Text goes in JSON, since FITS holds only ASCII."""
-    about = {"name": library.name, "notes": library.notes, "summary": library.summary()}
+    about: dict[str, Any] = {
+        "name": library.name,
+        "notes": library.notes,
+        "summary": library.summary(),
+    }
     about["resolution"] = library.resolution
     hdus = [json_hdu(ABOUT, about)]
     hdus[0].header["VERSION"] = (versions.LIBRARY.version, "of the Starmix library format")

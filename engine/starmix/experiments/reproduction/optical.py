@@ -28,7 +28,7 @@ AREA = "Area under the ROC curve of a1"
 
 def section(study: SharedFits) -> Section:
     sample, trained = study.samples[study.with_uv], study.fit(study.with_uv)
-    sample = sample.select(np.isfinite(optical_only(sample).flux).any(axis=1))
+    sample = sample.select(np.flatnonzero(np.isfinite(optical_only(sample).flux).any(axis=1)))
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
     for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):

@@ -76,8 +76,8 @@ def read_models(
         with _naming(source):
             stated = manifest[listed] if listed else None
             named = labels.from_name(name, layout.pattern)
-            unwanted = bool(manifest) or named is None or _PROSE.search(source.filename)
-            unwanted = unwanted or (published and not _is_published(source.filename))
+            stray = published and not _is_published(source.filename)
+            unwanted = manifest or named is None or stray or _PROSE.search(source.filename)
             if stated is None and unwanted and len(sources) > 1:
                 passed.append(source.filename)
                 continue
