@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two workers fill two cores, so more BLAS threads would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
 .PHONY: run test test-quick lint bench chromium
 
@@ -7,10 +9,10 @@ run: .venv/installed-core
 	$(BIN)/starmix-explorer $(ARGS)
 
 test: .venv/installed-dev chromium
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-quick: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" \
+	$(PYTEST) -m "not slow" \
 		--ignore tests/browser --ignore tests/explorer $(ARGS)
 
 lint: .venv/installed-dev
