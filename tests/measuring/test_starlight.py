@@ -61,7 +61,7 @@ def test_the_shapes_give_an_ssp_as_direct_broadening_does():
     centres = (edges[1:] + edges[:-1]) / 2
     ssp = broaden(library.wavelength, library.spectrum(2.0, 0.02), BROADENINGS[node], centres)
     direct = bin_spectra(*ssp, centres, np.diff(edges))
-    shapes = np.diff(models.integrals(node)[rows], axis=0) / 4
+    shapes = np.diff(models.integrals(node).T[rows], axis=0) / 4
     shapes[:, 0] += 1
     residual = direct - shapes @ np.linalg.lstsq(shapes, direct)[0]
     assert residual.std() < 3e-3 * direct.mean()

@@ -64,16 +64,20 @@ def scores(spectrum: Residuals) -> Array:
     start, sigmas, sensitivity = spectrum
     stop = start + len(sigmas)
     reach = max(PIXELS, stop - SHIFTS[0]) - min(start - SHIFTS[-1], 0)  # so that no shift wraps
-    data = np.zeros((3, 512 * -(-reach // 512)), np.float32)
-    data[:, start:stop] = [
-        sensitivity * sigmas.clip(-_CLIP, _CLIP),
-        sensitivity * _SOFT * np.arcsinh(sigmas.clip(-_CLIP) / _SOFT),
-        sensitivity**2,
-    ]
-    absorbed, emitted, weights = np.fft.rfft(data)
-    (stars, stars_squared), (gas, gas_squared) = _transforms(data.shape[1])
-    starlight = _best_gain(absorbed * stars, weights * stars_squared)
-    return starlight + _best_gain(emitted * gas, weights * gas_squared)
+    data = np.zeros((4, 512 * -(-reach // 512)), np.float32)  # NumPy transforms four rows at once
+    data[0, start:stop] = sensitivity * sigmas.clip(-_CLIP, _CLIP)
+    data[1, start:stop] = sensitivity * _SOFT * np.arcsinh(np.maximum(sigmas, -_CLIP) / _SOFT)
+    data[2, start:stop] = sensitivity**2
+    absorbed, emitted, weights, _ = np.fft.rfft(data, norm="ortho")  # else in double precision
+    stars, gas, squares = _transforms(data.shape[1])
+    products = np.concatenate([absorbed * stars, emitted * gas, weights * squares])
+    sums = np.fft.irfft(products, norm="ortho")
+    overlap, norm = np.hstack([sums[:, SHIFTS[0] :], sums[:, : SHIFTS[-1] + 1]]).reshape(
+        2, -1, len(SHIFTS)
+    )
+    # Where hardly a line falls on the spectrum, the norm is rounding error.
+    matches = overlap / np.sqrt(np.maximum(norm, 0) + (1e-3 * norm.max(axis=1)[:, None] + 1e-20))
+    return _best_gain(matches[: len(stars)]) + _best_gain(matches[len(stars) :])
 
 
 def _on_grid(pixels: Pixels) -> tuple[int, Array, Array] | None:
@@ -82,18 +86,18 @@ def _on_grid(pixels: Pixels) -> tuple[int, Array, Array] | None:
     good = np.isfinite(flux) & (wavelength > _OBSERVED[0]) & (wavelength < _OBSERVED[1])
     if np.count_nonzero(flux[good]) < _FEWEST_PIXELS:
         return None
-    low, high = (np.log(edge[good].clip(_OBSERVED[0])) for edge in pixel_edges(wavelength))
+    low, high = (np.log(np.maximum(edge[good], _OBSERVED[0])) for edge in pixel_edges(wavelength))
     unit = np.abs(flux[good]).mean()  # squares of physical fluxes can underflow
     flux = flux[good] / unit
     sigma = _scatter(flux) if error is None else error[good] / unit
-    weight = np.maximum(sigma, 1e-4) ** -2.0
+    weight = 1 / np.maximum(sigma, 1e-4) ** 2
     start, stop = int((low[0] - FIRST) / STEP), int((high[-1] - FIRST) / STEP) + 1
-    edges = FIRST + STEP * (np.arange(start, stop + 1) - 0.5)
-    # The running count of native pixels, flat across gaps, turns an edge into a place in a sum.
-    counts = np.arange(len(flux) + 1.0)
-    place = np.interp(edges, np.column_stack([low, high]).ravel(), counts.repeat(2)[1:-1])
+    grid = FIRST + STEP * (np.arange(start, stop + 1) - 0.5)
+    # Running sums up to each edge of the grid, which are flat across gaps.
+    pixel = np.minimum(high.searchsorted(grid), len(high) - 1)
+    beyond = ((high[pixel] - grid) / (high[pixel] - low[pixel])).clip(0, 1)
     total, mean = (
-        np.diff(np.interp(place, counts, np.concatenate([[0], values.cumsum()])))
+        np.diff(values.cumsum()[pixel] - beyond * values[pixel])
         for values in (weight, weight * flux)
     )
     total[total <= 1e-9 * total.max()] = np.nan
@@ -108,13 +112,12 @@ def _scatter(flux: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _transforms(size: int) -> list[Array]:
-    """Of the stars and of the gas: the conjugate transforms of t and of t²."""
-    return [np.fft.rfft([t, t**2], size).conj().astype(np.complex64) for t in archetypes()]
+    """The conjugate transforms of the stars, of the gas, and of the squares of both."""
+    rows = *archetypes(), np.vstack(archetypes()) ** 2
+    return [np.fft.rfft(t, size).conj().astype(np.complex64) for t in rows]
 
 
-def _best_gain(products: Array, norms: Array) -> Array:
-    overlap, norm = (np.fft.irfft(each).take(SHIFTS, axis=1) for each in (products, norms))
-    # Where hardly a line falls on the spectrum, the norm is rounding error.
-    sigmas = overlap / np.sqrt(norm.clip(0) + 1e-3 * norm.max(axis=1, keepdims=True) + 1e-20)
-    chance = np.sqrt(2 * np.mean(sigmas.clip(None, 0) ** 2))
-    return (sigmas.max(axis=0).clip(0) / max(chance, 1)).astype(float) ** 2
+def _best_gain(sigmas: Array) -> Array:
+    negative = np.minimum(sigmas, 0).ravel()
+    chance = 2 * (negative @ negative) / len(negative)
+    return np.maximum(sigmas.max(axis=0), 0).astype(float) ** 2 / max(chance, 1)

@@ -131,16 +131,16 @@ def _spoiled(pixels: Pixels, fit: "SpectrumFit", stretch: float) -> list[str]:
 def _departs(pixels: Pixels, fit: "SpectrumFit", interval: Interval, least: float) -> bool:
     """Whether the mean flux there is clearly, and by over a share `least`, not the fit's."""
     start, stop = pixels.wavelength.searchsorted(interval)
-    flux, model = pixels.flux[start:stop], fit.starlight[start:stop] + fit.gas[start:stop]
-    good = np.isfinite(flux - model)
-    if not good.any():
+    model = fit.starlight[start:stop] + fit.gas[start:stop]
+    left = pixels.flux[start:stop] - model
+    good = np.isfinite(left)
+    excess = abs(left[good].sum())
+    if excess <= least * model[good].sum():
         return False
     if pixels.error is None:
-        noise = pixel_scatter(pixels.flux[max(start - 50, 0) : stop + 50])
-    else:
-        noise = np.sqrt(np.mean(pixels.error[start:stop][good] ** 2))
-    limit = max(least * model[good].mean(), 3 * noise / math.sqrt(good.sum()))
-    return bool(abs((flux - model)[good].mean()) > limit)
+        scatter = pixel_scatter(pixels.flux[max(start - 50, 0) : stop + 50])
+        return not excess <= 3 * scatter * math.sqrt(np.count_nonzero(good))
+    return bool(excess > 3 * np.linalg.norm(pixels.error[start:stop][good]))
 
 
 def _halpha_is_alone(columns: Mapping[str, Any]) -> bool:

@@ -20,7 +20,8 @@ from starmix.measuring.gas_lines import (
     STRENGTHS,
     Windows,
 )
-from starmix.measuring.starlight_pixels import Observed, inverse
+from starmix.measuring.normal_equations import inverse, plus_diagonal
+from starmix.measuring.starlight_pixels import Observed
 from starmix.spectra.masks import Interval
 
 _PROFILE_ERROR = 0.02  # of a line's flux
@@ -86,7 +87,7 @@ class LineFit:
         self._windows, near = windows, windows.pixels
         self._cores = windows.profiles(centres, sigmas)
         widths = (windows.high - windows.low) * pixels.good[windows.index]
-        self._cover = np.einsum("mw,mw->m", self._cores, widths)
+        self._cover = np.vecdot(self._cores, widths)
         self._lines = windows.design(self._cores * STRENGTHS[:, None], OWNERS)
         self._root = 1 / np.hypot(noise[near], _PIXEL_ERROR * residual[near])
         lines, data = self._lines * self._root, residual[near] * self._root
@@ -97,10 +98,10 @@ class LineFit:
             return
         flux, error = self._covariance @ (lines @ data), np.sqrt(self._covariance.diagonal())
         flux = np.where((flux > 2 * error) & (self._cover[FIRST_MEMBERS] > 0.1), flux, 0)
-        self._departures = self._departures_of(flux, flux / error).astype(np.float32)
+        self._departures = self._departures_of(flux, flux / error)
         # The departures are integrated out: each line's row becomes what they cannot mimic.
         scaled = self._departures * self._root.astype(np.float32)
-        gram = (scaled @ scaled.T).astype(float) + np.eye(len(scaled))
+        gram = plus_diagonal(scaled @ scaled.T, 1)
         self._follow = np.linalg.inv(gram).astype(np.float32) @ self._departures
         overlap = lines.astype(np.float32) @ scaled.T
         self._unlike = self._lines - overlap @ self._follow
@@ -111,20 +112,23 @@ class LineFit:
 
     def _departures_of(self, flux: Array, snr: Array) -> Array:
         """Rows of zero area and unit prior, so that each line's amplitude stays its whole flux."""
-        profile = self._kinematics.profile
+        profile, windows = self._kinematics.profile, self._windows
         offset, width, shared, alone, least_snr = _DEPARTURES.T[:, :, None]
-        moved = self._windows.profiles(
-            profile.centres + offset * profile.sigmas, width * profile.sigmas
+        (members,) = flux[OWNERS].nonzero()
+        if not len(members):
+            return np.zeros((1, len(windows.pixels)), np.float32)
+        owners, sigmas = OWNERS[members], profile.sigmas[members]
+        moved = windows.profiles(
+            profile.centres[members] + offset * sigmas, width * sigmas, members
         )
-        moved = (moved - self._cores) * (flux[OWNERS] * STRENGTHS).astype(np.float32)[:, None]
-        rows, members = np.indices(moved.shape[:2])
-        found = [self._windows.design(moved, rows) * shared]
+        moved -= self._cores[members]
+        moved *= (flux[owners] * STRENGTHS[members]).astype(np.float32)[:, None]
+        found = [windows.design(moved, np.arange(len(moved))[:, None], members) * shared]
         if (strong := snr > least_snr).any():
-            own = strong[:, OWNERS]
-            rows = (np.cumsum(strong) - 1).reshape(strong.shape)[:, OWNERS]
-            values = (moved * alone[..., None])[own]
-            found.append(self._windows.design(values, rows[own], members[own]))
-        return np.vstack(found)
+            kind, member = strong[:, owners].nonzero()
+            rows = strong.cumsum().reshape(strong.shape)[kind, owners[member]] - 1
+            found.append(windows.design(moved[kind, member] * alone[kind], rows, members[member]))
+        return np.concatenate(found, dtype=np.float32)
 
     def solve(self, residual: Array, starlight: Array, *, widening: float = 1.0) -> Gas:
         """`widening` is how many times larger the noise is than it seemed at first."""
@@ -147,12 +151,12 @@ class LineFit:
             covariance = inverse(self._gram + _ties(np.where(covered, flux, 0), error))
             tied = np.maximum(covariance @ pull, 0)
             tied_error = np.minimum(floor, 0.5 * tied)
-            left = (residual[near] - tied @ self._lines) * self._root**2
-            profiles = (self._departures @ left.astype(np.float32)) @ self._follow
-            model[near] = tied @ self._lines + profiles
-            covariance = widening**2 * covariance + np.diag(tied_error**2)
+            cores = tied @ self._lines
+            left = ((residual[near] - cores) * self._root**2).astype(np.float32)
+            model[near] = cores + self._departures @ left @ self._follow
+            covariance = plus_diagonal(widening**2 * covariance, tied_error**2)
             tied_error = np.sqrt(np.abs(covariance.diagonal()))
-        flux, error = np.where(covered, [flux, error], np.nan)
+        flux[~covered] = error[~covered] = np.nan
         return Gas(self._kinematics, flux, error, tied, tied_error, covariance, continuum, model)
 
     def model_error(self, gas: Gas) -> Array:

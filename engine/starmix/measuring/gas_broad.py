@@ -8,8 +8,9 @@ from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.measuring.gas_kinematics import Profile
 from starmix.measuring.gas_lines import OWNERS, STRENGTHS, gaussians
+from starmix.measuring.normal_equations import inverse
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Bins, inverse, median
+from starmix.measuring.starlight_pixels import Bins, median
 from starmix.spectra.masks import Interval
 
 _SIGMAS = np.array([850.0, 1100.0, 1400.0, 1800.0, 2300.0, 3000.0, 4000.0])  # km/s
@@ -51,10 +52,9 @@ def find_broad_line(bins: Bins, stars: Array, narrow: Profile) -> BroadLine | No
     """Broad Hα, or Hβ where Hα is not covered, over the narrow lines and a tilted continuum."""
     for wavelength, least_ew in _TRIED:
         centre = float(to_velocity(wavelength)) + narrow.velocity
-        ends = centre + np.array([-_REACH, -3000, 3000, _REACH])
-        start, left, right, stop = bins.centre.searchsorted(ends)
-        core = np.diff(bins.centre.searchsorted(centre + np.array([-1.1, 1.1]) * bins.width))
-        covered = core[0] >= 2 and (right - left) * bins.width > 3500
+        ends = [-_REACH, -3000, -1.1 * bins.width, 1.1 * bins.width, 3000, _REACH]
+        start, left, below, above, right, stop = bins.centre.searchsorted(np.add(centre, ends))
+        covered = above - below >= 2 and (right - left) * bins.width > 3500
         if covered and min(left - start, stop - right) >= 2:
             found = _fit(bins, slice(start, stop), stars, centre, narrow)
             ew = found[0] * wavelength / SPEED_OF_LIGHT
@@ -69,16 +69,18 @@ def _fit(
 ) -> tuple[float, float, float]:
     """Equivalent width and σ in km/s, and flux; zeros if there is no broad line."""
     low, high, flux = bins.low[near], bins.high[near], bins.flux[near]
-    members = np.flatnonzero((narrow.centres > low[0]) & (narrow.centres < high[-1]))
-    centres = narrow.centres[members, None]
+    centres = narrow.centres
+    members = (centres > low[0]) & (centres < high[-1])
+    centres, owners = centres[members, None], OWNERS[members]
     # A broad line may have widened the narrow ones' fit.
     sigma = min(np.exp(narrow.log_sigma), np.hypot(_WIDEST_NARROW, bins.width))
-    widths = np.reshape([sigma, np.hypot(1.5 * sigma, _OUTFLOW)], (2, 1, 1))
-    grouped = (np.unique(OWNERS[members])[:, None] == OWNERS[members]) * STRENGTHS[members]
-    lines = np.vstack(grouped @ gaussians(low, high, centres, widths))  # cores, then wings
-    shape = stars[near] / stars[near].mean()
+    widths = np.array([[[sigma]], [[np.hypot(1.5 * sigma, _OUTFLOW)]]])
+    grouped = (np.bincount(owners).nonzero()[0][:, None] == owners) * STRENGTHS[members]
+    cores, wings = grouped @ gaussians(low, high, centres, widths)
+    shape = stars[near] * (len(flux) / stars[near].sum())
     root = 1 / np.sqrt(bins.variance[near] + (0.03 * flux) ** 2 + 1e-4)
-    others = np.vstack([lines, shape * (bins.centre[near] - centre) / _REACH, shape]) * root
+    tilt = shape * (bins.centre[near] - centre) / _REACH
+    others = np.concatenate([cores, wings, [tilt, shape]]) * root
     trials, data = gaussians(low, high, centre, _SIGMAS[:, None]) * root, flux * root
 
     used = np.ones(len(others), bool)
@@ -107,10 +109,10 @@ def _best_trial(
     trials: Array, others: Array, data: Array
 ) -> tuple[int, float, float, Array, float]:
     """Which trial best joins the others: its flux and S/N, their amplitudes, and reduced χ²."""
-    rows = np.vstack([trials, data])
+    rows = np.concatenate([trials, data[None]])
     follow = inverse(others @ others.T) @ (others @ rows.T)
     rows -= follow.T @ others
-    norm = np.sqrt(np.einsum("sn,sn->s", rows, rows)) + 1e-15
+    norm = np.sqrt(np.vecdot(rows, rows)) + 1e-15
     snr = rows[:-1] @ rows[-1] / norm[:-1]
     best = int(snr.argmax())
     flux = snr[best] / norm[best]

@@ -55,13 +55,14 @@ BALMER = np.isin(NAMES, ["halpha", "hbeta", "hgamma", "hdelta", "hepsilon"])
 # Every member of every line.
 WAVELENGTHS = np.array([member for line in LINES.values() for member in line.members])
 CENTRES = to_velocity(WAVELENGTHS)
-STRENGTHS = np.array([share for line in LINES.values() for share in line.members.values()])
+STRENGTHS = np.array([s for line in LINES.values() for s in line.members.values()], np.float32)
 OWNERS = np.repeat(np.arange(len(LINES)), [len(line.members) for line in LINES.values()])
 FIRST_MEMBERS = OWNERS.searchsorted(np.arange(len(LINES)))
 MAIN = slice(FIRST_MEMBERS[MAIN_LINES])
 BRIGHT_CENTRES = np.append(
     CENTRES[MAIN], CENTRES[FIRST_MEMBERS[MAIN_LINES : NAMES.index("oi") + 1]]
 )
+_ALL = slice(None)
 
 
 @cache
@@ -84,17 +85,19 @@ class Windows:
         self.centres = centres
         self.low = (pixels.low[self.index] - centres[:, None]).astype(np.float32)
         self.high = (pixels.high[self.index] - centres[:, None]).astype(np.float32)
-        self.pixels = np.flatnonzero(np.bincount(self.index.ravel()))
-        self._place = self.pixels.searchsorted(self.index[:, :1]) + self.index - self.index[:, :1]
+        (self.pixels,) = np.bincount(self.index.ravel()).nonzero()
+        first = self.index[:, :1]
+        self._place = self.index + (self.pixels.searchsorted(first) - first)
 
-    def profiles(self, centres: Array, sigmas: Array) -> Array:
+    def profiles(self, centres: Array, sigmas: Array, members: Array | slice = _ALL) -> Array:
         """(..., members, window) for centres and σ of shape (..., members)."""
-        offset, sigma = (
-            np.asarray(values, np.float32)[..., None] for values in (centres - self.centres, sigmas)
-        )
-        return gaussians(self.low, self.high, offset, sigma) * self.inside
+        offset = (centres - self.centres[members]).astype(np.float32)[..., None]
+        sigma = sigmas.astype(np.float32)[..., None]
+        profiles = gaussians(self.low[members], self.high[members], offset, sigma)
+        profiles *= self.inside[members]
+        return profiles
 
-    def design(self, values: Array, rows: Array, members: Array | slice = slice(None)) -> Array:
+    def design(self, values: Array, rows: Array, members: Array | slice = _ALL) -> Array:
         """Sums `values` (..., members, window) into `rows` (..., members) on the shared pixels."""
         size = len(self.pixels)
         cells = rows[..., None] * size + self._place[members]
@@ -104,9 +107,12 @@ class Windows:
 
 def gaussians(low: Array, high: Array, centre: Array | float, sigma: Array | float) -> Array:
     """The mean, between each pair of edges, of Gaussians of unit area."""
-    return (_half_erf((high - centre) / sigma) - _half_erf((low - centre) / sigma)) / (high - low)
+    areas = _erf((high - centre) / sigma)
+    areas -= _erf((low - centre) / sigma)
+    areas *= 0.5 / (high - low)
+    return areas
 
 
-def _half_erf(x: Array) -> Array:
-    """The normal distribution less ½, to 2·10⁻⁴ and ten times sooner than SciPy's."""
-    return 0.5 * np.tanh(x * (0.7978846 + 0.0356774 * x * x))
+def _erf(x: Array) -> Array:
+    """erf(x / √2), to 4·10⁻⁴ and ten times sooner than SciPy's."""
+    return np.tanh(x * (0.7978846 + 0.0356774 * x * x))

@@ -1,5 +1,6 @@
 """The columns that describe the gas."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from starmix.measuring.wolf_rayet import blue_bump, is_wolf_rayet
 from starmix.spectra.indices import measure_index
 
 _PER_VELOCITY = WAVELENGTHS[FIRST_MEMBERS] / SPEED_OF_LIGHT  # Å in 1 km/s
-_ROWS = {line: [n for n, name in enumerate(NAMES) if name == line] for line in GAS_LINES}
-_ROWS["sii"] = [NAMES.index("sii_6716"), NAMES.index("sii_6731")]
+_ROWS = {name: slice(n, n + 1) for n, name in enumerate(NAMES) if name in GAS_LINES}
+_ROWS["sii"] = slice(NAMES.index("sii_6716"), NAMES.index("sii_6731") + 1)
 _DISPERSION_ERROR = 0.03
 
 
@@ -28,8 +29,8 @@ def gas_columns(parts: Parts, resolution: float | None) -> dict[str, Any]:
     continuum = np.where(gas.continuum > least, gas.continuum, np.nan).tolist()
     columns: dict[str, Any] = {}
     for line, rows in _ROWS.items():
-        total, spread = sum(flux[n] for n in rows), sum(error[n] ** 2 for n in rows) ** 0.5
-        for key, factor in (("flux", pixels.unit), ("gas_ew", 1 / continuum[rows[0]])):
+        total, spread = sum(flux[rows]), math.hypot(*error[rows])
+        for key, factor in (("flux", pixels.unit), ("gas_ew", 1 / continuum[rows.start])):
             columns[f"{line}_{key}"], columns[f"{line}_{key}_err"] = total * factor, spread * factor
     if gas.kinematics.detected:
         columns |= _kinematics(gas.kinematics, pixels.width, resolution)

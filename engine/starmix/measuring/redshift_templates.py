@@ -41,14 +41,17 @@ _BROAD = {1549.1: 0.3, 1908.7: 0.15, 2798.0: 0.2, 4101.7: 0.05, 4340.5: 0.1, 486
 
 def running_median(values: Array) -> Array:
     """A smooth median of the finite values, over 8,800 km/s; zero if there are none."""
-    edge = np.full(_WINDOW // 2, np.nan)
-    padded = np.concatenate([edge, values, edge])
-    windows = np.sort(padded[np.arange(0, len(values) + 1, _STRIDE)[:, None] + np.arange(_WINDOW)])
+    padded = np.full(len(values) + _WINDOW, np.nan)
+    padded[_WINDOW // 2 : -_WINDOW // 2] = values
+    shape, step = (len(values) // _STRIDE + 1, _WINDOW), padded.itemsize
+    windows = np.sort(np.ndarray(shape, float, padded, strides=(_STRIDE * step, step)))
     counts = np.isfinite(windows).sum(axis=1)
-    filled = np.flatnonzero(counts)
+    (filled,) = counts.nonzero()
     if not len(filled):
         return np.zeros(len(values))
-    return np.interp(np.arange(len(values)), filled * _STRIDE, windows[filled, counts[filled] // 2])
+    return np.interp(
+        np.arange(len(values), dtype=float), filled * _STRIDE, windows[filled, counts[filled] // 2]
+    )
 
 
 @cache

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.measuring.starlight_histories import PROPERTIES, Posterior, posterior
+from starmix.measuring.normal_equations import plus_diagonal
+from starmix.measuring.starlight_histories import Posterior, posterior
 from starmix.measuring.starlight_models import (
     BROAD_TERMS,
     BROADENINGS,
@@ -31,6 +32,9 @@ _OUTLIER = 3.0  # σ, beyond which a bin loses weight
 _CORRELATED = 800.0  # km/s, over which residuals are summed to see how far they exceed the noise
 _DARKEST = 0.02
 _REACH = 2  # steps, of the differences that give the derivatives
+_AROUND = np.array([[-_REACH], [0], [_REACH]])
+# From the model at those three places, its derivatives by velocity and by variance.
+_DERIVATIVES = np.float32([[1, 0, -1], [1, -2, 1]] / (2 * (_REACH * STEP) ** np.array([[1], [2]])))
 _SEARCH = 27  # steps on each side of rest
 _FARTHEST = 1500.0  # km/s
 _CLEAR = 5.0  # σ, of a match that gives the first velocity
@@ -88,9 +92,9 @@ def first_kinematics(models: StarlightModels, bins: Bins) -> Kinematics:
     lines = high_pass(bins.flux[None], weight, bins)[0]
     limit = 0.3 + 2 * np.sqrt(bins.variance)
     weighted = weight * np.where(np.abs(lines) < limit, lines, 0) / (high - low)
-    typical, size = models.typical_lines, len(models.typical_lines)
-    edges = np.bincount(high, weighted, size) - np.bincount(low, weighted, size)
-    score = np.correlate(np.pad(edges, _SEARCH), typical)
+    typical, size = models.typical_lines, len(models.typical_lines) + 2 * _SEARCH
+    edges = np.bincount(high + _SEARCH, weighted, size) - np.bincount(low + _SEARCH, weighted, size)
+    score = np.correlate(edges, typical)
     clear = score.max() > _CLEAR * np.linalg.norm(weighted * (typical[high] - typical[low]))
     return Kinematics(STEP * (score.argmax() - _SEARCH) * clear, BROADENINGS[FIRST_NODE] ** 2)
 
@@ -122,11 +126,14 @@ def refine(
     precision, pull = left[:k, :k], left[:k, -1] + left[:k, :k] @ amplitudes
     found = posterior(models.histories, precision, pull, rough=rough, may_be_poor=not bins.ionised)
 
-    mean = found.draws[:-PROPERTIES].mean(axis=1)
-    fitted = (follow[:, -1] - follow[:, :k] @ (mean - amplitudes)).astype(np.float32)
+    mean = found.draws[:k].sum(axis=1) / found.draws.shape[1]
+    step = mean - amplitudes
+    fitted = (follow[:, -1] - follow[:, :k] @ step).astype(np.float32)
     sizes, changes, gas = fitted[:c], fitted[c : c + len(slopes)], fitted[c + len(slopes) :]
-    moved = np.maximum(stars + (mean - amplitudes).astype(np.float32) @ shapes, _DARKEST)
-    factor = response * (1 + stars / moved * (sizes @ terms))
+    moved = np.maximum(stars + step.astype(np.float32) @ shapes, _DARKEST)
+    per_term = response * stars / moved
+    calibration = response + per_term * (sizes[:SMOOTH_TERMS] @ terms[:SMOOTH_TERMS])
+    factor = calibration + per_term * (sizes[SMOOTH_TERMS:] @ terms[SMOOTH_TERMS:])
     model = factor * moved + response * (changes @ slopes)
     shift, widening = map(float, changes[:2])
     widenings = follow[c + 1, :k] @ (found.draws[:k] - mean[:, None])
@@ -142,7 +149,7 @@ def refine(
         and widening**2 < (0.4 * assumed) ** 2 + 2 * covariance[c + 1, c + 1],
         linear=linear,
         stars=moved,
-        calibration=response * (1 + stars / moved * (sizes[:SMOOTH_TERMS] @ terms[:SMOOTH_TERMS])),
+        calibration=calibration,
         factor=factor,
         model=model,
         weight=weight,
@@ -163,10 +170,10 @@ def _integrated_out(design: Array, k: int, priors: Array) -> tuple[Array, Array,
 
     Gives what is left of the Gram matrix, how they follow each row, and their covariance.
     """
-    gram = (design @ design.T).astype(float)
-    diagonal = gram.reshape(-1)[:: len(gram) + 1]
-    diagonal *= 1 + 3e-6  # more than single precision's rounding
+    gram = design @ design.T
+    diagonal = 3e-6 * gram.diagonal().astype(float)  # more than single precision's rounding
     diagonal[k:-1] += priors**-2.0
+    gram = plus_diagonal(gram, diagonal)
     covariance = np.linalg.inv(gram[k:-1, k:-1])
     follow = covariance @ gram[k:-1]
     return gram - gram[:, k:-1] @ follow, follow, covariance
@@ -177,23 +184,20 @@ def _linear(
 ) -> _Linear:
     node = int(np.abs(BROADENINGS**2 - at.variance).argmin())
     low, high = _rows(models, bins, at.velocity)
-    table, per_row = models.integrals(node), (1 / (high - low)).astype(np.float32)
-    shapes = table.take(high, axis=0) - table.take(low, axis=0)
+    table, per_row = models.integrals(node)[1:], 1 / (high - low).astype(np.float32)
+    shapes = table.take(high, axis=1, mode="wrap")
+    shapes -= table.take(low, axis=1, mode="wrap")
+    shapes *= per_row
     integral = models.mixture(node, amplitudes)
-    before, here, after = (
-        (integral.take(high + step, mode="clip") - integral.take(low + step, mode="clip")) * per_row
-        for step in (-_REACH, 0, _REACH)
-    )
-    slopes = np.empty((4, len(low)), np.float32)
-    slopes[0] = (before - after) / (2 * _REACH * STEP)
-    slopes[1] = (before + after - 2 * here) / (2 * (_REACH * STEP) ** 2)
-    slopes[2:] = slopes[:2] * bins.along
+    around = integral.take(high + _AROUND, mode="clip") - integral.take(low + _AROUND, mode="clip")
+    around *= per_row
+    slopes = _DERIVATIVES @ around
+    slopes = np.concatenate([slopes, slopes * bins.along])
     if last and abs(last.velocity - at.velocity) < 2 * STEP:
         terms = last.terms
     else:
-        terms = models.terms.take((low + high) // 2, axis=1)
-    shapes = np.multiply(shapes.T[1:], per_row, order="C")
-    return _Linear(node, at.velocity, np.maximum(1 + here, _DARKEST), shapes, slopes, terms)
+        terms = models.terms.take((low + high) // 2, axis=1, mode="wrap")
+    return _Linear(node, at.velocity, np.maximum(1 + around[1], _DARKEST), shapes, slopes, terms)
 
 
 def _rows(models: StarlightModels, pixels: Bins | Observed, velocity: float) -> tuple[Array, Array]:
@@ -217,15 +221,17 @@ def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -
     root = (norm > 0) / np.hypot(error / ratio, 0.02)
     broad = terms[:BROAD_TERMS]
     design = broad[:, size // 2 :: size][:, : len(root)] * root
-    normal = design @ design.T + np.diag(models.term_priors[:BROAD_TERMS] ** -2.0)
+    normal = plus_diagonal(design @ design.T, models.term_priors[:BROAD_TERMS] ** -2.0)
     sizes = np.linalg.solve(normal, design @ (root * np.log(ratio)))
     return np.exp(np.minimum(sizes.astype(np.float32) @ broad, 20))
 
 
 def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, Array | float]:
     """Inverse variances, lower at outliers; and by how much a misfit lowers them all."""
-    trusted = (bins.centre > _TRUSTED[0]) & (bins.centre < _TRUSTED[1])
-    variance = bins.variance + (np.where(trusted, _MODEL_ERROR, _FIRST_MODEL_ERROR) * guess) ** 2
+    start, stop = bins.centre.searchsorted(_TRUSTED)
+    doubt = _FIRST_MODEL_ERROR * guess
+    doubt[start:stop] *= _MODEL_ERROR / _FIRST_MODEL_ERROR
+    variance = bins.variance + doubt**2
     if last is None:
         misses = (bins.flux - guess) ** 2 / (variance + (0.1 * guess) ** 2)
         trust = variance / (variance + (0.5 * _FIRST_MODEL_ERROR * guess) ** 2)

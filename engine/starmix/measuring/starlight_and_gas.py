@@ -113,7 +113,7 @@ def _masked(bins: Bins, velocity: float) -> Bins:
 
 
 def _less_gas(bins: Bins, lines: LineFit, gas: Gas) -> Bins:
-    rows = bins.mean(np.vstack([gas.model, lines.balmer_doubt(gas)]))
+    rows = np.array([bins.mean(row) for row in (gas.model, *lines.balmer_doubt(gas))])
     reach = min(round(_WINGS / bins.width), len(bins.flux) // 2 - 1)
     wings = np.convolve(rows[0], np.full(2 * reach + 1, 1 / (2 * reach + 1)), "same")
     return replace(

@@ -6,12 +6,13 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.library import GALACTIC_Z, SOLAR_Z
+from starmix.measuring.normal_equations import plus_diagonal
 
 # The last rows of a history. Each is a mean by light, so a mixture's is the mixture of them.
 LOG_AGE, METALLICITY, YOUNG, YOUNG_LOG_AGE = range(-4, 0)
 PROPERTIES = 4
 
-_HISTORIES = 8000
+_HISTORIES, _BLOCK = 8000, 2000
 _POOR_PRIOR = 0.01  # old metal-poor populations are rare outside star clusters
 _POOR_AGES = (0.9, 1.15)  # log Gyr
 _POOR_ERROR = 0.4  # of their models, in the amplitude of each shape but the first few
@@ -19,6 +20,7 @@ _SPREADS = (0.04, 0.12, 0.25, 0.45)  # dex: how long an episode lasts
 _NEIGHBOURS = 200
 _NEIGHBOUR_CHI2 = 5.0
 _DRAWS = 400
+_RUNGS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 _MOST_BLUE = 0.2  # of their light, from a blue horizontal branch
 
 
@@ -143,19 +145,17 @@ def posterior(
     by as large a power β of it as leaves some hundreds, and those are then moved by a Kalman
     update for the remaining power 1 − β (Frei & Künsch 2013).
     """
-    k, values = len(pull), histories.ordinary[:, : _HISTORIES // 4 if rough else None]
-    root = np.linalg.cholesky(precision + np.diag(1e-9 * precision.diagonal() + 1e-6))
+    k, values = len(pull), histories.ordinary[:, : _BLOCK if rough else None]
+    root = np.linalg.cholesky(plus_diagonal(precision, 1e-9 * precision.diagonal() + 1e-6))
     target = np.linalg.solve(root, pull)[:, None]
-    misses = root.T.astype(np.float32) @ values[:k]
-    misses -= target.astype(np.float32)
-    chi2 = np.einsum("kn,kn->n", misses, misses)
+    chi2 = _squared_misses(root.T.astype(np.float32), values[:k], target.astype(np.float32))
     least = float(chi2.min())
     chi2 -= least
     neighbours = _NEIGHBOURS // 3 if rough else _NEIGHBOURS
     power = _NEIGHBOUR_CHI2 / max(np.partition(chi2, neighbours)[neighbours], _NEIGHBOUR_CHI2)
-    near = np.flatnonzero(chi2 < 20 / power)
-    ladder = np.cumsum(np.exp(-0.5 * power * chi2[near]), dtype=float)
-    chosen = near[ladder.searchsorted((np.arange(_DRAWS) + 0.5) * (ladder[-1] / _DRAWS))]
+    (near,) = (chi2 < 20 / power).nonzero()
+    ladder = np.exp(-0.5 * power * chi2[near]).cumsum(dtype=float)
+    chosen = near[ladder.searchsorted(_RUNGS * ladder[-1])]
     draws = values.take(chosen, axis=1).astype(float)
     draws, evidence = _moved(
         draws, np.sqrt(1 - power) * (root.T @ draws[:k] - target), histories.noise
@@ -182,17 +182,27 @@ def posterior(
     return Posterior(draws, odds, count / _DRAWS)
 
 
+def _squared_misses(matrix: Array, values: Array, target: Array) -> Array:
+    """|matrix · value − target|² of each column, by blocks that stay in the processor's cache."""
+    chi2 = np.empty(values.shape[1], values.dtype)
+    for start in range(0, len(chi2), _BLOCK):
+        misses = matrix @ values[:, start : start + _BLOCK]
+        misses -= target
+        np.einsum("kn,kn->n", misses, misses, out=chi2[start : start + _BLOCK])
+    return chi2
+
+
 def _beyond(values: Array, most: float, slack: float) -> float:
     """About −ln of the share of the values that lie under a limit."""
     mean = values.sum() / _DRAWS
-    return 0.0 if mean < most else 0.5 * (mean - most) ** 2 / (values.var() + slack**2)
+    return 0.5 * max(mean - most, 0) ** 2 / (values @ values / _DRAWS - mean**2 + slack**2)
 
 
 def _moved(draws: Array, misses: Array, noise: Array) -> tuple[Array, float]:
     """The ensemble Kalman update of `draws` for χ² = |misses|², and the log of its evidence."""
     mean = misses.sum(axis=1) / _DRAWS
     centred = misses - mean[:, None]
-    total = centred @ centred.T / _DRAWS + np.eye(len(mean))
+    total = plus_diagonal(centred @ centred.T / _DRAWS, 1)
     inverse = np.linalg.inv(total)
     gain = draws @ centred.T @ inverse / _DRAWS
     evidence = -0.5 * (mean @ inverse @ mean + np.linalg.slogdet(total)[1])

@@ -86,23 +86,23 @@ class StarlightModels:
         self.typical_lines = np.append(0, np.cumsum((typical - smooth) / (1 + smooth)))
 
     def integrals(self, node: int) -> Array:
-        """(F + 1, 1 + K) the running sums of the shapes at `BROADENINGS[node]`.
+        """(1 + K, F + 1) the running sums of the shapes at `BROADENINGS[node]`.
 
-        The difference of two rows gives the mean over a pixel of any width.
+        The difference of two columns gives the mean over a pixel of any width.
         """
         if node not in self._tables:
             frequency = np.fft.rfftfreq(len(self.grid), STEP)
             kernel = np.exp(-2 * (np.pi * frequency * BROADENINGS[node]) ** 2)
             shapes = np.fft.irfft(self._transform * kernel)
-            table = np.zeros((len(self.grid) + 1, len(shapes)), np.float32)
-            table[1:] = np.cumsum(shapes, axis=1).T
+            table = np.zeros((len(shapes), len(self.grid) + 1), np.float32)
+            table[:, 1:] = np.cumsum(shapes, axis=1)
             self._tables[node] = table
         return self._tables[node]
 
     def mixture(self, node: int, amplitudes: Array) -> Array:
         """(F + 1,) the running sum of one mixture, less 1."""
         table = self.integrals(node)
-        return table @ np.concatenate([[1], amplitudes], dtype=table.dtype)
+        return table[0] + amplitudes.astype(table.dtype) @ table[1:]
 
 
 @lru_cache(maxsize=3)

@@ -60,15 +60,15 @@ class Bins:
     used: Array
     gas: Array  # (G, n) what the gas that was subtracted may be wrong by, at one σ
     members: Array  # the good pixels
-    starts: Array  # the first member of each bin
+    owners: Array  # the bin of each member
     shares: Array  # of each member in its bin
     ionised: bool = False  # the gas is too bright for old stars alone
 
     def mean(self, values: Array) -> Array:
-        return np.add.reduceat(values.take(self.members, axis=-1) * self.shares, self.starts, -1)
+        return np.bincount(self.owners, values[self.members] * self.shares)
 
     def variance_of(self, error: Array) -> Array:
-        return np.add.reduceat((error[self.members] * self.shares) ** 2, self.starts)
+        return np.bincount(self.owners, (error[self.members] * self.shares) ** 2)
 
 
 def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observed | None:
@@ -78,7 +78,7 @@ def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observ
     good = np.isfinite(pixels.flux[first:stop])
     if pixels.error is not None:
         good &= (pixels.error[first:stop] > 0) & (pixels.error[first:stop] < np.inf)
-    kept = np.flatnonzero(good)
+    (kept,) = good.nonzero()
     if len(kept) < fewest:
         return None
     span, good = slice(first + kept[0], first + kept[-1] + 1), good[kept[0] : kept[-1] + 1]
@@ -86,69 +86,67 @@ def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observ
     unit = median(np.abs(flux[good])) or float(np.abs(flux).max())
     if not unit:
         return None
-    flux, centre = np.clip(flux / unit, -1e6, 1e6), to_velocity(wavelength[span])
+    flux, centre = (flux / unit).clip(-1e6, 1e6), to_velocity(wavelength[span])
     if pixels.error is None:
         steps = np.pad(2 * flux[2:-2] - flux[:-4] - flux[4:], 2, "reflect") / np.sqrt(6)
         error = _local_scatter(steps, good)
     else:
-        error = np.where(good, np.clip(pixels.error[span] / unit, _LEAST_NOISE, 1e6), np.inf)
+        error = np.where(good, (pixels.error[span] / unit).clip(_LEAST_NOISE, 1e6), np.inf)
     edges = pixel_edges(centre, hole=1.75)
     has_errors = pixels.error is not None
     return Observed(span, unit, wavelength[span], centre, *edges, good, flux, error, has_errors)
 
 
 def binned(pixels: Observed) -> Bins:
-    members = np.flatnonzero(pixels.good)
+    (members,) = pixels.good.nonzero()
     low, high = pixels.low[members], pixels.high[members]
     cell = ((pixels.centre[members] - low[0]) / _BIN).astype(int)
-    first = np.append(True, cell[1:] > cell[:-1])
-    starts, widths = np.flatnonzero(first), high - low
-    shares = widths / np.add.reduceat(widths, starts)[np.cumsum(first) - 1]
-    low, high = low[starts], high[np.append(starts[1:], len(members)) - 1]
+    bounds = np.concatenate([[True], cell[1:] > cell[:-1], [True]]).nonzero()[0]
+    starts, widths = bounds[:-1], high - low
+    owners = np.arange(len(starts)).repeat(bounds[1:] - starts)
+    shares = widths / np.bincount(owners, widths)[owners]
+    low, high = low[starts], high[bounds[1:] - 1]
     return Bins(
         centre=(low + high) / 2,
         low=low,
         high=high,
         along=((low - to_velocity(4500.0)) / 1e5).astype(np.float32),
         width=max(pixels.width, _BIN),
-        flux=np.add.reduceat(pixels.flux[members] * shares, starts),
-        variance=np.add.reduceat((pixels.error[members] * shares) ** 2, starts),
+        flux=np.bincount(owners, pixels.flux[members] * shares),
+        variance=np.bincount(owners, (pixels.error[members] * shares) ** 2),
         used=np.ones(len(starts), bool),
         gas=np.empty((0, len(starts))),
         members=members,
-        starts=starts,
+        owners=owners,
         shares=shares,
     )
 
 
 def within(centre: Array, starts: Array, stops: Array) -> Array:
     """Whether each of the ascending centres lies in any of the intervals."""
-    size = len(centre) + 1
-    opened = np.bincount(centre.searchsorted(starts), minlength=size)
-    return np.cumsum(opened - np.bincount(centre.searchsorted(stops), minlength=size))[:-1] > 0
+    inside = np.zeros(len(centre), bool)
+    for start, stop in centre.searchsorted([starts, stops]).T.tolist():
+        inside[start:stop] = True
+    return inside
 
 
 def median(values: Array) -> float:
     """Of at most some hundreds of the values, evenly spaced, which is enough for a scale."""
-    some = np.sort(values[:: len(values) // 400 + 1])
+    some = values[:: len(values) // 400 + 1].copy()
+    some.sort()
     return float(some[len(some) // 2])
 
 
-def inverse(gram: Array) -> Array:
-    """The covariance of amplitudes. One that no pixel bears on gets a huge variance."""
-    return np.linalg.inv(gram + np.diag(1e-6 * gram.diagonal() + 1e-16))
-
-
 def block_sums(values: Array, size: int) -> Array:
-    whole = values.shape[-1] // size * size
-    return np.add.reduceat(values[..., :whole], np.arange(0, whole, size), axis=-1)
+    blocks = values.shape[-1] // size
+    return values[..., : blocks * size].reshape(*values.shape[:-1], blocks, size) @ np.ones(size)
 
 
 def high_pass(values: Array, weight: Array, bins: Bins) -> Array:
     """Each row of `values` less its running weighted mean, which leaves the lines."""
     half = max(round(CONTINUUM / bins.width / 2), 3)
     running = np.zeros((len(values) + 1, len(weight) + 2 * half + 1))
-    running[:, half + 1 : -half] = np.vstack([weight, values * weight])
+    running[0, half + 1 : -half], running[1:, half + 1 : -half] = weight, values * weight
     running = running.cumsum(axis=1)
     sums = running[:, 2 * half + 1 :] - running[:, : len(weight)]
     return values - sums[1:] / (sums[0] + 1e-9 * weight.max())

@@ -1,5 +1,6 @@
 """The blue bump of Wolf-Rayet stars: broad N III and C III near 4645 Å, and He II 4686."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,12 @@ from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.measuring.gas_kinematics import Profile
 from starmix.measuring.gas_lines import FIRST_MEMBERS, NAMES, gaussians
+from starmix.measuring.normal_equations import inverse
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Observed, inverse
+from starmix.measuring.starlight_pixels import Observed
 
 _WINDOW = to_velocity(np.array([4490.0, 4610.0, 4720.0, 4820.0]))  # the bump is in the middle part
+_LEAST_COVER = np.array([0.4, 0.8, 0.4]) * np.diff(_WINDOW)  # of each part
 _BUMPS = to_velocity(np.array([[4645.0], [4686.0]]))
 _BUMP_SIGMA = 650.0  # km/s
 # The nebula's own [FeIII], He II, [FeIII], [ArIV] with He I, and [ArIV].
@@ -28,17 +31,17 @@ def blue_bump(pixels: Observed, stars: Array, noise: Array, narrow: Profile) -> 
     """Its equivalent width in Å and the error; NaN where it is not covered or resolved."""
     ends = pixels.centre.searchsorted(_WINDOW + narrow.velocity)
     near, sigma = slice(ends[0], ends[-1]), float(narrow.sigmas[_HBETA])
-    covered = np.diff(np.append(0, np.cumsum(pixels.good * (pixels.high - pixels.low)))[ends])
-    blurred = np.hypot(sigma, pixels.width / 2) > _WIDEST_NEBULAR
-    if blurred or (covered < np.array([0.4, 0.8, 0.4]) * np.diff(_WINDOW)).any():
+    if math.hypot(sigma, pixels.width / 2) > _WIDEST_NEBULAR:
         return np.nan, np.nan
+    for part, least in zip(map(slice, ends, ends[1:]), _LEAST_COVER, strict=True):
+        if (pixels.high[part] - pixels.low[part]) @ pixels.good[part] < least:
+            return np.nan, np.nan
     low, high = pixels.low[near] - narrow.velocity, pixels.high[near] - narrow.velocity
-    shape = stars[near] / stars[near].mean()
-    design = np.vstack(
+    shape = stars[near] * (len(low) / stars[near].sum())
+    design = np.concatenate(
         [
             gaussians(low, high, _BUMPS, np.hypot(_BUMP_SIGMA, sigma)),
-            shape,
-            shape * (low - _BUMPS.mean()) / 1e4,
+            [shape, shape * (low - _BUMPS.sum() / 2) / 1e4],
             gaussians(low, high, _NEBULAR, sigma),
         ]
     )

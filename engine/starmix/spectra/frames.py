@@ -24,8 +24,9 @@ def vacuum_to_air(wavelength: Array) -> Array:
     """The IAU conversion (Morton 2000). Below 2000 Å, wavelengths stay in vacuum by custom."""
     s2 = (1e4 / np.maximum(wavelength, 2000.0)) ** 2
     excess = 8.34254e-5 + 2.406147e-2 / (130 - s2) + 1.5998e-4 / (38.9 - s2)
-    fade = np.clip((wavelength - 1990.0) / 10, 0, 1)  # a step would fold the axis back
-    return wavelength / (1 + excess * fade)
+    if np.any(wavelength < 2000):
+        excess *= np.clip((wavelength - 1990.0) / 10, 0, 1)  # a step would fold the axis back
+    return wavelength / (1 + excess)
 
 
 def in_air(spectrum: Spectrum) -> Array:

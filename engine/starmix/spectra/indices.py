@@ -1,5 +1,6 @@
 """Line indices of one spectrum at its native resolution, and the lines that plots mark."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,14 +74,14 @@ def measure_index(
 ) -> tuple[float, float]:
     """One index of `measure`, and its error."""
     index, wavelength = _INDICES[key], np.asarray(wavelength, float)
-    start, stop = np.searchsorted(wavelength, (index.bands[0][0], index.bands[-1][1]))
+    start, stop = wavelength.searchsorted((index.bands[0][0], index.bands[-1][1])).tolist()
     near = slice(max(start - 2, 0), stop + 2)
     sigma = None if error is None else np.asarray(error[near], float)
     with np.errstate(all="ignore"):
         value, spread = _measure_index(
             index, wavelength[near], np.asarray(flux[near], float), sigma
         )
-    return (float(value), float(spread)) if np.isfinite(value + spread) else _UNMEASURED
+    return (float(value), float(spread)) if math.isfinite(value + spread) else _UNMEASURED
 
 
 def pixel_scatter(flux: Array) -> float:
@@ -102,6 +103,8 @@ def _measure_index(
     edges[0], edges[-1] = 2 * wavelength[0] - edges[1], 2 * wavelength[-1] - edges[-2]
     pixel = edges[1:] - edges[:-1]
     good = np.isfinite(flux) & (pixel <= index.coarsest)
+    if not np.count_nonzero(good):
+        return _UNMEASURED
     if len(index.bands) == 3:  # pixels that seem wide only because they border a hole
         good &= pixel <= 2.2 * np.sort(pixel)[len(pixel) // 2]
     bands = np.array(index.bands)
@@ -109,15 +112,15 @@ def _measure_index(
     overlap = np.maximum(overlap, 0) * good
     covered, width = overlap.sum(axis=1), bands[:, 1] - bands[:, 0]
     # A sideband is placed at the centre of what it covers, but a break's bands are on a slope.
-    if not (covered >= width * (_BREAK_COVER if len(bands) == 2 else _SIDEBAND_COVER)).all():
+    if np.count_nonzero(covered < width * (_BREAK_COVER if len(bands) == 2 else _SIDEBAND_COVER)):
         return _UNMEASURED
     if sigma is None or not (sigma[good] > 0).all():
         scatter = pixel_scatter(flux)
         sigma = (
             np.full(len(flux), scatter) if sigma is None else np.where(sigma > 0, sigma, scatter)
         )
-    unit = np.abs(flux[good]).max()  # squares of physical fluxes can underflow
-    flux, sigma = np.where(good, flux / unit, 0), np.where(good, sigma / unit, 0)
+    values = np.where(good, [flux, sigma], 0.0)
+    flux, sigma = values / np.abs(values[0]).max()  # squares of physical fluxes can underflow
     means = overlap / covered[:, None]  # each row averages one band
 
     if len(bands) == 2:
@@ -125,25 +128,25 @@ def _measure_index(
         return _ratio(above, below, flux, sigma)
     if covered[1] < _FEATURE_COVER * width[1]:
         return _UNMEASURED
-    blue, _, red = means @ wavelength
-    along = (wavelength - blue) / (red - blue)
-    centre = means[1] @ along
+    blue, middle, red = (means @ wavelength).tolist()
+    centre = (middle - blue) / (red - blue)
     continuum = (1 - centre) * means[0] + centre * means[2]
     _, spread = _ratio(means[1], continuum, flux, sigma)
-    line = (1 - along) * (means[0] @ flux) + along * (means[2] @ flux)
-    inside = means[1] > 0
-    if not (line[inside] > 0).all():
+    inside, (left, _, right) = means[1] > 0, (means @ flux).tolist()
+    line = left + (wavelength[inside] - blue) * ((right - left) / (red - blue))
+    if not (line[0] > 0 and line[-1] > 0):
         return _UNMEASURED
-    excess = means[1, inside] @ (flux[inside] / line[inside]) - 1
+    excess = means[1][inside] @ (flux[inside] / line) - 1
     # A gap is filled with the band's mean, but the line may be twice as strong there, or absent.
     unseen = (width[1] - covered[1]) * excess
-    return index.sign * width[1] * excess, float(np.hypot(width[1] * spread, unseen))
+    return index.sign * width[1] * excess, math.hypot(width[1] * spread, unseen)
 
 
 def _ratio(top: Array, bottom: Array, flux: Array, sigma: Array) -> tuple[float, float]:
     """(top·flux) / (bottom·flux) and its first-order error."""
-    level = bottom @ flux
-    if not level > _CONTINUUM_SIGMAS * np.linalg.norm(bottom * sigma):
+    level, noise = bottom @ flux, bottom * sigma
+    if not level > _CONTINUUM_SIGMAS * math.sqrt(noise @ noise):
         return _UNMEASURED
     ratio = top @ flux / level
-    return ratio, np.linalg.norm((top - ratio * bottom) * sigma) / level
+    noise = top * sigma - ratio * noise
+    return ratio, math.sqrt(noise @ noise) / level

@@ -15,7 +15,8 @@ def pixel_edges(wavelength: Array, *, hole: float = 3.5) -> tuple[Array, Array]:
     if len(wavelength) < 2:
         return wavelength - 0.5, wavelength + 0.5
     steps = wavelength[1:] - wavelength[:-1]
-    if ((steps[1:] > hole * steps[:-1]) | (steps[:-1] > hole * steps[1:])).any():
+    uneven = steps.max() > hole * steps.min()
+    if uneven and ((steps[1:] > hole * steps[:-1]) | (steps[:-1] > hole * steps[1:])).any():
         around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, "reflect"), 7)
         usual = np.maximum(np.median(around[:, :3], axis=1), np.median(around[:, 4:], axis=1))
         regular = steps <= hole * usual
@@ -54,30 +55,30 @@ def rebin(
     low, high = pixel_edges(native) if edges is None else edges
     start, stop = wavelength - widths / 2, wavelength + widths / 2
     slack = 1e-9 * widths  # an overlap that is only rounding
-    first = np.searchsorted(high, start + slack, "right")
-    counts = np.searchsorted(low, stop - slack) - first
+    first = high.searchsorted(start + slack, "right")
+    counts = low.searchsorted(stop - slack) - first
     mean = np.full((*flux.shape[:-1], len(wavelength)), np.nan)
     sigma = None if error is None else mean.copy()
-    reached = np.flatnonzero(counts > 0)
+    (reached,) = (counts > 0).nonzero()
     if not len(reached):
         return mean, sigma
 
     counts = counts[reached]
-    offsets = np.cumsum(counts) - counts
-    bins = np.repeat(reached, counts)
-    pixels = np.arange(len(bins)) + np.repeat(first[reached] - offsets, counts)
+    offsets = counts.cumsum() - counts
+    start, stop = start[reached].repeat(counts), stop[reached].repeat(counts)
+    pixels = np.arange(len(start)) + (first[reached] - offsets).repeat(counts)
     low, high = low[pixels], high[pixels]
-    values = flux[..., pixels]
+    values = flux.take(pixels, axis=-1)
     good = np.isfinite(values)
-    overlap = (np.minimum(high, stop[bins]) - np.maximum(low, start[bins])) * good
+    overlap = (np.minimum(high, stop) - np.maximum(low, start)) * good
     cover = np.add.reduceat(overlap, offsets, axis=-1)
     cover[cover < LEAST_COVER * widths[reached] - slack[reached]] = np.nan
     total = np.add.reduceat(overlap * np.where(good, values, 0), offsets, axis=-1)
     mean[..., reached] = total / cover
     if sigma is not None and error is not None:
-        noise = np.where(good, error[..., pixels], 0)
+        noise = np.where(good, error.take(pixels, axis=-1), 0)
         unit = np.maximum.reduceat(noise, offsets, axis=-1)  # squares of fluxes can underflow
-        noise = noise / np.repeat(np.where(unit > 0, unit, 1), counts, axis=-1)
+        noise = noise / np.where(unit > 0, unit, 1).repeat(counts, axis=-1)
         variance = np.add.reduceat(overlap * (high - low) * noise**2, offsets, axis=-1)
         sigma[..., reached] = unit * np.sqrt(variance) / cover
     return mean, sigma
