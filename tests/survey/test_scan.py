@@ -349,3 +349,11 @@ def test_real_6df_spectra_are_flagged_and_described_with_the_option(scanned, sha
     assert list(table["status"]) == ["ok"] * 16
     assert all("counts" in warning for warning in table["warnings"])
     assert np.sum(table["class"] != "unclassified") >= 12
+
+
+def test_a_narrow_fit_gives_the_classes_of_a_wide_one(scanned, survey):
+    narrow = starmix.fit(prepare_example("early-types", range=(4400, 6000)))
+    table, expected = scanned(survey, narrow), starmix.measure(read(survey))
+    assert list(table["class"]) == list(expected["class"])
+    assert_allclose(table["p_young"], expected["p_young"], rtol=1e-6)
+    assert_allclose(table["burst_limit"], expected["burst_limit"], rtol=1e-6)

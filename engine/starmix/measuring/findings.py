@@ -37,12 +37,12 @@ class Emission(NamedTuple):
     ) -> "Emission":
         seen = np.isfinite(pixels.flux)
         missed = pixels.wavelength[seen & np.isnan(gas)]
+        counts = missed.searchsorted(list(EMISSION_LINES.values())).tolist()
         outside = [
-            (a, b) for a, b in EMISSION_LINES.values() if ((missed > a) & (missed < b)).any()
+            line for line, (a, b) in zip(EMISSION_LINES.values(), counts, strict=True) if b > a
         ]
-        gas, error = np.nan_to_num(gas), np.nan_to_num(error)
-        least = _NEGLIGIBLE * np.abs(pixels.flux[seen]).sum() / max(seen.sum(), 1)
-        kept = np.flatnonzero(np.abs(gas) + error > least).astype(np.int32)
+        least = _NEGLIGIBLE * np.abs(pixels.flux[seen]).sum() / max(np.count_nonzero(seen), 1)
+        kept = (np.abs(gas) + error > least).nonzero()[0].astype(np.int32)
         return cls(kept, gas[kept], error[kept], (*unfitted, *outside))
 
 
@@ -74,15 +74,18 @@ class _Recent:
 
     def get(self, digest: str, afresh: Callable[[], Findings]) -> Findings:
         findings = self._kept.get(digest) or afresh()
-        self._keep(digest, findings)
+        self.keep(digest, findings)
         getattr(self._local, "asked", {})[digest] = findings
         return findings
+
+    def __contains__(self, digest: str) -> bool:
+        return digest in self._kept
 
     def clear(self) -> None:
         with self._lock:
             self._kept.clear()
 
-    def _keep(self, digest: str, findings: Findings) -> None:
+    def keep(self, digest: str, findings: Findings) -> None:
         with self._lock:
             self._kept.pop(digest, None)
             self._kept[digest] = findings
@@ -101,7 +104,7 @@ class _Recent:
             if content["code"] == _code_digest():
                 stored = {key: _revived(*value) for key, value in content["findings"].items()}
         for digest, findings in stored.items():
-            self._keep(digest, findings)
+            self.keep(digest, findings)
         self._local.asked = asked = dict[str, Findings]()
         try:
             yield

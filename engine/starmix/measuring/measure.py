@@ -1,16 +1,19 @@
 """One galaxy at its own resolution: its redshift, then its starlight and gas, then its faults."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from starmix.arrays import Array
 from starmix.errors import InputError
+from starmix.inference.threads import serial_blas
 from starmix.libraries.bundled import MIUSCAT, miuscat
 from starmix.libraries.library import Library
 from starmix.measuring import diagnosis, redshift, spectrum_fit
+from starmix.measuring.ahead import ahead
 from starmix.measuring.findings import Emission, Findings, digest_of, recent
 from starmix.measuring.spectrum_fit import SpectrumFit
 from starmix.measuring.starlight_models import why_unusable
@@ -28,6 +31,9 @@ COLUMNS: dict[str, Any] = {
     **diagnosis.COLUMNS,
     "stellar_library": "",
 }
+
+Item = TypeVar("Item")
+Job = tuple[Spectrum, Preparation]
 
 _UNTRUSTED = {
     redshift.CONFLICT: "Stars and gas were not fitted: the stated redshift is in conflict.",
@@ -66,7 +72,7 @@ def measure_spectrum(
     frame, fit = redshift.stated_frame(spectrum), None
     columns = COLUMNS | {"snr": spectrum.snr}
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), serial_blas():
             frame = redshift.find_frame(spectrum, check=check_redshift)
             pixels = to_rest_frame(spectrum, frame.shift)
             if frame.trusted:
@@ -95,18 +101,35 @@ def findings_of(
     """What preparing needs of a measurement. With `keep`, equal spectra are measured once."""
     if not settings.measure:
         return unmeasured(spectrum)
-
-    def afresh() -> Findings:
-        check = settings.check_redshift
-        return measure_spectrum(spectrum, library=library, check_redshift=check).findings()
-
+    job, other = (spectrum, settings), _in_place_of_bundled(library)
     if not keep:
-        return afresh()
-    other = _in_place_of_bundled(library)
-    findings = recent.get(
-        digest_of(spectrum, settings.check_redshift, other and other.identity), afresh
-    )
+        return _afresh(other, job)
+    findings = recent.get(_digest(other, job), partial(_afresh, other, job))
     return findings._replace(columns=findings.columns | _position(spectrum))
+
+
+def measured_ahead(
+    items: Collection[Item], job_of: Callable[[Item], Job | None], library: Library | None
+) -> Iterator[Item]:
+    """The items in turn. If they are many, every core measures them before `findings_of` asks."""
+    other = _in_place_of_bundled(library)
+
+    def wanted(item: Item) -> dict[str, Job]:
+        job = job_of(item)
+        return {_digest(other, job): job} if job and job[1].measure else {}
+
+    return ahead(items, wanted, partial(_afresh, other))
+
+
+def _afresh(library: Library | None, job: Job) -> Findings:
+    spectrum, settings = job
+    check = settings.check_redshift
+    return measure_spectrum(spectrum, library=library, check_redshift=check).findings()
+
+
+def _digest(library: Library | None, job: Job) -> str:
+    spectrum, settings = job
+    return digest_of(spectrum, settings.check_redshift, library and library.identity)
 
 
 def unmeasured(spectrum: Spectrum) -> Findings:
@@ -143,8 +166,9 @@ def sample_measurements(sample: Sample, library: Library | None = None) -> Mappi
             return {**stored, **{key: np.full(len(sample), COLUMNS[key]) for key in absent}}
     known = _of_samples.setdefault(sample, {})
     if (key := other.identity if other else "") not in known:
-        rows = (findings_of(*_to_measure(sample, row), other) for row in range(len(sample)))
-        known[key] = as_columns([findings.columns for findings in rows])
+        job_of = partial(_to_measure, sample)
+        rows = measured_ahead(range(len(sample)), job_of, other)
+        known[key] = as_columns([findings_of(*job_of(row), other).columns for row in rows])
     return known[key]
 
 
@@ -161,7 +185,7 @@ def _in_place_of_bundled(library: Library | None) -> Library | None:
     return None if library is None or library.name == MIUSCAT or why_unusable(library) else library
 
 
-def _to_measure(sample: Sample, row: int) -> tuple[Spectrum, Preparation]:
+def _to_measure(sample: Sample, row: int) -> Job:
     if (native := sample.spectra[row]) is not None:
         settings = sample.preparation or Preparation()
         return without_observed(native, settings.observed_intervals), settings

@@ -11,7 +11,7 @@ from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.libraries.library import Library
 from starmix.measuring.findings import Emission
-from starmix.measuring.measure import findings_of
+from starmix.measuring.measure import Job, findings_of
 from starmix.spectra import indices
 from starmix.spectra.frames import Pixels, to_rest_frame, without_observed
 from starmix.spectra.masks import EMISSION_LINES, masked_bins, touched
@@ -90,6 +90,13 @@ def bin_galaxy(
     )
 
 
+def job_of(pieces: Sequence[Spectrum], settings: Preparation) -> Job | None:
+    """What `bin_galaxy` will measure, if that is plain without joining any pieces."""
+    if len(pieces) != 1:
+        return None
+    return without_observed(pieces[0], settings.observed_intervals), settings
+
+
 def joined(pieces: Sequence[Spectrum], window: tuple[float, float]) -> Spectrum:
     """A galaxy's pieces as one spectrum, with the redshift of the first that has one."""
     usable = [piece for piece in pieces if np.isfinite(piece.flux).any()]
@@ -144,7 +151,7 @@ def _rebinned(
     # A line's error is common to its pixels, so it is averaged like a flux, not like noise.
     spread = 0 * starlight
     spread[gas.pixels] += gas.error
-    doubt = np.nan_to_num(rebin(pixels.wavelength, spread, *grid, edges=edges)[0])
+    doubt = np.fmax(rebin(pixels.wavelength, spread, *grid, edges=edges)[0], 0)
     if error is not None:
         return flux, np.hypot(error, doubt)
     flux[doubt > np.fmax(_MOST_DOUBT * flux, 2 * indices.pixel_scatter(flux))] = np.nan

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from starmix.errors import InputWarning
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.quantities import unit_of
 from starmix.measuring.classify import classify
-from starmix.measuring.measure import COLUMNS, sample_measurements, unmeasured
+from starmix.measuring.measure import COLUMNS, measured_ahead, sample_measurements, unmeasured
 from starmix.measuring.rules import UNCLASSIFIED
 from starmix.measuring.starlight_models import why_unusable
 from starmix.preparing.batches import BAD_NUMBERS, OK, Row, failure, result_rows
-from starmix.preparing.binning import Binned, bin_galaxy
+from starmix.preparing.binning import Binned, bin_galaxy, job_of
 from starmix.preparing.prepare import Progress, assemble, checked_spectra
 from starmix.spectra.indices import INDEX_COLUMNS
 from starmix.spectra.notes import WARNING, grouped_warnings, warnings_in
@@ -94,9 +95,10 @@ def _rows(
     kinds = {key: column.dtype.kind for key, column in results([nothing]).items()}
     blank = {"status": OK} | {key: BLANKS.get(kind, np.nan) for key, kind in kinds.items()}
     rows: list[Row] = []
-    for start in range(0, len(spectra), _BATCH):
+    coming = measured_ahead(spectra, lambda spectrum: job_of([spectrum], settings), library)
+    while len(rows) < len(spectra):
         waiting: dict[int, Binned] = {}
-        for spectrum in spectra[start : start + _BATCH]:
+        for spectrum in islice(coming, _BATCH):
             rows.append({})
             try:
                 binned = bin_galaxy([spectrum], settings, grid, library=library)

@@ -10,8 +10,8 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError, InputWarning
 from starmix.libraries.library import Library
-from starmix.measuring.measure import as_columns
-from starmix.preparing.binning import Binned, Grid, bin_galaxy
+from starmix.measuring.measure import as_columns, measured_ahead
+from starmix.preparing.binning import Binned, Grid, bin_galaxy, job_of
 from starmix.spectra.indices import INDEX_COLUMNS
 from starmix.spectra.normalise import levels, misses_window
 from starmix.spectra.notes import some_of
@@ -65,7 +65,8 @@ def prepare(
             f"The names are {some_of(list(galaxies))}."
         )
     rows, unusable = [], []
-    for done, (name, pieces) in enumerate(galaxies.items(), 1):
+    named = measured_ahead(galaxies.items(), lambda item: job_of(item[1], chosen), library)
+    for done, (name, pieces) in enumerate(named, 1):
         if name not in unwanted:
             try:
                 rows.append(bin_galaxy(pieces, chosen, bins, library=library)._replace(name=name))

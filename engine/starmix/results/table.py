@@ -78,7 +78,9 @@ def results_table(
     return table
 
 
-def classified_before_aligning(sample: Sample, grid: Sample, order: int | None) -> Sample:
+def classified_before_aligning(
+    sample: Sample, grid: Sample, order: int | None, library: Library | None = None
+) -> Sample:
     """The sample, with its classes among its measurements if `grid` lacks bins that they read.
 
     A galaxy's class must not depend on the range or the bins of a fit that it is projected on.
@@ -88,7 +90,7 @@ def classified_before_aligning(sample: Sample, grid: Sample, order: int | None) 
     if np.isin(sample.wavelength[read], grid.wavelength).all():
         return sample
     measured = sample_measurements(sample)
-    found = classify(sample, continuum_order=order, measurements=measured)
+    found = classify(sample, library, continuum_order=order, measurements=measured)
     return replace(
         sample, measurements={**measured, **{key: found[key] for key in _OF_ITS_OWN_BINS}}
     )

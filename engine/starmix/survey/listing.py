@@ -19,7 +19,7 @@ from starmix.survey.scan_file import is_catalogue
 # A chunk ends at a file whose name has a rare hash, not after a fixed count, so that a file
 # added or removed between two runs leaves the other chunks as they were.
 _FEWEST_FILES, _ODDS, _MOST_FILES = 32, 32, 128
-_MOST_BYTES = 8_000_000
+_MOST_BYTES = 16_000_000
 _REDSHIFT_FILES = ("redrock", "zbest")
 
 Permit = Callable[[Path], bool]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -19,7 +20,7 @@ _KINDS_OF_MESSAGE = 200  # counted; many hold a number, and so differ for every 
 
 
 def as_table(rows: Sequence[Row]) -> pa.Table:
-    names = dict.fromkeys(name for row in rows for name in row)
+    names = dict.fromkeys(chain.from_iterable(rows))
     return pa.table({_encodable(name): _array([row.get(name) for row in rows]) for name in names})
 
 

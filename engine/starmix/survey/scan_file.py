@@ -113,9 +113,10 @@ def _carried_kinds(tables: Iterable[pa.Table]) -> dict[str, str]:
 
 def _batches(tables: Iterable[pa.Table], fields: Sequence[_Field]) -> Iterator[pa.Table]:
     def cells(table: pa.Table, field: _Field) -> Any:
-        there = field.stored in table.column_names
-        column = table[field.stored] if there else pa.nulls(len(table))
-        return column.cast(_TYPES[field.kind]).fill_null(_BLANKS[field.kind])
+        place, kind = table.schema.get_field_index(field.stored), _TYPES[field.kind]
+        column = table.column(place) if place >= 0 else pa.nulls(len(table))
+        column = column if column.type == kind else column.cast(kind)
+        return column.fill_null(_BLANKS[field.kind]) if column.null_count else column
 
     held: list[pa.Table] = []
     for table in tables:
@@ -223,9 +224,7 @@ def _read_ecsv(path: Path) -> pa.Table:
 
 
 def _read_fits(path: Path) -> pa.Table:
-    with path.open("rb") as file, fits.open(file, character_as_bytes=True) as hdus:
-        names = [name for name, _ in json_value(hdus["PROVENANCE"])["columns"]]
-        return pa.table({name: _arrow(hdus[1].data.field(n)) for n, name in enumerate(names)})
+    return _from_astropy(read_table(path))
 
 
 def _read_csv(path: Path) -> pa.Table:
@@ -234,12 +233,16 @@ def _read_csv(path: Path) -> pa.Table:
     for name in set(table.colnames) - set(text):
         if table[name].dtype.kind == "U" and not any(table[name]):  # CSV has no types
             table[name] = np.full(len(table), np.nan)
-    return pa.table({name: _arrow(table[name]) for name in table.colnames})
+    return _from_astropy(table)
 
 
 def _read_parquet(path: Path) -> pa.Table:
     with path.open("rb") as file:
         return parquet.ParquetFile(file).read()
+
+
+def _from_astropy(table: Table) -> pa.Table:
+    return pa.table({name: _arrow(table[name]) for name in table.colnames})
 
 
 def _arrow(column: Any) -> pa.Array:

@@ -13,16 +13,18 @@ import pyarrow as pa
 
 from starmix.arrays import Array
 from starmix.errors import InputError
-from starmix.formats import Catalog, Hints, Source, read_source
+from starmix.formats import Catalog, FileReport, Hints, Source, read_source
 from starmix.formats.filenames import split_suffix
 from starmix.libraries.library import Library
 from starmix.measuring.measure import COLUMNS
 from starmix.measuring.rules import UNCLASSIFIED
+from starmix.measuring.young_reference import OPTICAL
 from starmix.preparing.batches import BAD_NUMBERS, Row, failure, result_rows
 from starmix.preparing.binning import Binned, Grid, Unusable, bin_galaxy
 from starmix.preparing.prepare import assemble, group_pieces
 from starmix.results.fit import Fit
-from starmix.results.table import provenance, result_columns
+from starmix.results.table import classified_before_aligning, provenance, result_columns
+from starmix.spectra.align import align
 from starmix.spectra.settings import Preparation
 from starmix.spectra.spectrum import Spectrum
 from starmix.survey.rows import CARRIED, as_table
@@ -89,8 +91,10 @@ class Scanner:
         """A row for each spectrum, and for each file that gives none, in order."""
         rows: list[Row] = []
         waiting: list[tuple[Row, Binned]] = []
-        for source in sources:
-            for row, binned in self._prepare(source):
+        # Reading a chunk's files first is quicker than reading between measurements.
+        reports = [(source, read_source(source, self.hints, self.catalog)) for source in sources]
+        for source, report in reports:
+            for row, binned in self._prepare(source, report):
                 rows.append(row)
                 if binned is not None:
                     waiting.append((row, binned))
@@ -108,7 +112,8 @@ class Scanner:
     def bin(self, pieces: Sequence[Spectrum]) -> Binned:
         """One galaxy on the fit's grid, or an InputError that says why it cannot be used."""
         binned = bin_galaxy(pieces, self.preparation, self._grid, library=self.library, keep=False)
-        if not np.isfinite(binned.flux[self.fit.covered]).any():
+        first = self._grid[0].searchsorted(self.fit.sample.wavelength[0])
+        if not np.isfinite(binned.flux[first:][: len(self.fit.covered)][self.fit.covered]).any():
             raise Unusable(
                 "It covers none of the bins that the components were learnt in. "
                 "Check its redshift, or fit a sample that covers its range.",
@@ -117,15 +122,24 @@ class Scanner:
         return binned
 
     def project(self, galaxies: Sequence[Binned]) -> Fit:
-        sample = assemble(galaxies, self.preparation, self._grid)
+        sample, own = assemble(galaxies, self.preparation, self._grid), self.fit.sample
+        if len(sample.wavelength) > len(own.wavelength):
+            sample = classified_before_aligning(sample, own, self.continuum_order, self.library)
+            sample = align(sample, own.wavelength, own.widths)
         return self.fit.project(sample, continuum_order=self.continuum_order)
 
-    @property
+    @cached_property
     def _grid(self) -> Grid:
-        return self.fit.sample.wavelength, self.fit.sample.widths
+        """The fit's bins, and beyond their ends the usual ones that a class is read from."""
+        own = np.array([self.fit.sample.wavelength, self.fit.sample.widths])
+        centres, widths = usual = np.array(Preparation().grid())
+        read = (centres > OPTICAL[0]) & (centres < OPTICAL[1])
+        below = read & (centres + widths / 2 <= own[0, 0] - own[1, 0] / 2)
+        above = read & (centres - widths / 2 >= own[0, -1] + own[1, -1] / 2)
+        centres, widths = np.hstack([usual[:, below], own, usual[:, above]])
+        return centres, widths
 
-    def _prepare(self, source: Source) -> Iterator[tuple[Row, Binned | None]]:
-        report = read_source(source, self.hints, self.catalog)
+    def _prepare(self, source: Source, report: FileReport) -> Iterator[tuple[Row, Binned | None]]:
         for name, pieces in group_pieces(report.spectra).items():
             row, first = self.refusal(source, "", name), pieces[0]
             row |= {"redshift": first.redshift, "snr": first.snr, "identity": first.identity}

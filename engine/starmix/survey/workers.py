@@ -1,22 +1,20 @@
 """Where chunks are scanned: in this process, on the local cores, or on a Dask cluster."""
 
 import os
-import signal
 import socket
-import threading
-import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent import futures
-from functools import cache
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import loky
 import pyarrow as pa
-from threadpoolctl import ThreadpoolController
 
 from starmix.errors import InputError
 from starmix.formats import Source
+from starmix.inference.threads import serial_blas
+from starmix.measuring.processes import Processes
 from starmix.survey.listing import Chunk
 from starmix.survey.rows import as_table, from_bytes, to_bytes
 from starmix.survey.scanner import Scanner
@@ -24,9 +22,6 @@ from starmix.version import __version__
 
 _HEARTBEAT = 0.2  # seconds between chances to stop
 _CONNECT_SECONDS = 15
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
 _CRASHED = (
     "The process that read it crashed or ran out of memory. Check the file, or split it, "
     "or scan it with fewer workers."
@@ -111,7 +106,7 @@ class Workers:
 
 
 class LocalWorkers(Workers):
-    """Processes from loky, which neither forks a threaded server nor runs a script again."""
+    """Processes on this machine."""
 
     crashes = (loky.BrokenProcessPool,)
 
@@ -124,20 +119,17 @@ class LocalWorkers(Workers):
         return 2 * self._count
 
     def submit(self, sources: Sequence[Source]) -> futures.Future[bytes]:
-        return self._pool.submit(_scan_locally, sources)
+        return self._pool.submit(sources)
 
     def recover(self) -> None:
         self.close()
         self._pool = self._start()
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        self._pool.close()
 
-    def _start(self) -> Any:
-        arguments = (self.scanner, os.getpid())
-        return loky.ProcessPoolExecutor(
-            self._count, initializer=_settle_in, initargs=arguments, env=_ONE_THREAD
-        )
+    def _start(self) -> Processes:
+        return Processes(partial(_scan, self.scanner), self._count)
 
 
 class ClusterWorkers(Workers):
@@ -197,36 +189,10 @@ def require_distributed() -> Any:
     return distributed
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _scan(scanner: Scanner, sources: Sequence[Source]) -> bytes:
     # The matrices are small, and one thread rounds the same way wherever the chunk runs.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with serial_blas():
         return to_bytes([scanner.scan(sources)])
-
-
-_local_scanner: Scanner  # in a local worker
-
-
-def _settle_in(scanner: Scanner, parent: int) -> None:
-    global _local_scanner
-    _local_scanner = scanner
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    threading.Thread(target=_leave_with, args=[parent], daemon=True).start()
-
-
-def _leave_with(parent: int) -> None:
-    """A parent that is killed cannot dismiss its workers."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
-
-
-def _scan_locally(sources: Sequence[Source]) -> bytes:
-    return _scan(_local_scanner, sources)
 
 
 def _same(scanner: Scanner) -> Scanner:
