@@ -2,8 +2,8 @@
 
 import gc
 import os
+import pickle
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import loky
+from loky.backend.reduction import dumps
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -21,8 +22,10 @@ class Processes:
     """Workers that call one function. Each gets it once, however much it holds."""
 
     def __init__(self, function: Callable[[Any], Any], count: int) -> None:
+        # As bytes, or loky would not start a worker until the last had imported all that it needs.
+        arguments = bytes(dumps(function)), os.getpid()
         self._pool = loky.ProcessPoolExecutor(
-            count, initializer=_settle_in, initargs=(function, os.getpid()), env=_ONE_THREAD
+            count, initializer=_settle_in, initargs=arguments, env=_ONE_THREAD
         )
 
     def submit(self, argument: Any) -> Future[Any]:
@@ -36,14 +39,12 @@ class Processes:
 _function: Callable[[Any], Any]  # in a worker
 
 
-def _settle_in(function: Callable[[Any], Any], parent: int) -> None:
+def _settle_in(function: bytes, parent: int) -> None:
     global _function
-    _function = function
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_leave_with, args=[parent], daemon=True).start()
-    gc.freeze()  # what was imported need not be searched for garbage
-    # Arrow would import it, in half a second, only to see that a list is not one of its types.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    gc.set_threshold(100_000)  # importing makes many objects and frees few
+    _function = pickle.loads(function)
 
 
 def _leave_with(parent: int) -> None:
