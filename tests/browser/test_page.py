@@ -89,6 +89,8 @@ def test_the_address_keeps_the_view(open_page):
 
 def test_the_continuum_order_and_the_search_are_fitted_and_kept_in_the_address(app):
     expect(sidebar(app).get_by_label("Search")).to_have_value("Auto")
+    sidebar(app).get_by_role("button", name="Preparation").click()
+    expect(sidebar(app).get_by_label("Emission lines")).to_have_value("Subtract")
     sidebar(app).get_by_label("Continuum order").select_option("3")
     sidebar(app).get_by_label("Search").select_option("Quick")
     expect(app.locator("#banner")).to_contain_text("the continuum order and the search")

@@ -21,7 +21,9 @@ _MASKS = {
     "masks": ("Rest-frame masks (Å)", "Stretches to leave out, as in 5870-5910, 6250-6320"),
     "observed_masks": ("Observed-frame masks (Å)", "Stretches to leave out, before de-redshifting"),
 }
+# The menu holds the labels, since Panel would first show a value of None as a blank.
 _EMISSION = {"Subtract": None, "Mask": True, "Keep": False}
+_EMISSION_LABELS = {value: label for label, value in _EMISSION.items()}
 _EMISSION_TIP = (
     "Subtract takes out each galaxy's fitted lines, and masks them if they cannot be fitted. "
     f"Mask leaves out {', '.join(EMISSION_LINES)}"
@@ -45,7 +47,7 @@ class PreparationControls(pn.viewable.Viewer):
         width = pn.widgets.TextInput(label="Bin (Å)", width=64, margin=(4, 6))
         fields["bin_width"] = tip(width, "The width of a bin; the paper's is 20 Å")
         self._typed = dict(fields)
-        emission = pn.widgets.Select(label="Emission lines", options=_EMISSION, margin=(4, 6))
+        emission = pn.widgets.Select(label="Emission lines", options=list(_EMISSION), margin=(4, 6))
         fields["mask_emission"] = tip(emission, _EMISSION_TIP)
         for key, (label, words) in _SWITCHES.items():
             fields[key] = tip(Checkbox(label=label, margin=(0, 6)), words)
@@ -85,6 +87,7 @@ class PreparationControls(pn.viewable.Viewer):
         shown = {key: _spelled([settings[key]]) for key in _INTERVALS}
         shown |= {key: _spelled(settings[key]) for key in _MASKS}
         shown["bin_width"] = _exact(settings["bin_width"])
+        shown["mask_emission"] = _EMISSION_LABELS[settings["mask_emission"]]
         self._showing = True
         for key, field in self._fields.items():
             field.value = shown.get(key, settings[key])
@@ -111,6 +114,7 @@ class PreparationControls(pn.viewable.Viewer):
     def _chosen(self) -> Preparation:
         values = {key: field.value for key, field in self._fields.items()}
         values |= {key: field.value_input for key, field in self._typed.items()}
+        values["mask_emission"] = _EMISSION[values["mask_emission"]]
         for key, (label, _) in (_INTERVALS | _MASKS).items():
             found = parse_intervals(values[key], label)
             if key in _INTERVALS and len(found) != 1:
