@@ -28,7 +28,7 @@ _TRENDS = _ALONG[_MAIN_FIRST] ** np.array([[0], [1]])
 _PRIOR = np.array([300, 0.7, 25, 0.12]) ** -2.0  # of each field of a Profile
 # The lines as they are, shifted and widened: each change, and the rows of a design that hold them.
 _SHIFT, _WIDENING = 2.0, 0.02
-_SHIFTED, _WIDENED = np.array([[0], [_SHIFT], [0]]), np.exp([[0], [0], [_WIDENING]])
+_SHIFTED, _WIDENED = np.array([[0], [_SHIFT], [0]]), np.exp([[0.0], [0.0], [_WIDENING]])
 _ROWS = np.arange(3)[:, None] * MAIN_LINES + OWNERS[MAIN]
 
 

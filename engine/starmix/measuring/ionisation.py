@@ -68,7 +68,7 @@ def ionisation_of(columns: Mapping[str, Any]) -> str:
     x = math.log10(nii / halpha)
     if seen("oiii") and seen("hbeta"):
         y = math.log10(columns["oiii_flux"] / columns["hbeta_flux"])
-        stars, mixed, hard = y < kauffmann(x), y < kewley(x), y > seyfert_liner(x)
+        stars, mixed, hard = map(bool, (y < kauffmann(x), y < kewley(x), y > seyfert_liner(x)))
     else:
         stars, mixed = x < WHAN_STAR_FORMATION, x < WHAN_COMPOSITE
         lacks_oiii = not (seen("oiii") or math.isnan(columns["oiii_flux"]))

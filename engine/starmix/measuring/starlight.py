@@ -121,8 +121,10 @@ def refine(
     design[k + c + len(slopes) : -1] = bins.gas * root
     design[-1] = (bins.flux - response * stars) * root
     assumed = max(BROADENINGS[node], 100.0) ** 2
-    priors = [models.term_priors, (150, 2 * assumed, 40, 0.4 * assumed), np.ones(len(bins.gas))]
-    left, follow, covariance = _integrated_out(design, k, np.concatenate(priors))
+    priors = np.append(
+        models.term_priors, [150, 2 * assumed, 40, 0.4 * assumed] + [1] * len(bins.gas)
+    )
+    left, follow, covariance = _integrated_out(design, k, priors)
     precision, pull = left[:k, :k], left[:k, -1] + left[:k, :k] @ amplitudes
     found = posterior(models.histories, precision, pull, rough=rough, may_be_poor=not bins.ionised)
 
@@ -232,6 +234,7 @@ def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, A
     doubt = _FIRST_MODEL_ERROR * guess
     doubt[start:stop] *= _MODEL_ERROR / _FIRST_MODEL_ERROR
     variance = bins.variance + doubt**2
+    trust: Array | float
     if last is None:
         misses = (bins.flux - guess) ** 2 / (variance + (0.1 * guess) ** 2)
         trust = variance / (variance + (0.5 * _FIRST_MODEL_ERROR * guess) ** 2)

@@ -84,10 +84,11 @@ def _galaxies(ssps: Array, log_ages: Array, metals: Array, random: np.random.Gen
     own = random.uniform(metals[0] - 0.05, metals[-1] + 0.1, n) + random.normal(0, 0.15, (4, n))
     spreads = random.integers([[2], [4], [4], [4]], size=(4, n))  # the old body formed quickly
     episodes = _episodes(ssps, log_ages)
-    return sum(
+    parts = [
         share[:, None].astype(np.float32) * _look_up(episodes, log_ages, metals, *episode)
         for share, *episode in zip(shares, spreads, centres, own, strict=True)
-    )
+    ]
+    return np.sum(parts, axis=0)
 
 
 def _clusters(ssps: Array, log_ages: Array, metals: Array, random: np.random.Generator) -> Array:

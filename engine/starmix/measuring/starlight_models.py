@@ -65,8 +65,8 @@ class StarlightModels:
         length = 512 * int((native[-1] - native[0] + 2 * _MARGIN) / STEP / 512 + 1)
         self.grid = native[0] - _MARGIN + STEP * np.arange(length)
 
-        ages = np.clip(library.ages[[0, -1]], *_AGES)
-        log_ages = np.linspace(*np.log10(ages), round(np.log10(ages[1] / ages[0]) / 0.05) + 1)
+        first, last = np.log10(np.clip(library.ages[[0, -1]], *_AGES))
+        log_ages = np.linspace(first, last, round((last - first) / 0.05) + 1)
         ssps, blends, properties = _nodes(library, inside, log_ages)
         mean, shapes, amplitudes = _principal_shapes(ssps)
         nodes = np.concatenate([blends @ amplitudes, properties], axis=2)
