@@ -29,6 +29,12 @@ def shared_files():
     return SHARED_FILES
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_data_folder_of_wider_fixtures(tmp_path_factory):
+    """Those of a module or a session are set up before any test has its own folder."""
+    os.environ["STARMIX_DATA_DIR"] = str(tmp_path_factory.mktemp("session-data"))
+
+
 @pytest.fixture(autouse=True)
 def private_data_folder(tmp_path_factory, monkeypatch):
     """No test reads or writes the user's verdicts and libraries."""

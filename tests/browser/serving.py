@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -27,6 +28,8 @@ class Process:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 env=os.environ | {"STARMIX_DATA_DIR": str(data_folder)},
+                # A run in the background ignores Ctrl-C, and the server would inherit that.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         self.port = int(self.wait_for(announcement)[1])
         self.url = f"http://127.0.0.1:{self.port}/"

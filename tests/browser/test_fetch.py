@@ -63,6 +63,10 @@ def test_both_are_fetched_fitted_shown_and_saved_for_another_machine(
     assert_shows_the_papers_figure(page, library)
     assert len(mirror.requests) == 99
 
+    # Saved work carries the library in use, and not one that only the Components tab shows.
+    sidebar(page).get_by_role("button", name="SSP library").click()
+    sidebar(page).get_by_label("Library", exact=True).select_option(label=library.name)
+    expect(sidebar(page)).to_contain_text("160 SSPs")
     save = menu(page, "Save and open").get_by_role("button", name="Save work")
     saved = download(page, save, tmp_path)
     classes = dict(starmix.open_work(saved).fit.table()["name", "class"].iterrows())

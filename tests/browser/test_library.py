@@ -36,11 +36,7 @@ def test_an_upload_is_corrected_previewed_used_and_remembered(start_server, open
     dialog.get_by_label("Name", exact=True).fill("<i>Mine</i>")
     dialog.get_by_role("button", name="Use this library").click()
     expect(page.get_by_text("<i>Mine</i> is now the SSP library.")).to_be_visible()
-    visit(page, "Correlations")
-    page.wait_for_function(
-        """() => [...Bokeh.documents[0].all_models].some(
-            (model) => String(model.text).includes("fits of two <i>Mine</i> SSPs"))"""
-    )
+    expect(visit(page, "Components")).to_contain_text("closest to <i>Mine</i>")
 
     later = open_page(server=server)
     choice = open_chooser(later)

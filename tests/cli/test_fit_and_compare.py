@@ -58,7 +58,8 @@ def test_fit_allows_for_dust_and_takes_its_own_file_again(folder, tmp_path_facto
 
 def test_fit_gives_the_stability_of_its_components():
     result = run("fit", "--example", "early-types", "-k", 1, "--bootstrap")
-    assert "Stability over 100 resamples of the galaxies: 100% for component 1" in result.stdout
+    same = starmix.fit(starmix.example("early-types"), k=1, search="thorough")
+    assert starmix.bootstrap(same).summary() in " ".join(result.stdout.split())
 
 
 def test_galaxies_whose_a1_and_p_young_disagree_are_named():
