@@ -78,7 +78,7 @@ def test_both_are_fetched_fitted_shown_and_saved_for_another_machine(
     upload(menu(elsewhere, "Save and open"), saved)
     expect(sidebar(elsewhere)).to_contain_text("20 galaxies")
     assert_shows_the_papers_figure(elsewhere, library)
-    expect(visit(elsewhere, "Galaxies")).to_contain_text("NGC 5102")
+    expect(visit(elsewhere, "Galaxies")).to_contain_text("20 galaxies: 3 with a1 > 0.5")
     assert len(mirror.requests) == 99
 
 
