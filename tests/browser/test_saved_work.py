@@ -85,7 +85,7 @@ def test_saved_work_reopens_elsewhere_with_the_same_numbers(app, start_server, o
     expect(compare).to_contain_text(expected.summary)
     same = expected.galaxies[~expected.galaxies["changed"]]
     drawn = source_data(app, "a1 against a1: Scatter Same class")
-    np.testing.assert_allclose(drawn["y"], same["a1_b"], atol=1e-4)  # a thorough search
+    np.testing.assert_allclose(drawn["y"], same["a1_b"], atol=1e-6)
     compare.get_by_label("Run A").select_option(index=0)
     expect(compare).to_contain_text("not compared, since the samples differ")
     vetting(app)

@@ -54,7 +54,7 @@ def test_the_report_stands_alone_and_has_every_experiment(run):
     figures = "Fig. 3, Fig. 4, Figs 5 and 8, Figs 6 and 9, Fig. 7, Fig. 10, Fig. 11, Fig. 12"
     for words in (*figures.split(", "), "Figs 13 and 14", "Fig. 15", "continuum errors"):
         assert words in page
-    for caveat in ("stand in", "model fill-in", "PopStar", "quick run"):
+    for caveat in ("stand in for them", "model fill-in", "PopStar", "quick run"):
         assert caveat in page
 
 
