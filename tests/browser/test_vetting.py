@@ -7,36 +7,13 @@ import starmix
 from starmix.storage.tables import write_table
 from starmix.vetting.verdict_file import verdict_table
 from starmix.vetting.verdicts import Verdict, VerdictStore, galaxy_subject
-from tests.browser.driving import close_dialog, upload, visit, wait_for_fit
+from tests.browser.driving import upload
+from tests.browser.reviewing import select, sign_in, vetting
 
 
 def listed(fit):
     """The names in the table's first order."""
     return [fit.sample.names[row] for row in np.argsort(-fit.fractions[:, 0])]
-
-
-def select(page, name):
-    page.get_by_placeholder("Filter").fill(name)
-    expect(page.get_by_role("row").filter(visible=True)).to_have_count(2)  # with the heading
-    page.get_by_role("row", name=name).click()
-    expect(page.get_by_role("heading", name=name)).to_be_visible()
-
-
-def vetting(page, tab="Galaxies"):
-    wait_for_fit(page)
-    bar = visit(page, tab).get_by_role("group", name="Verdict")
-    expect(bar.get_by_role("button", name="Accept")).to_be_enabled()
-    return bar
-
-
-def sign_in(page, bar, name):
-    """Tests on the shared server keep their verdicts apart by their names."""
-    bar.get_by_role("button", name="by ").click()
-    field = page.get_by_role("dialog").get_by_label("Your name")
-    field.fill(name)
-    field.blur()
-    close_dialog(page)
-    expect(bar.get_by_role("button", name=f"by {name}")).to_be_visible()
 
 
 def test_keyboard_verdicts_survive_a_killed_server(start_server, open_page):
