@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import starmix
 from starmix import InputError, InputWarning
-from starmix.formats import Source, find_sources, limits, read, read_files, read_source
+from starmix.formats import find_sources, limits, read, read_files, read_source
 from tests.formats.writers import (
     ERROR,
     FLUX,
@@ -105,7 +105,7 @@ def test_packed_files_are_known_by_content(tmp_path):
     assert [s.name for s in reading.spectra] == ["a", "b", "c", "d", "e", "plain"]
     assert not reading.problems
     for source in find_sources(folder):
-        assert Source.from_label(source.label) == pickle.loads(pickle.dumps(source))
+        assert pickle.loads(pickle.dumps(source)) == source
         check(read_source(source).spectra[0])
 
 

@@ -132,8 +132,7 @@ class Inputs:
         if kind == "fit":
             from starmix.results.fit import load
 
-            fit = load(self.paths[0])
-            return _Stored(getattr(fit, "original", fit.sample))
+            return _Stored(load(self.paths[0]).original)
         from starmix.vetting.work import open_work
 
         work = open_work(self.paths[0])

@@ -8,7 +8,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.inference.prediction import Prediction
-from starmix.spectra.normalise import levels
+from starmix.spectra.normalise import levels, median_of
 from starmix.spectra.sample import Sample
 
 Method = Literal["calibrated", "plain"]
@@ -73,11 +73,7 @@ def pooled(scores: Iterable[Score]) -> Score:
 
 def median_shape(sample: Sample) -> Array:
     """(T,) the median of the normalised spectra; NaN where there is none."""
-    shapes = sample.flux / sample_levels(sample)[:, None]
-    seen = np.isfinite(shapes).any(axis=0)
-    shape = np.full(len(sample.wavelength), np.nan)
-    shape[seen] = np.nanmedian(shapes[:, seen], axis=0)
-    return shape
+    return median_of(sample.flux / sample_levels(sample)[:, None])
 
 
 def scaled_to(shape: Array, visible: Sample) -> Array:

@@ -16,6 +16,7 @@ from starmix.measuring.two_population import fit_populations
 from starmix.results.fit import Fit
 from starmix.results.matching import ComponentMatch, match_fit
 from starmix.results.table import provenance
+from starmix.spectra.values import aside
 from starmix.vetting.verdicts import Verdict, component_subject, galaxy_subject, said_of
 
 _CHUNK_PIXELS = 100_000
@@ -146,8 +147,5 @@ def _add(table: Table, columns: dict[str, Any]) -> None:
     """Append columns; a catalogue's column of the same name steps aside."""
     for name, values in columns.items():
         for taken in [other for other in table.colnames if other.lower() == name]:
-            free = taken
-            while free.lower() in map(str.lower, table.colnames):
-                free = f"catalog_{free}"
-            table.rename_column(taken, free)
+            table.rename_column(taken, aside(taken, table.colnames))
         table[name] = values

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.plots.description import Plot, Stack
-from starmix.storage.files import atomic_path
+from starmix.storage.files import write_file
 
 Html = NewType("Html", str)
 
@@ -24,8 +24,7 @@ figcaption, caption { color: #555; font-size: 0.9em; text-align: left }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: 0.15rem 1.2rem }
 dt { color: #555 }
 dd { margin: 0; overflow-wrap: anywhere }
-.scroll, pre { overflow-x: auto }
-pre { background: #f5f5f5; padding: 0.8rem }
+.scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.87em; margin: 0.8rem 0 }
 th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #e4e4e4; text-align: left;
          vertical-align: top; white-space: nowrap }
@@ -41,10 +40,6 @@ def heading(text: str, level: int = 2) -> Html:
 
 def paragraph(text: str) -> Html:
     return Html(f"<p>{escape(text)}</p>")
-
-
-def code(text: str) -> Html:
-    return Html(f"<pre>{escape(text)}</pre>")
 
 
 def bullets(texts: Iterable[str]) -> Html:
@@ -116,6 +111,4 @@ def page(title: str, blocks: Iterable[Html]) -> str:
 
 
 def write_page(title: str, blocks: Iterable[Html], path: str | os.PathLike[str]) -> None:
-    content = page(title, blocks)
-    with atomic_path(path) as draft:
-        draft.write_text(content, encoding="utf-8", errors="backslashreplace")
+    write_file(path, page(title, blocks))

@@ -12,7 +12,7 @@ from starmix.exports.report import write_report
 from starmix.exports.script import script
 from starmix.libraries.library_file import save_library
 from starmix.plots.description import FIGURE_FORMATS
-from starmix.storage.files import atomic_path
+from starmix.storage.files import write_file
 from starmix.storage.tables import TABLE_FORMATS, write_chunks, write_table
 from starmix.vetting.verdict_file import verdict_table
 
@@ -23,18 +23,11 @@ class Product(NamedTuple):
     write: Callable[[Analysis, Path], None]
 
 
-def _write_script(analysis: Analysis, path: Path) -> None:
-    text = script(analysis)
-    with atomic_path(path) as draft:
-        draft.write_text(text, encoding="utf-8")
-
-
 def _write_figure(analysis: Analysis, path: Path) -> None:
     from starmix.plots.render import draw_stack  # matplotlib is slow to import
 
-    content = draw_stack(fit_plots.component_plots(analysis)).content(path.suffix[1:].lower())
-    with atomic_path(path) as draft:
-        draft.write_bytes(content)
+    figure = draw_stack(fit_plots.component_plots(analysis))
+    write_file(path, figure.content(path.suffix[1:].lower()))
 
 
 PRODUCTS = {
@@ -64,7 +57,11 @@ PRODUCTS = {
         _write_figure,
     ),
     "report": Product("Figures and tables in one page that opens offline", ("html",), write_report),
-    "script": Product("Python that repeats this analysis", ("py",), _write_script),
+    "script": Product(
+        "Python that repeats this analysis",
+        ("py",),
+        lambda analysis, path: write_file(path, script(analysis)),
+    ),
     "fit": Product(
         "The fit itself, for starmix.load and starmix scan",
         ("fits",),

@@ -4,7 +4,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.formats.gaps import sentinels
-from starmix.spectra.indices import pixel_scatter
+from starmix.spectra.indices import MAD, pixel_scatter
 
 _NOISELESS = 1e-3  # a flux with less relative scatter is a model
 
@@ -107,7 +107,7 @@ def error_to_scatter(wavelength: Array, flux: Array, error: Array) -> float:
 
 def _noise(flux: Array, lag: int) -> Array:
     """Second differences, scaled so that their median is the sigma of white noise."""
-    return np.abs(2 * flux[lag:-lag] - flux[: -2 * lag] - flux[2 * lag :]) * (1.4826 / np.sqrt(6))
+    return np.abs(2 * flux[lag:-lag] - flux[: -2 * lag] - flux[2 * lag :]) * (MAD / np.sqrt(6))
 
 
 def _middle(values: Array) -> np.floating:

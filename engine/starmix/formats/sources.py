@@ -43,14 +43,6 @@ class Source:
     alone: bool = False  # given without any file that it may be the errors of
     root: str = ""  # a folder that the label leaves out, as that of uploads
 
-    @classmethod
-    def from_label(cls, label: str) -> "Source":
-        path = label
-        while not os.path.exists(path) and "/" in path.lstrip("/"):
-            path = path.rpartition("/")[0]
-        in_archive = path != label and os.path.isfile(path)
-        return cls(path, label[len(path) + 1 :]) if in_archive else cls(label)
-
     @property
     def label(self) -> str:
         path = os.path.relpath(self.path, self.root) if self.root else self.path
@@ -117,7 +109,7 @@ def find_sources(paths: Paths) -> Iterator[Source]:
 
     Hidden files are passed over. What cannot be listed comes as a source with a `problem`.
     """
-    listed = [path for given in path_list(paths) for path in _expanded(given)]
+    listed = expanded(paths)
     named = {os.path.abspath(path) for path in listed}
     for path in listed:
         if os.path.isdir(path):
@@ -143,12 +135,15 @@ def path_list(paths: Any) -> list[str]:
         ) from None
 
 
-def _expanded(path: str) -> list[str]:
+def expanded(paths: Paths) -> list[str]:
     """Shells on Windows, and scripts everywhere, leave ~ and * to the program."""
-    if os.path.lexists(path) or "\0" in path:
-        return [path]
-    path = os.path.expanduser(path)
-    return sorted(glob.glob(path)) or [path]
+    found = []
+    for path in path_list(paths):
+        if os.path.lexists(path) or "\0" in path:
+            found.append(path)
+        else:
+            found += sorted(glob.glob(path := os.path.expanduser(path))) or [path]
+    return found
 
 
 def _is_hidden(name: str) -> bool:

@@ -14,7 +14,7 @@ from starmix.libraries.importers import jimenez, load_library
 from starmix.libraries.library import Library, popstar
 from starmix.libraries.library_file import ABOUT, read_about, save_library
 from starmix.storage import downloads, versions
-from starmix.storage.files import atomic_path, data_folder
+from starmix.storage.files import data_folder, make_data_folder, write_file
 
 DEFAULT = "PopStar"
 JIMENEZ = jimenez.NAME
@@ -54,19 +54,11 @@ def remember(library: Library, *, replace: bool = False) -> None:
             f"Another library is already stored as {library.name}. "
             "Give this one another name, or remove that one."
         )
-    try:
-        _folder().mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{_folder()}: cannot be made ({error.strerror}). "
-            "Set STARMIX_DATA_DIR to a writable folder."
-        ) from error
+    make_data_folder(_folder())
     if provided is None and (replace or not path.exists()):
         save_library(library, path)
-    with atomic_path(_folder() / "choice.json") as draft:
-        draft.write_text(
-            json.dumps({"version": versions.LIBRARY_CHOICE.version, "name": library.name})
-        )
+    choice = {"version": versions.LIBRARY_CHOICE.version, "name": library.name}
+    write_file(_folder() / "choice.json", json.dumps(choice))
 
 
 def forget(name: str) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.measuring.redshift_templates import FIRST, PIXELS, STEP, archetypes, running_median
 from starmix.spectra.frames import Pixels
+from starmix.spectra.indices import MAD
 from starmix.spectra.rebin import pixel_edges
 
 REDSHIFTS = (-0.01, 1.5)  # that are searched
@@ -25,7 +26,6 @@ _FEWEST_PIXELS = 40
 _MISMATCH = 0.03  # of the continuum: no archetype follows a galaxy more closely
 _CLIP = 3.0  # sigmas; emission and cosmic rays must not decide the match of the starlight
 _SOFT = 2.5  # sigmas, above which emission counts by its logarithm, so that several lines beat one
-_MAD = 1.4826
 
 
 class Residuals(NamedTuple):
@@ -54,7 +54,7 @@ def residuals(pixels: Pixels) -> Residuals | None:
     level = np.maximum(continuum, 2 * np.sqrt(running_median(variance)))
     noise = np.sqrt(variance + (_MISMATCH * level) ** 2)
     # Where a stretch is rougher than its errors say, as under the sky's bands, it counts less.
-    noise *= np.maximum(_MAD * running_median(np.abs(flux - continuum) / noise), 1)
+    noise *= np.maximum(MAD * running_median(np.abs(flux - continuum) / noise), 1)
     sigmas = np.where(seen, (flux - continuum) / noise, 0)
     return Residuals(start, sigmas, np.where(seen, level / noise, 0))
 
@@ -106,7 +106,7 @@ def _on_grid(pixels: Pixels) -> tuple[int, Array, Array] | None:
 
 def _scatter(flux: Array) -> Array:
     """The local noise of a spectrum without errors, from pixels two apart."""
-    steps = np.abs(2 * flux[2:-2] - flux[:-4] - flux[4:]) * _MAD / np.sqrt(6)
+    steps = np.abs(2 * flux[2:-2] - flux[:-4] - flux[4:]) * MAD / np.sqrt(6)
     return running_median(np.concatenate([steps[:2], steps, steps[-2:]]))
 
 

@@ -17,7 +17,7 @@ from starmix.errors import InputError
 from starmix.spectra.frames import Pixels
 from starmix.spectra.masks import EMISSION_LINES, Interval
 from starmix.spectra.spectrum import Spectrum
-from starmix.storage.files import atomic_path, data_folder
+from starmix.storage.files import data_folder, write_file
 
 _MOST_KEPT = 12_000  # findings, of about 20 kB each
 _NEGLIGIBLE = 1e-4  # of the typical flux
@@ -114,8 +114,7 @@ class _Recent:
             content = {"code": _code_digest(), "findings": asked}
             with suppress(InputError, OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                with atomic_path(path) as draft:
-                    draft.write_text(json.dumps(content, default=lambda array: array.tolist()))
+                write_file(path, json.dumps(content, default=lambda array: array.tolist()))
 
 
 def _revived(shift: float, columns: dict[str, Any], notes: list[str], gas: Any) -> Findings:

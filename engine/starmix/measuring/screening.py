@@ -7,13 +7,13 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.measuring.young_reference import BIN, Reference
 from starmix.measuring.young_settings import Settings
+from starmix.spectra.indices import MAD
 
 _TOLERANCE = 0.02  # of the level: how closely, bin by bin, a few shapes can follow a galaxy
 _LEAST_RATIO = 0.05  # of a continuum polynomial, which must not reach zero
 _SPIKE_MISFIT = 0.2  # no spike adds more than this to the misfit of its bin
 _SMOOTH_ORDER = 6
 _UNEVEN = 0.1  # rms; in the red, even an old galaxy is flatter
-_MAD = 1.4826
 
 
 class Quality(NamedTuple):
@@ -100,7 +100,7 @@ def _variance(flux: Array, error: Array | None, seen: Array) -> Array:
     packed = np.take_along_axis(flux, np.argsort(~seen, axis=1, kind="stable"), axis=1)
     steps = np.abs(2 * packed[:, 1:-1] - packed[:, :-2] - packed[:, 2:])
     inside = np.arange(2, flux.shape[1]) < seen.sum(axis=1, keepdims=True)
-    scatter = np.nan_to_num(_MAD * _median(steps, inside)) ** 2 / 6
+    scatter = np.nan_to_num(MAD * _median(steps, inside)) ** 2 / 6
     if error is None:
         return np.broadcast_to(scatter, flux.shape)
     stated = seen & (error > 0)
@@ -115,7 +115,7 @@ def _robust_fit(
     variance = variance + _TOLERANCE**2
     tamed = flux.clip(-4, 6)  # or a single spike could carry the first fit away
     sigmas = (flux - _fit(tamed, seen / variance, basis)) / np.sqrt(variance)
-    sigmas /= np.fmax(_MAD * _median(np.abs(sigmas), seen), 1)
+    sigmas /= np.fmax(MAD * _median(np.abs(sigmas), seen), 1)
     # Emission lines and cosmic rays point up. What points down may be the Balmer lines.
     kept = seen & (sigmas < spike) & (sigmas > -2 * spike)
     return flux - _fit(flux, kept / variance, basis), kept

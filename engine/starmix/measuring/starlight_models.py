@@ -9,9 +9,9 @@ from starmix.errors import InputError
 from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.libraries.library import SOLAR_Z, YOUNG_AGE, Library
 from starmix.measuring.starlight_histories import simulate
+from starmix.spectra.normalise import WINDOW
 
 FIT_RANGE = (3630.0, 7400.0)  # air Å
-LIGHT_WINDOW = (4000.0, 6000.0)
 STEP = 30.0  # km/s
 _MARGIN = 4000.0  # km/s of mirrored models at each end, for shifts and for the transform
 # km/s added to the library's own lines. Between these, a derivative of the model is enough.
@@ -114,9 +114,9 @@ def starlight_models(library: Library) -> StarlightModels:
 @lru_cache(maxsize=3)
 def why_unusable(library: Library) -> str:
     """Why the library cannot measure a galaxy's lines; empty if it can."""
-    start, stop = library.wavelength.searchsorted(LIGHT_WINDOW)
+    start, stop = library.wavelength.searchsorted(WINDOW)
     if not 0 < start < stop < len(library.wavelength) or (library.flux[..., start:stop] <= 0).any():
-        return f"{library.name} does not cover {LIGHT_WINDOW[0]:.0f}–{LIGHT_WINDOW[1]:.0f} Å."
+        return f"{library.name} does not cover {WINDOW[0]:.0f}–{WINDOW[1]:.0f} Å."
     if (fwhm := _fwhm(library)) > _COARSEST_FWHM:
         return (
             f"{library.name} is too coarse to fit lines: it resolves about {fwhm:.2g} Å, "
@@ -128,7 +128,7 @@ def why_unusable(library: Library) -> str:
 
 
 def _fwhm(library: Library) -> float:
-    start, stop = library.wavelength.searchsorted(LIGHT_WINDOW)
+    start, stop = library.wavelength.searchsorted(WINDOW)
     step = float(np.diff(library.wavelength[start - 1 : stop + 1]).max())
     return max(library.resolution or _PIXELS_PER_FWHM * step, step)
 
@@ -147,7 +147,7 @@ def _nodes(library: Library, inside: Array, log_ages: Array) -> tuple[Array, Arr
         properties[row] = np.transpose([age, metals, young, young * age])
     used = blends.any(axis=(0, 1))
     ssps, wavelength = library.flux[used][:, inside], library.wavelength[inside]
-    window = (wavelength >= LIGHT_WINDOW[0]) & (wavelength <= LIGHT_WINDOW[1])
+    window = (wavelength >= WINDOW[0]) & (wavelength <= WINDOW[1])
     light = window * np.gradient(wavelength)
     return ssps / (ssps @ light / light.sum())[:, None], blends[:, :, used], properties
 

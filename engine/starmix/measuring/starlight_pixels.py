@@ -9,6 +9,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.measuring.starlight_models import CONTINUUM, to_velocity
 from starmix.spectra.frames import Pixels
+from starmix.spectra.indices import MAD
 from starmix.spectra.rebin import pixel_edges
 
 _BIN = 138.0  # km/s; finer pixels cost time and tell no more about the stars
@@ -157,7 +158,7 @@ def _local_scatter(residual: Array, good: Array) -> Array:
     blocks = max(len(places) // _NOISE_PIXELS, 1)
     rows = places[: len(places) // blocks * blocks].reshape(blocks, -1)
     middle = rows.shape[1] // 2
-    scatter = 1.4826 * np.partition(np.abs(residual[rows]), middle, axis=1)[:, middle]
+    scatter = MAD * np.partition(np.abs(residual[rows]), middle, axis=1)[:, middle]
     # Padding and interpolated stretches have no scatter, but are not the best data.
     scatter = np.maximum(scatter, max(0.5 * median(scatter), _LEAST_NOISE))
     return np.where(good, np.interp(np.arange(len(good)), rows[:, middle], scatter), np.inf)

@@ -20,7 +20,7 @@ from starmix.measuring.starlight_models import BROADENINGS, StarlightModels, to_
 from starmix.measuring.starlight_pixels import Bins, block_sums, median
 from starmix.spectra.dust import transmission
 
-Interval = Sequence[float]  # its lower end, its median and its upper end
+Quantiles = Sequence[float]  # its lower end, its median and its upper end
 Found = tuple[dict[str, float], list[str]]  # columns, and why others are missing
 
 # What the choice of a library adds to each interval, at any signal to noise.
@@ -142,20 +142,20 @@ def _dust(fit: Starlight, bins: Bins) -> Found:
     return _named("stellar_av", [max(av - error, 0), max(av, 0), max(av, 0) + error]), []
 
 
-def _quantiles(draws: Array) -> Interval:
+def _quantiles(draws: Array) -> Quantiles:
     ordered = np.sort(draws)
     return [ordered.item(int(share * len(draws))) for share in (0.16, 0.5, 0.84)]
 
 
-def _within(interval: Interval, least: float, most: float) -> Interval:
+def _within(interval: Quantiles, least: float, most: float) -> Quantiles:
     return [min(max(value, least), most) for value in interval]
 
 
-def _half_width(interval: Interval) -> float:
+def _half_width(interval: Quantiles) -> float:
     return (interval[2] - interval[0]) / 2
 
 
-def _widened(interval: Interval, error: float) -> Interval:
+def _widened(interval: Quantiles, error: float) -> Quantiles:
     """Each side is about the larger of itself and the error.
 
     Not their sum in quadrature, since a wide interval leans on the prior, which no library moves.
@@ -165,5 +165,5 @@ def _widened(interval: Interval, error: float) -> Interval:
     return middle - below, middle, middle + above
 
 
-def _named(key: str, interval: Interval) -> dict[str, float]:
+def _named(key: str, interval: Quantiles) -> dict[str, float]:
     return dict(zip((f"{key}_lo", key, f"{key}_hi"), map(float, interval), strict=True))

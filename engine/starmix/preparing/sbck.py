@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from starmix.arrays import Array
+from starmix.spectra.indices import MAD
 from starmix.spectra.masks import SKY_LINES, touched
 from starmix.spectra.normalise import WINDOW, window_mask
 from starmix.spectra.notes import WARNING
@@ -43,7 +44,6 @@ _END = 15.0  # Å at each end, where the flux falls into the padding
 _BIN, _STRETCH = 20.0, 11  # Å, and the bins over which their scatter is taken
 _NOISIEST = 0.12  # of the flux there or in the optical, whichever is higher
 _ULTRAVIOLET = 3650.0  # past this, emission lines would pass for noise
-_MAD = 1.4826
 
 
 def sbck_spectra(*, early_types: bool) -> list[Spectrum]:
@@ -107,7 +107,7 @@ def _noisy_stretches(wavelength: Array, flux: Array) -> list[tuple[float, float]
         padded = np.pad(values, margin + _STRETCH // 2, "reflect")
         return np.median(np.lib.stride_tricks.sliding_window_view(padded, _STRETCH), axis=1)
 
-    scatter = _MAD / np.sqrt(6) * running_median(np.abs(np.diff(binned, 2)), 1)
+    scatter = MAD / np.sqrt(6) * running_median(np.abs(np.diff(binned, 2)), 1)
     level = np.maximum(running_median(binned, 0), np.median(binned[window_mask(centres, WINDOW)]))
     noisy = (scatter > _NOISIEST * level) & (centres < _ULTRAVIOLET)
     return [(each - _BIN, each + _BIN) for each in centres[noisy]]

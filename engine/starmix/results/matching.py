@@ -141,17 +141,11 @@ def match_components(
     return [match for match, _ in _match(wavelength, widths, components, covered, library)]
 
 
-def young_to_old(
-    wavelength: Array,
-    widths: Array,
-    components: Array,
-    covered: Array,
-    library: Library | None = None,
-) -> Array:
+def young_to_old(wavelength: Array, widths: Array, components: Array, covered: Array) -> Array:
     """The indices that order components from young to old, with those unlike any SSP last."""
     keys = []
     for component, (match, solar_age) in zip(
-        components, _match(wavelength, widths, components, covered, library), strict=True
+        components, _match(wavelength, widths, components, covered, None), strict=True
     ):
         rank = solar_age if match.name != RESIDUAL else -match.quality
         keys.append(

@@ -19,6 +19,7 @@ from starmix.results.solution import Solution
 from starmix.spectra.masks import EMISSION_LINES, masked_bins
 from starmix.spectra.notes import warnings_in
 from starmix.spectra.sample import Sample
+from starmix.spectra.values import aside
 
 _ALSO_IN_CATALOGUES = {"ra", "dec", "snr"}  # where the user's own column takes the place of ours
 _OF_ITS_OWN_BINS = ("p_young", "class", "reason", "burst_limit")
@@ -68,10 +69,7 @@ def results_table(
 
     units = {name: unit_of(name) for name in [*columns, *sample.properties]}
     for name, values in sample.properties.items():
-        # FITS column names ignore case.
-        while name.lower() in map(str.lower, columns):
-            name = f"catalog_{name}"
-        columns[name] = values
+        columns[aside(name, columns)] = values
     table = Table(columns, meta=provenance(fit) | {"library": library.name})
     for name in table.colnames:
         table[name].unit = units.get(name)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
+from starmix.spectra.masks import Interval
 
-Band = tuple[float, float]
+MAD = 1.4826  # the σ of a Gaussian, over its median absolute deviation
 
 
 class LineMarker(NamedTuple):
@@ -30,7 +31,7 @@ LINE_MARKERS = (
 
 
 class _Index(NamedTuple):
-    bands: tuple[Band, ...]  # air Å: blue, feature, red; a break has no feature
+    bands: tuple[Interval, ...]  # air Å: blue, feature, red; a break has no feature
     coarsest: float  # Å; wider pixels smear the feature into its sidebands
     sign: float = 1.0  # of an emission line's width
 
@@ -41,12 +42,6 @@ _INDICES = {
     "dn4000": _Index(((3850.0, 3950.0), (4000.0, 4100.0)), 51.0),
     "halpha_ew": _Index(((6481.21, 6511.20), (6555.79, 6569.79), (6621.17, 6651.16)), 10.5),
     "oii_ew": _Index(((3695.25, 3715.24), (3715.24, 3737.24), (3737.24, 3757.23)), 12.0),
-}
-INDEX_LABELS = {
-    "hdelta_a": "HδA (Å)",
-    "dn4000": "Dn4000",
-    "halpha_ew": "Hα emission EW (Å)",
-    "oii_ew": "[OII] emission EW (Å)",
 }
 INDEX_COLUMNS = tuple(key + suffix for key in _INDICES for suffix in ("", "_err"))
 
@@ -90,7 +85,7 @@ def pixel_scatter(flux: Array) -> float:
     if len(good) < 5:
         return np.nan
     steps = np.sort(np.abs(2 * good[2:-2] - good[:-4] - good[4:]))
-    return float(1.4826 / np.sqrt(6) * steps[len(steps) // 2])
+    return float(MAD / np.sqrt(6) * steps[len(steps) // 2])
 
 
 def _measure_index(

@@ -84,8 +84,12 @@ def _mean_level(flux: Array) -> Array:
 
 def _median_shape(flux: Array, level: Array, rows: Array) -> Array:
     rows = rows[:: -(-len(rows) // _REFERENCE_ROWS)]
-    shapes = flux[rows] / level[rows, None]
+    return median_of(flux[rows] / level[rows, None])
+
+
+def median_of(shapes: Array) -> Array:
+    """(T,) the median of the rows; NaN in a bin that none covers."""
     seen = np.isfinite(shapes).any(axis=0)
-    median = np.full(flux.shape[1], np.nan)
+    median = np.full(shapes.shape[1], np.nan)
     median[seen] = np.nanmedian(shapes[:, seen], axis=0)
     return median

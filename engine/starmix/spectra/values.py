@@ -108,6 +108,14 @@ def interval(value: Any, label: str) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
+def aside(name: str, taken: Iterable[str]) -> str:
+    """The name of a user's column that steps aside for these. FITS column names ignore case."""
+    lower = set(map(str.lower, taken))
+    while name.lower() in lower:
+        name = f"catalog_{name}"
+    return name
+
+
 def unique_names(names: Iterable[Any]) -> list[str]:
     """The names as text, with " (2)", " (3)" and so on after those that repeat."""
     texts = [n.decode("utf-8", "replace") if isinstance(n, bytes) else str(n) for n in names]

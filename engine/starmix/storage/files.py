@@ -36,3 +36,21 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def write_file(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Write it whole or not at all. Text is written as UTF-8."""
+    with atomic_path(path) as draft:
+        draft.write_bytes(
+            content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        )
+
+
+def make_data_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be made ({error.strerror}). "
+            "Set STARMIX_DATA_DIR to a writable folder."
+        ) from error

@@ -33,6 +33,7 @@ from starmix.survey.scanning import measuring_in, new_scanner
 CANDIDATES = (POST_STARBURST, YOUNG)
 _TYPED = "typed_redshifts"  # in the provenance: for each corrected row, the new and the scanned
 _ADDED = "added_columns"
+_HISTOGRAM_BINS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +98,11 @@ class Catalogue:
         warned = ~self._equal("warnings", "")[rows]
         return rows[np.lexsort([-self.column("a1", rows), -balmer, -p_young, warned, place])]
 
-    def a1_histogram(self, bins: int = 30) -> tuple[Array, dict[str, Array]]:
+    def a1_histogram(self) -> tuple[Array, dict[str, Array]]:
         """Edges, and counts by class. The a1 of an unclassified spectrum says too little."""
         values = {n: self.column("a1", self._of_class(n)) for n in CLASSES if n != UNCLASSIFIED}
         every = np.concatenate([[0.0, 1.0], *values.values()])
-        edges = np.linspace(every.min(), every.max(), bins + 1)
+        edges = np.linspace(every.min(), every.max(), _HISTOGRAM_BINS + 1)
         return edges, {name: np.histogram(a1, edges)[0] for name, a1 in values.items()}
 
     def save(self, path: Path) -> None:

@@ -1,6 +1,5 @@
 """The files of a scan, cut into chunks that are recognised again when it resumes."""
 
-import glob
 import hashlib
 import json
 import os
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from starmix.errors import InputError
 from starmix.formats import Source, find_sources
 from starmix.formats.filenames import flux_filenames
-from starmix.formats.sources import Paths, path_list
+from starmix.formats.sources import Paths, expanded
 from starmix.survey.scan_file import is_catalogue
 
 # A chunk ends at a file whose name has a rare hash, not after a fixed count, so that a file
@@ -32,19 +31,13 @@ class Chunk(NamedTuple):
 
 def distinct_paths(paths: Paths) -> list[str]:
     """Absolute paths, since workers have folders of their own, less those that another holds."""
-    given = [path for pattern in path_list(paths) for path in _matches(pattern)]
+    given = expanded(paths)
     if not given:
         raise InputError("No files were given. Give files, folders or archives to scan.")
     if not any(map(os.path.lexists, given)):
         raise InputError(f"{given[0]}: there is no such file or folder. Check the path.")
     absolute = dict.fromkeys(map(os.path.abspath, given))
     return [path for path in absolute if not _is_listed_by(path, absolute)]
-
-
-def _matches(pattern: str) -> list[str]:
-    if os.path.lexists(pattern):
-        return [pattern]
-    return sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
 
 
 def _is_listed_by(path: str, folders: Container[str]) -> bool:

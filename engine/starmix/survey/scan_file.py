@@ -17,6 +17,7 @@ from pyarrow import csv, parquet
 from starmix.errors import InputError
 from starmix.libraries.quantities import unit_of
 from starmix.spectra.indices import INDEX_COLUMNS
+from starmix.spectra.values import aside
 from starmix.storage import versions
 from starmix.storage.files import atomic_path
 from starmix.storage.fits_table import json_value
@@ -59,9 +60,7 @@ def write_catalogue(
     """Write the chunks' rows under `columns` (name, kind), then the user's own columns."""
     fields = [_Field(name, kind, unit_of(name) or "", name) for name, kind in columns]
     for stored, kind in _carried_kinds(tables()).items():
-        name = stored.removeprefix(CARRIED)
-        while name.lower() in (field.name.lower() for field in fields):  # FITS ignores case
-            name = f"catalog_{name}"
+        name = aside(stored.removeprefix(CARRIED), (field.name for field in fields))
         fields.append(_Field(name, kind, "", stored))
     meta = {"starmix_version": __version__, **meta, VERSION_KEY: versions.SCAN_CATALOGUE.version}
     # CSV has no types, and an identifier such as 007 must come back as it went.

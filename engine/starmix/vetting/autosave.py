@@ -24,7 +24,7 @@ from typing import Any
 
 from starmix.errors import InputError
 from starmix.storage import versions
-from starmix.storage.files import atomic_path, data_folder
+from starmix.storage.files import data_folder, write_file
 from starmix.storage.fits_table import jsonable
 from starmix.vetting.work import Values, Work, pack_work, unpack_work
 
@@ -85,13 +85,13 @@ class Sitting:
         def store(kind: str, values: Values, content: Callable[[], bytes]) -> str:
             if values not in self._members:
                 name = f"{kind}-{secrets.token_hex(6)}.fits"
-                _write(self.folder / name, content())
+                write_file(self.folder / name, content())
                 self._members[values] = name
             members[values] = self._members[values]
             return members[values]
 
         whole = pack_work(work, store) | {"parts": parts}
-        _write(self.folder / "work.json", json.dumps(whole, default=self._plain).encode())
+        write_file(self.folder / "work.json", json.dumps(whole, default=self._plain))
         self._keep_only(members)
         # Adding up every file is slow, and a change of view alone takes no more room.
         if (members, parts) != self._measured:
@@ -108,7 +108,7 @@ class Sitting:
             "time": time.time(),
             "summary": work.summary(),
         }
-        _write(self.folder / "about.json", json.dumps(about).encode())
+        write_file(self.folder / "about.json", json.dumps(about))
         (self.folder / "declined").unlink(missing_ok=True)
         while self._adopted:
             if not (kept := self._adopted.pop()).in_use:
@@ -243,11 +243,6 @@ def _about(folder: Path) -> Kept | None:
 
 def _digest(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
-
-
-def _write(path: Path, content: bytes) -> None:
-    with atomic_path(path) as draft:
-        draft.write_bytes(content)
 
 
 def _size(folder: Path) -> int:

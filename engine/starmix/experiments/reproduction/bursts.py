@@ -3,20 +3,10 @@
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import (
-    TWO_ACROSS,
-    Claim,
-    Measurement,
-    Section,
-)
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
 from starmix.experiments.reproduction.optical import BLUE_LIMIT
 from starmix.experiments.reproduction.reconstructions import titled_galaxy
-from starmix.experiments.reproduction.shared_fits import (
-    SYNTHETIC,
-    SharedFits,
-    misfits,
-    share,
-)
+from starmix.experiments.reproduction.shared_fits import SYNTHETIC, SharedFits, misfits, share
 from starmix.exports import html
 from starmix.libraries.library import SOLAR_Z, YOUNG_AGE
 from starmix.measuring.classify import PAPER_A1_CUT, classify

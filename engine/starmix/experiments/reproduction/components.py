@@ -10,11 +10,7 @@ from starmix.experiments.reproduction.claims import (
     Measurement,
     Section,
 )
-from starmix.experiments.reproduction.shared_fits import (
-    SYNTHETIC,
-    TITLES,
-    SharedFits,
-)
+from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits
 from starmix.experiments.scoring import rms
 from starmix.exports import html
 from starmix.inference.models import MODELS
@@ -23,9 +19,15 @@ from starmix.plots import colours
 from starmix.plots.description import Axis, Mark, Plot
 from starmix.plots.spectra import FLUX, line_markers, spectrum, wavelength_axis
 from starmix.results.fit import Fit
-from starmix.results.matching import GOOD_MATCH, NAMES, ComponentMatch, match_components
+from starmix.results.matching import (
+    GOOD_MATCH,
+    OLD,
+    RESIDUAL,
+    YOUNG,
+    ComponentMatch,
+    match_components,
+)
 
-YOUNG, OLD, RESIDUAL = NAMES
 Matches = dict[tuple[str, str, int], list[ComponentMatch]]
 
 

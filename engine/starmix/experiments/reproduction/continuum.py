@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import (
-    THREE_ACROSS,
-    Claim,
-    Measurement,
-    Section,
-)
+from starmix.experiments.reproduction.claims import THREE_ACROSS, Claim, Measurement, Section
 from starmix.experiments.reproduction.optical import (
     AREA,
     BLUE_LIMIT,

@@ -7,18 +7,8 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import (
-    Claim,
-    Measurement,
-    Section,
-    by_sample,
-)
-from starmix.experiments.reproduction.shared_fits import (
-    SYNTHETIC,
-    TITLES,
-    SharedFits,
-    misfits,
-)
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section, by_sample
+from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits, misfits
 from starmix.exports import html
 from starmix.inference.models import MODELS
 from starmix.plots import colours

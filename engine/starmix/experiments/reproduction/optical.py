@@ -5,12 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import (
-    TWO_ACROSS,
-    Claim,
-    Measurement,
-    Section,
-)
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import TITLES, SharedFits, share
 from starmix.exports import html
 from starmix.measuring.classify import classify

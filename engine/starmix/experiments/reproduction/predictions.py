@@ -4,12 +4,7 @@ import numpy as np
 
 from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_curves
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
-from starmix.experiments.reproduction.claims import (
-    TWO_ACROSS,
-    Claim,
-    Measurement,
-    Section,
-)
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, WITH_UV, SharedFits
 from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.scoring import METHODS

@@ -5,17 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import (
-    TWO_ACROSS,
-    Claim,
-    Measurement,
-    Section,
-)
-from starmix.experiments.reproduction.shared_fits import (
-    SharedFits,
-    misfits,
-    residuals,
-)
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.shared_fits import SharedFits, misfits, residuals
 from starmix.exports import html
 from starmix.plots.description import Plot
 from starmix.plots.galaxy import galaxy_plot

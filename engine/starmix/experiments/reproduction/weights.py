@@ -5,17 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import (
-    Claim,
-    Measurement,
-    Section,
-    by_sample,
-)
-from starmix.experiments.reproduction.shared_fits import (
-    SYNTHETIC,
-    TITLES,
-    SharedFits,
-)
+from starmix.experiments.reproduction.claims import Claim, Measurement, Section, by_sample
+from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits
 from starmix.exports import html
 from starmix.inference.models import MODELS
 from starmix.libraries.library import YOUNG_AGE

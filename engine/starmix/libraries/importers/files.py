@@ -24,6 +24,7 @@ from starmix.libraries.importers.manifest import Manifest, read_manifest
 from starmix.libraries.importers.stated_ssps import MOST_VALUES, StatedSSP
 from starmix.libraries.importers.text import MARASTON_NAME, TextFile
 from starmix.libraries.library import Library
+from starmix.spectra.notes import some_of
 from starmix.storage.decoding import decode
 
 _UNPACKING = (lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error, NotImplementedError)
@@ -98,13 +99,13 @@ def read_models(
         passed += [] if found else [source.filename]
     if unused:
         raise InputError(
-            f"The manifest lists {_some(list(unused))}, which could not be found. "
+            f"The manifest lists {some_of(list(unused), 4)}, which could not be found. "
             "Give the manifest together with its files."
         )
     if not models:
         remedy = "Correct the pattern." if layout.pattern else "Give a library's own files."
-        raise InputError(f"No SSPs were found in {_some(passed)}. {remedy}")
-    return models, notes + [f"Passed over: {_some(passed)}."] * bool(passed)
+        raise InputError(f"No SSPs were found in {some_of(passed, 4)}. {remedy}")
+    return models, notes + [f"Passed over: {some_of(passed, 4)}."] * bool(passed)
 
 
 def first_lines(paths: Paths, count: int = 8) -> str:
@@ -203,7 +204,3 @@ def _endings(source: Source) -> list[str]:
     """The ways in which a manifest may name the file, the fullest first."""
     parts = source.label.replace("\\", "/").split("/")
     return ["/".join(parts[start:]) for start in range(len(parts))]
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
