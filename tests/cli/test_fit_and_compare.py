@@ -133,3 +133,24 @@ def test_compare_prints_the_grid_and_the_verdict(tmp_path):
     assert expected.verdict in result.stdout
     assert f"{expected.fits['pca', 1].bound:.1f}" in result.stdout
     np.testing.assert_allclose(Table.read(output)["cv_error"], expected.table()["cv_error"])
+
+
+def test_populations_are_those_of_the_saved_fit(tmp_path):
+    saved, table = tmp_path / "fit.fits", tmp_path / "table.ecsv"
+    sample = starmix.example("early-types").select(range(4))
+    starmix.fit(sample).save(given := tmp_path / "given.fits")
+    options = "--continuum-order", 3, "--search", "quick", "--populations"
+    assert run("fit", given, *options, "-o", saved, "--table", table).exit_code == 0
+    expected = starmix.load(saved).table(populations=True)
+    np.testing.assert_allclose(Table.read(table)["age_light"], expected["age_light"])
+
+
+@pytest.mark.parametrize(
+    "command", [("fit", "--table"), ("compare", "-o"), ("measure", "-o"), ("inspect", "-o")]
+)
+def test_no_output_replaces_the_catalogue(folder, tmp_path_factory, command):
+    catalog = tmp_path_factory.mktemp("catalog") / "galaxies.csv"
+    catalog.write_text(content := "name,z\n[b]galaxy1,0\n")
+    result = run(command[0], folder, "--no-measure", "--catalog", catalog, command[1], catalog)
+    assert "already uses that file" in result.stderr
+    assert catalog.read_text() == content

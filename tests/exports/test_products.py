@@ -135,10 +135,20 @@ def files_fit(folder):
     return starmix.fit(starmix.prepare(starmix.read(folder), bin_width=40), max_sweeps=9)
 
 
+def resolved_fit(folder):
+    files_fit(folder)
+    return starmix.fit(starmix.prepare(starmix.read(folder, resolution=60), bin_width=40))
+
+
 @pytest.mark.filterwarnings("ignore::starmix.InputWarning")
 @pytest.mark.parametrize(
     ("make", "route"),
-    [(example_fit, "example"), (files_fit, "read"), (dusty_fit, "Sample")],
+    [
+        (example_fit, "example"),
+        (files_fit, "read"),
+        (dusty_fit, "Sample"),
+        (resolved_fit, "Sample"),
+    ],
 )
 def test_script_repeats_the_analysis_with_public_names(tmp_path, monkeypatch, make, route):
     fit = make(tmp_path)
@@ -157,6 +167,7 @@ def test_script_repeats_the_analysis_with_public_names(tmp_path, monkeypatch, ma
     assert after.colnames == before.colnames
     for column in "name", "a1", "p_young", "class", "warnings", "stellar_age", "ionisation":
         np.testing.assert_array_equal(after[column], before[column])
+    np.testing.assert_array_equal(after["sigma_star"], before["sigma_star"])
 
 
 def run(*arguments):

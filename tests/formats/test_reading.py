@@ -196,3 +196,29 @@ def test_garbled_files_are_refused_or_give_a_valid_sample(tmp_path_factory, soun
             assert str(path) in outcome or "No spectrum can be used" in outcome
         else:
             assert (sample.scale > 0).all()
+
+
+def test_a_typed_name_outranks_the_catalogue(tmp_path):
+    text(tmp_path / "a.txt", PLAIN)
+    catalog = {"file": ["a.txt"], "name": ["NGC 855"], "z": [0.01]}
+    (typed,) = read(tmp_path, catalog, corrections={"a.txt": {"name": "Mine"}})
+    assert (typed.name, typed.redshift) == ("Mine", 0.01)
+    assert read(tmp_path, catalog, name="ngc0855")[0].name == "NGC 855"
+
+
+@pytest.mark.parametrize("name", ["NGC 855", "M87"])
+def test_a_correction_that_is_not_applied_is_reported(tmp_path, name):
+    text(tmp_path / "a.txt", f"# OBJECT = M87\n{PLAIN}")
+    catalog = {"file": ["a.txt"], "name": ["NGC 855"], "z": [0.01]}
+    with pytest.warns(InputWarning, match=f"named {name}, so its correction is not used"):
+        (spectrum,) = read(tmp_path, catalog, {name: 0.2})
+    assert spectrum.redshift == 0.01
+    (again,) = read(spectrum, medium="vacuum")
+    assert again.warnings == ["It is already read, so the medium given is not used. Give its file."]
+
+
+def test_the_only_galaxy_of_a_file_is_corrected_by_its_own_name(tmp_path):
+    columns = {"name": ["M87"] * SIZE, "wavelength": WAVE, "flux": FLUX, "reconstruction": FLUX}
+    Table(columns | {"imputed": [0] * SIZE}).write(tmp_path / "exported.ecsv")
+    (spectrum,) = read(tmp_path, redshift={"M87": 0.2})
+    assert (spectrum.name, spectrum.redshift) == ("M87", 0.2)

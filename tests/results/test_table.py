@@ -72,3 +72,11 @@ def test_a_galaxy_is_flagged_where_a1_and_p_young_disagree():
     table = starmix.fit(old).table()
     assert "a1 is high" in table["disagreement"][table["a1"].argmax()]
     assert not any(starmix.fit(old, "pca").table()["disagreement"])
+
+
+def test_a_catalogue_column_gets_no_unit_from_its_name(sample):
+    degrees = {"ra": np.arange(8.0) * 15, "dec": np.arange(8.0)}
+    given = {"ra": np.arange(8.0), "dec": np.arange(8.0), "age_old": np.full(8, 900.0)}
+    sample = replace(sample, properties=given, measurements=sample.measurements | degrees)
+    table = starmix.fit(sample).table()
+    assert [table[name].unit for name in given] == [None, "deg", None]

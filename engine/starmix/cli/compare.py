@@ -6,7 +6,6 @@ import click
 
 from starmix.cli.fitting import (
     ModelChoice,
-    check_outputs,
     continuum_option,
     print_table,
     robust_option,
@@ -15,7 +14,7 @@ from starmix.cli.fitting import (
     start_solver,
     status,
 )
-from starmix.cli.inputs import Inputs, printable, sample_options
+from starmix.cli.inputs import Inputs, check_outputs, printable, sample_options
 from starmix.inference.models import MODELS
 from starmix.results.comparing import Comparison, iter_compare
 from starmix.results.fitting import MAX_K
@@ -54,7 +53,7 @@ def command(
         table_format(output)
     start_solver()
     sample = inputs.sample()
-    check_outputs(inputs, sample, output)
+    check_outputs(inputs, sample.sources, output)
     steps = iter_compare(
         sample,
         models=models or tuple(MODELS),

@@ -9,7 +9,6 @@ from astropy.table import Table
 
 from starmix.cli.fitting import (
     ModelChoice,
-    check_outputs,
     continuum_option,
     print_table,
     robust_option,
@@ -18,7 +17,7 @@ from starmix.cli.fitting import (
     start_solver,
     status,
 )
-from starmix.cli.inputs import Inputs, printable, sample_options, say
+from starmix.cli.inputs import Inputs, check_outputs, printable, sample_options, say
 from starmix.cli.library import library_option
 from starmix.inference.solver import MAX_SWEEPS
 from starmix.libraries.library import Library
@@ -88,7 +87,7 @@ def command(
         table_format(table_path)
     start_solver()
     sample = inputs.sample()
-    check_outputs(inputs, sample, output, table_path)
+    check_outputs(inputs, sample.sources, output, table_path)
     options: dict[str, Any] = {"robust": robust, "continuum_order": continuum_order}
     search = search or (
         suggested_search(sample, k, model, **options) if restarts is None else "quick"
@@ -105,7 +104,7 @@ def command(
         for resampled in resamples:
             show(f"Bootstrap: {len(resampled.draws)} of {RESAMPLES} resamples")
         if populations or dust or broadening:
-            for galaxy in iter_populations(sample, library, dust=dust, broadening=broadening):
+            for galaxy in iter_populations(fit.sample, library, dust=dust, broadening=broadening):
                 galaxies.append(galaxy)
                 show(f"Two-population fits: {len(galaxies):,} of {len(sample):,}")
         show("Classifying")

@@ -3,16 +3,13 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import click
 
-from starmix.cli.inputs import Inputs, printable
-from starmix.errors import InputError
+from starmix.cli.inputs import printable
 from starmix.inference import compiling
 from starmix.inference.models import MODELS
 from starmix.results.checks import HIGHEST_ORDER, SEARCHES
-from starmix.spectra.sample import Sample
 
 
 class ModelChoice(click.Choice):
@@ -75,14 +72,3 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for number, line in enumerate(lines):
         text = "  ".join(map(str.ljust, line, widths)).rstrip()
         click.echo(click.style(text, bold=True) if number == 0 else text)
-
-
-def check_outputs(inputs: Inputs, sample: Sample, *outputs: Path | None) -> None:
-    """Refuse, before any long work, an output that cannot be written or would replace an input."""
-    taken = {Path(path).resolve() for path in {*inputs.paths, *sample.sources} if path}
-    for output in filter(None, outputs):
-        if output.resolve() in taken:
-            raise InputError(f"{output}: this command already uses that file. Choose another name.")
-        if output.is_dir() or not output.resolve().parent.is_dir():
-            raise InputError(f"{output}: cannot be written. Name a file in an existing folder.")
-        taken.add(output.resolve())

@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import click
@@ -271,3 +272,17 @@ def _corrections(pairs: Sequence[tuple[str, str]]) -> dict[str, Hints]:
         key = key.strip().replace("-", "_")
         stated.setdefault(name, {})["redshift" if key == "z" else key] = value
     return {name: Hints.from_dict(values) for name, values in stated.items()}
+
+
+def check_outputs(inputs: Inputs, sources: Iterable[str], *outputs: Path | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
+    files = {*inputs.paths, *(part for each in sources for part in (each, *each.split(" + ")))}
+    files |= {inputs.catalog.source} if inputs.catalog else set()
+    written: set[Path] = set()
+    for output in filter(None, outputs):
+        read = output.exists() and any(os.path.isfile(f) and output.samefile(f) for f in files)
+        if read or output.resolve() in written:
+            raise InputError(f"{output}: this command already uses that file. Choose another name.")
+        if output.is_dir() or not output.resolve().parent.is_dir():
+            raise InputError(f"{output}: cannot be written. Name a file in an existing folder.")
+        written.add(output.resolve())

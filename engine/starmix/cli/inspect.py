@@ -4,10 +4,11 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 
 import click
 
-from starmix.cli.inputs import Inputs, printable, sample_options, say
+from starmix.cli.inputs import Inputs, check_outputs, printable, sample_options, say
 from starmix.errors import InputError
 from starmix.formats import FileReport, Reading
 from starmix.formats.outcomes import facts
@@ -20,13 +21,16 @@ from starmix.spectra.spectrum import Spectrum
 
 @click.command()
 @sample_options
-@click.option("--output", "-o", metavar="FILE", help="Also write the report as ECSV, FITS or CSV.")
-def command(inputs: Inputs, output: str | None) -> None:
+@click.option(
+    "--output", "-o", type=Path, metavar="FILE", help="Also write the report as ECSV, FITS or CSV."
+)
+def command(inputs: Inputs, output: Path | None) -> None:
     """Show how each file is read, and every assumption.
 
     PATH is a file, a folder or an archive. The command fails only if nothing can be read.
     """
     reading = _example_reading(inputs.example) if inputs.example else inputs.reading()
+    check_outputs(inputs, (each.source for each in reading.spectra), output)
     outcomes = _outcomes(reading.spectra, Preparation(**inputs.settings), inputs.leave_out)
     for report in reading.files:
         click.secho(printable(report.source), bold=True)

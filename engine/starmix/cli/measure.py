@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.cli.fitting import print_table
-from starmix.cli.inputs import Inputs, printable, sample_options, say
+from starmix.cli.inputs import Inputs, check_outputs, printable, sample_options, say
 from starmix.cli.library import library_option
 from starmix.cli.preparation import measuring_bar, redshift_summary
 from starmix.errors import InputError
@@ -53,10 +53,9 @@ def command(
     """
     if output:
         table_format(output)
-        if output.is_dir() or not output.parent.is_dir():
-            raise InputError(f"{output}: cannot be written. Give a file in an existing folder.")
     reading = Reading() if inputs.example else inputs.checked_reading()
-    spectra = inputs.sample() if inputs.example else _wanted(reading, inputs, output)
+    check_outputs(inputs, (each.source for each in reading.spectra), output)
+    spectra = inputs.sample() if inputs.example else _wanted(reading.spectra, inputs)
     with measuring_bar() as progress:
         table = measure(
             spectra,
@@ -90,12 +89,7 @@ def _unread(reading: Reading) -> Iterator[tuple[str, str, str]]:
             yield report.source, split_suffix(Path(report.source).name)[0], report.problem
 
 
-def _wanted(reading: Reading, inputs: Inputs, output: Path | None) -> list[Spectrum]:
-    spectra = reading.spectra
-    if output and output.exists():
-        read = [*(each.source for each in spectra), inputs.catalog.source if inputs.catalog else ""]
-        if any(Path(path).is_file() and output.samefile(path) for path in read):
-            raise InputError(f"{output}: this is one of the inputs. Give the table another name.")
+def _wanted(spectra: list[Spectrum], inputs: Inputs) -> list[Spectrum]:
     if strangers := sorted(set(inputs.leave_out) - {each.name for each in spectra}):
         raise InputError(f"There is no spectrum named {some_of(strangers)} to leave out.")
     return [each for each in spectra if each.name not in inputs.leave_out]

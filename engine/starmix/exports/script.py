@@ -145,7 +145,7 @@ def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None
         return None
     left_out = [name for name in again.names if name not in kept]
     again = again.select([name in kept for name in again.names])
-    if _essence(sample) != _essence(again):
+    if _essence(sample) != _essence(again) or not _same_dispersions(sample, again):
         return None
     if not left_out:
         return [f"return {call}"]
@@ -158,6 +158,15 @@ def _if_it_repeats(sample: Sample, again: Sample, call: str) -> list[str] | None
 
 def _essence(sample: Sample) -> tuple[Any, ...]:
     return sample.fingerprint, sample.window, tuple(sample.names), tuple(sample.properties)
+
+
+def _same_dispersions(sample: Sample, again: Sample) -> bool:
+    """A resolution that the user gave changes these, and no bin."""
+    return all(
+        np.allclose(sample.measurements[key], again.measurements[key], equal_nan=True)
+        for key in ("sigma_star", "sigma_gas")
+        if key in sample.measurements and key in again.measurements
+    )
 
 
 def _embedded(sample: Sample) -> list[str]:

@@ -13,8 +13,8 @@ from starmix.errors import InputError
 from starmix.formats import catalog_columns as columns
 from starmix.formats.catalog_columns import Quantity
 from starmix.formats.file_table import FileTable, astropy_table
-from starmix.formats.matching import Index, Match
-from starmix.formats.raw_spectrum import SET_ASIDE
+from starmix.formats.matching import Index, Match, name_key
+from starmix.formats.raw_spectrum import NAMED_BY_USER, SET_ASIDE
 from starmix.formats.sources import Source, describe
 from starmix.formats.tables import catalog_tables_in
 from starmix.spectra.dust import extinction
@@ -100,6 +100,9 @@ class Catalog:
             return replace(spectrum, notes=[*spectrum.notes, WARNING + note])
         row, (redshift, ebv) = match.rows[0], stated.pop()
         name = self.index.name_in(row, match)
+        # A typed name stays. One that is the row's, spelled otherwise, joins the row's other files.
+        if NAMED_BY_USER in spectrum.notes and name_key(name) != name_key(spectrum.name):
+            name = ""
         changes: dict[str, Any] = {
             "name": name or spectrum.name,
             "aliases": (*spectrum.aliases, spectrum.name),

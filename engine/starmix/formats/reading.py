@@ -19,10 +19,26 @@ from starmix.formats.outcomes import FileReport, Reading
 from starmix.formats.raw_spectrum import NAMED_BY_USER, SET_ASIDE, RawSpectrum, finish
 from starmix.formats.recognise import Companion, source_spectra
 from starmix.formats.sources import Source, describe, find_sources
-from starmix.spectra.notes import some_of
+from starmix.spectra.notes import WARNING, some_of
 from starmix.spectra.spectrum import Spectrum
 
-Corrections = Mapping[str, Hints]
+_STILL_CORRECTABLE = ("redshift", "resolution")  # in a Spectrum, which is already read
+
+
+class _Corrections:
+    """Hints for single files or spectra. Those that nothing takes up must be reported."""
+
+    def __init__(self, by_name: Mapping[str, Hints] | None = None) -> None:
+        self._by_name = by_name or {}
+        self.unused = dict.fromkeys(self._by_name)
+
+    def over(self, hints: Hints, *names: str) -> Hints:
+        """`hints`, overridden by those for each of these names in turn."""
+        for name in names:
+            if name in self._by_name:
+                hints = hints | self._by_name[name]
+                self.unused.pop(name, None)
+        return hints
 
 
 def read(
@@ -77,23 +93,27 @@ def read_files(
     *,
     catalog: Any = None,
     hints: Hints = NO_HINTS,
-    corrections: Corrections | None = None,
+    corrections: Mapping[str, Hints] | None = None,
 ) -> Reading:
     """A report on each file. Only an unusable catalogue raises."""
     table = None if catalog is None else read_catalog(catalog)
-    reports = list(_reports(paths, hints, corrections or {}, table))
-    return read_together(reports, table, corrections or {})
+    stated = _Corrections(corrections)
+    reading = read_together(list(_reports(paths, hints, stated, table)), table)
+    if not stated.unused:
+        return reading
+    unused = (
+        f"No file or spectrum is named {some_of(list(stated.unused))}, so its correction is not "
+        "used. Give the file's name, and not one from a catalogue or a header."
+    )
+    return replace(reading, mismatches=[*reading.mismatches, unused])
 
 
 def read_source(
-    source: Source,
-    hints: Hints = NO_HINTS,
-    catalog: Catalog | None = None,
-    corrections: Corrections | None = None,
+    source: Source, hints: Hints = NO_HINTS, catalog: Catalog | None = None
 ) -> FileReport:
     """The report on one file. It never raises."""
     return _as_catalog(source, catalog) or _with_catalog(
-        _file_report(source, hints, corrections), catalog
+        _file_report(source, hints, _Corrections()), catalog
     )
 
 
@@ -103,11 +123,9 @@ def _as_catalog(source: Source, catalog: Catalog | None) -> FileReport | None:
     return None
 
 
-def _file_report(source: Source, hints: Hints, corrections: Corrections | None) -> FileReport:
+def _file_report(source: Source, hints: Hints, corrections: _Corrections) -> FileReport:
     stem = split_suffix(source.filename)[0]
-    for key in (stem, source.filename, source.label):
-        if corrections and key in corrections:
-            hints = hints | corrections[key]
+    hints = corrections.over(hints, stem, source.filename, source.label)
     report = _report(lambda: source_spectra(source, hints), hints, stem, source.label, corrections)
     if report.spectra or (kind := file_kind(source)) == "spectra":
         return report
@@ -125,26 +143,14 @@ def _with_catalog(report: FileReport, catalog: Catalog | None) -> FileReport:
     return _matched([report], catalog.table_for(report.spectra))[0][0] if catalog else report
 
 
-def read_together(
-    reports: Sequence[FileReport], catalog: Catalog | None = None, corrections: Iterable[str] = ()
-) -> Reading:
+def read_together(reports: Sequence[FileReport], catalog: Catalog | None = None) -> Reading:
     """Reports that have no catalogue yet, with their rows and with names that tell them apart."""
-    spectra = [spectrum for report in reports for spectrum in report.spectra]
-    known = {name for s in spectra for name in (s.name, *s.aliases)}
-    for report in reports:
-        filename = os.path.basename(report.source)
-        known |= {report.source, filename, split_suffix(filename)[0]}
     unmatched, mismatches = [], []
     if catalog:
-        catalog = catalog.table_for(spectra)
+        catalog = catalog.table_for([s for report in reports for s in report.spectra])
         reports, matched = _matched(reports, catalog)
-        known |= {spectrum.name for report in reports for spectrum in report.spectra}
         unmatched = [label for row, label in enumerate(catalog.labels) if row not in matched]
         mismatches += [f"{os.path.basename(catalog.source)}: {doubt}" for doubt in catalog.warnings]
-    if strangers := [key for key in corrections if key not in known]:
-        mismatches.append(
-            f"No file or spectrum is named {some_of(strangers)}, so its correction is not used."
-        )
     if unmatched:
         mismatches.append(
             f"{len(unmatched):,} rows of the catalogue match no spectrum: {some_of(unmatched, 10)}."
@@ -162,7 +168,7 @@ def _matched(reports: Sequence[FileReport], catalog: Catalog) -> tuple[list[File
 
 
 def _reports(
-    paths: Any, hints: Hints, corrections: Corrections, catalog: Catalog | None
+    paths: Any, hints: Hints, corrections: _Corrections, catalog: Catalog | None
 ) -> Iterator[FileReport]:
     single = isinstance(paths, str | bytes) or is_object(paths) or not isinstance(paths, Iterable)
     files: list[Any] = []
@@ -175,18 +181,21 @@ def _reports(
         yield _object_report(item, number, hints, corrections)
 
 
-def _object_report(item: Any, number: int, hints: Hints, corrections: Corrections) -> FileReport:
+def _object_report(item: Any, number: int, hints: Hints, corrections: _Corrections) -> FileReport:
     if isinstance(item, Spectrum):
-        hints = hints | corrections.get(item.name, NO_HINTS)
+        hints = corrections.over(hints, item.name)
         if isinstance(hints.redshift, float):
             item = replace(item, redshift=hints.redshift, redshift_source="user")
         elif hints.redshift == MEASURE:
             item = replace(item, redshift=None, rest_frame=False, notes=[*item.notes, SET_ASIDE])
         if hints.resolution:
             item = replace(item, resolution=hints.resolution)
+        if late := [key for key in hints.to_dict() if key not in _STILL_CORRECTABLE]:
+            note = f"It is already read, so the {some_of(late)} given is not used. Give its file."
+            item = replace(item, notes=[*item.notes, WARNING + note])
         return FileReport(item.source or item.name, (item,))
     name = Keywords(item.meta or {}).text("NAME") or f"spectrum {number}"
-    hints = hints | corrections.get(name, NO_HINTS)
+    hints = corrections.over(hints, name)
     return _report(lambda: object_spectra(item, hints), hints, name, name, corrections)
 
 
@@ -195,7 +204,7 @@ def _report(
     hints: Hints,
     stem: str,
     label: str,
-    corrections: Corrections | None,
+    corrections: _Corrections,
 ) -> FileReport:
     spectra, failures = [], []
     try:
@@ -203,13 +212,13 @@ def _report(
             raw_spectra = find()
             for raw in raw_spectra:
                 name = " ".join(filter(None, (raw.galaxy or stem, raw.part)))
-                own = (corrections or {}).get(name) if len(raw_spectra) > 1 else None
+                own = corrections.over(NO_HINTS, name) if raw.galaxy or raw.part else NO_HINTS
                 try:
-                    spectrum = finish(raw, hints | own if own else hints, stem, label)
+                    spectrum = finish(raw, hints if own is NO_HINTS else hints | own, stem, label)
                 except InputError as error:
                     failures.append((name, str(error).removeprefix(f"{label}: ")))
                     continue
-                spectra.append(replace(spectrum, name=own.name) if own and own.name else spectrum)
+                spectra.append(replace(spectrum, name=own.name) if own.name else spectrum)
     except Companion as remark:
         return FileReport(label, remark=str(remark))
     except Exception as error:  # whatever a damaged file makes a parser raise
@@ -227,9 +236,8 @@ def _report(
 
 
 def _is_same_file(first: str, second: str) -> bool:
-    return os.path.basename(first) == os.path.basename(second) and os.path.realpath(
-        first
-    ) == os.path.realpath(second)
+    same_name = os.path.basename(first) == os.path.basename(second)
+    return same_name and os.path.realpath(first) == os.path.realpath(second)
 
 
 def _told_apart(reports: Sequence[FileReport]) -> list[FileReport]:

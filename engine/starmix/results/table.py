@@ -57,8 +57,8 @@ def results_table(
 ) -> Table:
     sample, library = fit.sample, library or popstar()
     columns = {"name": np.array(sample.names), **result_columns(fit, library)}
-    for name in {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES:
-        del columns[name]
+    replaced = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES
+    ours = {name: columns.pop(name) for name in replaced}
     if isinstance(populations, PopulationFits):
         if [populations[n].name for n in range(len(populations))] != list(sample.names):
             raise InputError("Those two-population fits are of other galaxies. Fit this sample.")
@@ -67,9 +67,12 @@ def results_table(
         columns |= fit_populations(sample, library).columns()
     columns |= {"warnings": columns.pop("warnings"), "source": np.array(sample.sources)}
 
-    units = {name: unit_of(name) for name in [*columns, *sample.properties]}
+    units = {name: unit_of(name) for name in columns}
     for name, values in sample.properties.items():
         columns[aside(name, columns)] = values
+        # A catalogue's ra may be in hours, and its age_old in Myr: a name proves no unit.
+        if name.startswith("true_") or (name in ours and np.array_equal(values, ours[name])):
+            units[name] = unit_of(name)
     table = Table(columns, meta=provenance(fit) | {"library": library.name})
     for name in table.colnames:
         table[name].unit = units.get(name)
