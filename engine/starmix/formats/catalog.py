@@ -11,7 +11,7 @@ import numpy as np
 
 from starmix.errors import InputError
 from starmix.formats import catalog_columns as columns
-from starmix.formats.catalog_columns import Quantity
+from starmix.formats.catalog_columns import RowValues
 from starmix.formats.file_table import FileTable, astropy_table
 from starmix.formats.matching import Index, Match, name_key
 from starmix.formats.raw_spectrum import NAMED_BY_USER, SET_ASIDE
@@ -31,8 +31,8 @@ class Catalog:
     source: str
     labels: list[str]  # of each row: its name, or its file
     index: Index
-    redshifts: Quantity
-    reddening: Quantity
+    redshifts: RowValues
+    reddening: RowValues
     positions: Any
     columns: dict[str, list[Any]]  # those that join the results
     key_column: str  # the columns that rows are matched by, in words

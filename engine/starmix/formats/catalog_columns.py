@@ -62,7 +62,7 @@ _MOST_REDDENING = 3.0  # mag; no galaxy is seen in the optical behind more
 
 
 @dataclass
-class Quantity:
+class RowValues:
     """A value for each row, with what must be said of it."""
 
     column: str
@@ -138,7 +138,7 @@ def own_redshifts(table: FileTable) -> Column | None:
     return next((column for column in plain if column.numeric), None)
 
 
-def find_redshifts(table: FileTable, labels: list[str], wanted: str | None = None) -> Quantity:
+def find_redshifts(table: FileTable, labels: list[str], wanted: str | None = None) -> RowValues:
     if wanted:
         candidates = [] if wanted.lower() == NO_COLUMN else [table.chosen(wanted)]
     else:
@@ -151,11 +151,11 @@ def find_redshifts(table: FileTable, labels: list[str], wanted: str | None = Non
         if all(column.headless for column in table.columns):
             doubt = "It has no header. Add one, or name its redshift column by number."
         said = not wanted and (alike or table.columns[0].headless)
-        return Quantity("", [None] * len(labels), warnings=[doubt] if said else [])
+        return RowValues("", [None] * len(labels), warnings=[doubt] if said else [])
 
     column = _best(candidates, "redshift")
     values = _redshifts(column, labels, named=bool(wanted))
-    found = Quantity(column.name, [])
+    found = RowValues(column.name, [])
     rivals = [
         c for c in candidates if c is not column and c.numeric and bare(c.name) not in _VELOCITIES
     ]
@@ -175,7 +175,7 @@ def find_redshifts(table: FileTable, labels: list[str], wanted: str | None = Non
     return found
 
 
-def find_reddening(table: FileTable, labels: list[str], wanted: str | None = None) -> Quantity:
+def find_reddening(table: FileTable, labels: list[str], wanted: str | None = None) -> RowValues:
     if wanted:
         candidates = [] if wanted.lower() == NO_COLUMN else [table.chosen(wanted)]
     else:
@@ -187,10 +187,10 @@ def find_reddening(table: FileTable, labels: list[str], wanted: str | None = Non
             and not column.ucd.startswith("stat.error")
         ]
     if not candidates:
-        return Quantity("", [None] * len(labels))
+        return RowValues("", [None] * len(labels))
     column = _best(candidates, "reddening")
     values = _numbers(column, labels) / (1000 if column.stated_unit == "mmag" else 1)
-    found = Quantity(column.name, [])
+    found = RowValues(column.name, [])
     if bare(column.name).startswith("av"):
         values = np.where([bool(_NINES.fullmatch(f"{v:g}")) for v in values], values, values / 3.1)
     for row, ebv in enumerate(values.tolist()):

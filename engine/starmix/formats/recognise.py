@@ -146,7 +146,7 @@ def _with_error_file(
 ) -> list[RawSpectrum]:
     for filename in flux_filenames(source.filename):
         other = source.beside(filename)
-        fluxes = _drafts_if_any(other, hints) if other else []
+        fluxes = _spectra_if_any(other, hints) if other else []
         kind = dict(error_filenames(filename)).get(source.filename, "sigma")
         if _are_errors(raw_spectra, fluxes, kind):
             if not source.alone:
@@ -156,7 +156,7 @@ def _with_error_file(
             )
     for filename, kind in error_filenames(source.filename):
         if other := source.beside(filename):
-            errors = _drafts_if_any(other, NO_HINTS)
+            errors = _spectra_if_any(other, NO_HINTS)
             if _are_errors(errors, raw_spectra, kind):
                 return _joined(raw_spectra, errors, kind, f"The error ({kind}) is from {filename}.")
             for raw in raw_spectra:
@@ -166,7 +166,7 @@ def _with_error_file(
     return raw_spectra
 
 
-def _drafts_if_any(source: Source, hints: Hints) -> list[RawSpectrum]:
+def _spectra_if_any(source: Source, hints: Hints) -> list[RawSpectrum]:
     try:
         return _spectra(source.read(), hints)
     except Exception:  # the file gets its own report, if it was asked for

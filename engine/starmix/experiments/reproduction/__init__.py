@@ -67,14 +67,14 @@ def iter_reproduce(
     """`reproduce`, a section at a time. An earlier report stays until the new one is complete."""
     if library is None:
         library = find_library(JIMENEZ) if JIMENEZ in available_libraries() else popstar()
-    study = SharedFits(library, whole_number(seed, "The seed", 0), quick, is_fetched("sbck"))
+    shared = SharedFits(library, whole_number(seed, "The seed", 0), quick, is_fetched("sbck"))
     folder = _writable(Path(folder))
     sections: list[Section] = []
     for name, make in SECTIONS.items():
         yield Step(len(sections) / len(SECTIONS), name)
-        sections.append(make(study))
-    write_page(page.TITLE, page.blocks(study, sections), folder / REPORT)
-    write_table(page.measurements(study, sections), folder / MEASUREMENTS)
+        sections.append(make(shared))
+    write_page(page.TITLE, page.blocks(shared, sections), folder / REPORT)
+    write_table(page.measurements(shared, sections), folder / MEASUREMENTS)
     yield Step(1.0, "Done", tuple(claim for section in sections for claim in section.claims))
 
 

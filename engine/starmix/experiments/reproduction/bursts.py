@@ -22,12 +22,12 @@ MOST = 0.9  # the share that counts as finding, or meaning, something reliably
 A_STARS, OLD_STARS = 0.5, 12.0  # Gyr
 
 
-def section(study: SharedFits) -> Section:
-    grid, trained = study.samples[study.with_uv], study.fit(study.with_uv)
-    young, old = (_ssp(study, grid, age) for age in (A_STARS, OLD_STARS))
+def section(shared: SharedFits) -> Section:
+    grid, trained = shared.samples[shared.with_uv], shared.fit(shared.with_uv)
+    young, old = (_ssp(shared, grid, age) for age in (A_STARS, OLD_STARS))
     mixed = Sample(grid.wavelength, (young + old) / 2, names="E+A composite", widths=grid.widths)
-    composite, simulated = trained.project(mixed), trained.project(study.simulated)
-    real, chosen = _real_post_starburst(study)
+    composite, simulated = trained.project(mixed), trained.project(shared.simulated)
+    real, chosen = _real_post_starburst(shared)
     name = real.sample.names[0]
 
     stack = [
@@ -38,7 +38,7 @@ def section(study: SharedFits) -> Section:
             (mixed.flux[0], colours.DATA, "E+A composite"),
         )
     ]
-    title = f"Equal light from two {study.library.name} SSPs"
+    title = f"Equal light from two {shared.library.name} SSPs"
     plots = [
         Plot([*line_markers(grid), *stack], wavelength_axis(grid), Axis(FLUX), title),
         titled_galaxy(composite, 0),
@@ -49,7 +49,7 @@ def section(study: SharedFits) -> Section:
         html.paragraph(
             f"An SSP of {A_STARS:g} Gyr, whose light is that of A stars, stands in for the paper's "
             f"A3V star. Neither atlas has its NGC 7252, so {name} stands in, as {chosen}. "
-            f"The {len(study.simulated):,} simulated "
+            f"The {len(shared.simulated):,} simulated "
             "galaxies are 4–13 Gyr old, with A_V up to 0.3 and S/N 30; half have a burst of "
             "0.1–0.8 Gyr that gives 20–80% of the light. They come from the library that "
             "gives p_young its bursts, which flatters its recall."
@@ -57,45 +57,45 @@ def section(study: SharedFits) -> Section:
         html.figure(
             plots,
             "The E+A composite (the paper's Fig. 15). It and the simulated galaxies are projected "
-            f"on the components of {study.with_uv}, and {name} on those of {study.real}.",
+            f"on the components of {shared.with_uv}, and {name} on those of {shared.real}.",
             **TWO_ACROSS,
         ),
     ]
-    claims = [_cut_means_young(study, simulated), _cut_finds(study, composite, real, simulated)]
+    claims = [_cut_means_young(shared, simulated), _cut_finds(shared, composite, real, simulated)]
     return Section("Finding E+A galaxies", blocks, claims)
 
 
-def _cut_means_young(study: SharedFits, simulated: Fit) -> Claim:
+def _cut_means_young(shared: SharedFits, simulated: Fit) -> Claim:
     quantity = f"Share of a1 > {PAPER_A1_CUT} with a population under 1 Gyr"
     found = [
         Measurement(
             quantity, name,
-            share(study.parameters(name)["age_young"][_above(study.fit(name))] < YOUNG_AGE),
+            share(shared.parameters(name)["age_young"][_above(shared.fit(name))] < YOUNG_AGE),
             ".0%", least=MOST,
         )
-        for name in (*study.observed, SYNTHETIC)
+        for name in (*shared.observed, SYNTHETIC)
     ]  # fmt: skip
     purity = share(simulated.sample.properties["true_young"][_above(simulated)])
     found.append(Measurement(quantity, "simulated", purity, ".0%", least=MOST))
     found += [
-        Measurement(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(study.fit(n)).sum(), ".0f")
-        for n in study.observed
+        Measurement(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(shared.fit(n)).sum(), ".0f")
+        for n in shared.observed
     ]
     statement = f"A galaxy with a1 > {PAPER_A1_CUT} has a population younger than 1 Gyr."
     return Claim("cut-means-young", statement, "§5", found)
 
 
-def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> Claim:
-    burst, trained = simulated.sample.properties["true_young"], study.fit(study.real)
+def _cut_finds(shared: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> Claim:
+    burst, trained = simulated.sample.properties["true_young"], shared.fit(shared.real)
     halpha = trained.sample.lines["halpha_ew"][_above(trained)]
     quiet = share(halpha[np.isfinite(halpha)] < QUIET)
-    flagged = _p_young(study, simulated) > 0.5
-    retrained = _above(study.fit_of(simulated.sample))
+    flagged = _p_young(shared, simulated) > 0.5
+    retrained = _above(shared.fit_of(simulated.sample))
     light = simulated.sample.properties["true_light_young"][burst]
     seen = float(np.median(simulated.fractions[burst, 0] / light))
-    grid, first = study.samples[study.with_uv], study.fit(study.with_uv).components[0]
+    grid, first = shared.samples[shared.with_uv], shared.fit(shared.with_uv).components[0]
     uv = grid.wavelength < BLUE_LIMIT
-    excess = first[uv].mean() / _ssp(study, grid, A_STARS)[uv].mean()
+    excess = first[uv].mean() / _ssp(shared, grid, A_STARS)[uv].mean()
     bluest = int(trained.fractions[:, 0].argmax())
     extreme, emission = trained.sample.names[bluest], trained.sample.lines["halpha_ew"][bluest]
     name, cut = real.sample.names[0], f"a1 > {PAPER_A1_CUT}"
@@ -106,20 +106,20 @@ def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> 
             f"Share of bursts with {cut}", "simulated", share(_above(simulated)[burst]), ".0%",
             least=MOST,
         ),
-        Measurement(f"Share of {cut} without Hα emission", study.real, quiet, ".0%", least=MOST),
-        Measurement(f"Highest a1 ({extreme})", study.real, trained.fractions[bluest, 0]),
-        Measurement(f"Hα emission of {extreme} (Å)", study.real, emission, ".0f"),
+        Measurement(f"Share of {cut} without Hα emission", shared.real, quiet, ".0%", least=MOST),
+        Measurement(f"Highest a1 ({extreme})", shared.real, trained.fractions[bluest, 0]),
+        Measurement(f"Hα emission of {extreme} (Å)", shared.real, emission, ".0f"),
         Measurement(
             f"Share of bursts with {cut}, trained on these galaxies instead", "simulated",
             share(retrained[burst]), ".0%",
         ),
         Measurement("Median of a1 over the burst's true light fraction", "simulated", seen),
         Measurement(
-            f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", study.with_uv, excess, ".1f"
+            f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", shared.with_uv, excess, ".1f"
         ),
         Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
-        Measurement("p_young", "E+A composite", _p_young(study, composite)[0]),
-        Measurement("p_young", name, _p_young(study, real)[0]),
+        Measurement("p_young", "E+A composite", _p_young(shared, composite)[0]),
+        Measurement("p_young", name, _p_young(shared, real)[0]),
         Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".1%"),
         Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".1%"),
     ]  # fmt: skip
@@ -127,25 +127,25 @@ def _cut_finds(study: SharedFits, composite: Fit, real: Fit, simulated: Fit) -> 
     return Claim("cut-finds-e-a", statement, "§5", found)
 
 
-def _p_young(study: SharedFits, found: Fit) -> Array:
-    return classify(found.sample, study.library)["p_young"]
+def _p_young(shared: SharedFits, found: Fit) -> Array:
+    return classify(found.sample, shared.library)["p_young"]
 
 
 def _above(found: Fit) -> Array:
     return found.fractions[:, 0] > PAPER_A1_CUT
 
 
-def _ssp(study: SharedFits, grid: Sample, age: float) -> Array:
-    library = study.library
+def _ssp(shared: SharedFits, grid: Sample, age: float) -> Array:
+    library = shared.library
     age = float(np.clip(age, *library.age_range()))
     z = float(np.clip(SOLAR_Z, *library.metallicities[[0, -1]]))
     return library.binned(age, z, grid.wavelength, grid.widths, window=grid.window)
 
 
-def _real_post_starburst(study: SharedFits) -> tuple[Fit, str]:
+def _real_post_starburst(shared: SharedFits) -> tuple[Fit, str]:
     """One galaxy on the components of the real sample, and why it was chosen."""
-    trained = study.fit(study.real)
-    if study.has_sbck:
+    trained = shared.fit(shared.real)
+    if shared.has_sbck:
         row = trained.sample.names.index("NGC 5102")
         return trained.project(trained.sample.select([row])), "a post-starburst of the paper's own"
     atlas = example("atlas")

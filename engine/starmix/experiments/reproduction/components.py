@@ -31,11 +31,11 @@ from starmix.results.matching import (
 Matches = dict[tuple[str, str, int], list[ComponentMatch]]
 
 
-def section(study: SharedFits) -> Section:
+def section(shared: SharedFits) -> Section:
     matches = {
-        (name, model, k): _match(study, study.fit(name, model, k))
+        (name, model, k): _match(shared, shared.fit(name, model, k))
         for k in (2, 3)
-        for name in study.samples
+        for name in shared.samples
         for model in MODELS
     }
     table = Table(
@@ -45,7 +45,7 @@ def section(study: SharedFits) -> Section:
         ],
         names=("sample", "K", "model", "component 1", "component 2", "component 3"),
     )
-    library = study.library.name
+    library = shared.library.name
     blocks = [
         html.paragraph(
             f"Each component is matched to the closest {library} SSP, with dust allowed for young "
@@ -53,18 +53,18 @@ def section(study: SharedFits) -> Section:
             f"over {1 - GOOD_MATCH:.0%} rms."
         ),
         html.figure(
-            [_ssp_plot(study, age) for age in (0.7, 10.0)] + _component_plots(study, 2),
+            [_ssp_plot(shared, age) for age in (0.7, 10.0)] + _component_plots(shared, 2),
             f"K = 2 (the paper's Fig. 4). Top: {library} SSPs. Below: each sample's two components "
             "from the four models. Dotted lines are strong in young stars, dashed ones in old.",
             **TWO_ACROSS,
         ),
-        html.figure(_component_plots(study, 3), "K = 3 (the paper's Fig. 10).", **THREE_ACROSS),
+        html.figure(_component_plots(shared, 3), "K = 3 (the paper's Fig. 10).", **THREE_ACROSS),
         html.table(table, caption="The closest SSP to each component, and its rms miss."),
     ]
-    return Section("The components", blocks, _claims(study, matches))
+    return Section("The components", blocks, _claims(shared, matches))
 
 
-def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
+def _claims(shared: SharedFits, matches: Matches) -> list[Claim]:
     def young_and_old(name: str) -> list[Measurement]:
         count = sum([m.name for m in matches[name, model, 2]] == [YOUNG, OLD] for model in MODELS)
         first, second = matches[name, "rfa", 2]
@@ -75,26 +75,26 @@ def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
         ]
 
     observed = []
-    for name in study.observed:
+    for name in shared.observed:
         rich = sum(matches[name, model, 2][1].metallicity > 0.99 * SOLAR_Z for model in MODELS)
-        old = np.array([study.fit(name, model).components[1] for model in MODELS])
+        old = np.array([shared.fit(name, model).components[1] for model in MODELS])
         observed += [
             *young_and_old(name),
             Measurement("Models whose old one has Z ≥ Z☉", name, rich, ".0f", least=4, most=4),
             Measurement(
                 "Largest rms difference of an old one from VB-RFA's",
-                name, max(rms(each - study.fit(name).components[1]) for each in old), ".1%",
+                name, max(rms(each - shared.fit(name).components[1]) for each in old), ".1%",
             ),
         ]  # fmt: skip
     rotations = [
         Measurement(
             f"Miss of VB-RFA's components by the best mixes of {MODELS[model].label}'s",
-            SYNTHETIC, _outside_span(study.fit(SYNTHETIC), study.fit(SYNTHETIC, model)), ".1%",
+            SYNTHETIC, _outside_span(shared.fit(SYNTHETIC), shared.fit(SYNTHETIC, model)), ".1%",
         )
         for model in ("pca", "fa")
     ]  # fmt: skip
-    mean = study.samples[SYNTHETIC].flux.mean(axis=0)
-    nearest = min(rms(each - mean) for each in study.fit(SYNTHETIC, "pca").components)
+    mean = shared.samples[SYNTHETIC].flux.mean(axis=0)
+    nearest = min(rms(each - mean) for each in shared.fit(SYNTHETIC, "pca").components)
     quantity = "rms difference of the mean spectrum from VB-PCA's nearer component"
     rotations.append(Measurement(quantity, SYNTHETIC, nearest, ".1%"))
     third = [
@@ -103,14 +103,14 @@ def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
             sum(any(m.name == RESIDUAL for m in matches[name, model, 3]) for model in MODELS),
             ".0f", least=4, most=4,
         )
-        for name in study.samples
+        for name in shared.samples
     ]  # fmt: skip
     third += [
         Measurement(
             "Miss of the worst component by its SSP, in the model where that is least", name,
             min(max(1 - m.quality for m in matches[name, model, 3]) for model in MODELS), ".0%",
         )
-        for name in study.samples
+        for name in shared.samples
     ]  # fmt: skip
     return [
         Claim(
@@ -129,9 +129,9 @@ def _claims(study: SharedFits, matches: Matches) -> list[Claim]:
     ]
 
 
-def _match(study: SharedFits, found: Fit) -> list[ComponentMatch]:
+def _match(shared: SharedFits, found: Fit) -> list[ComponentMatch]:
     grid = found.sample.wavelength, found.sample.widths
-    return match_components(*grid, found.components, found.covered, study.library)
+    return match_components(*grid, found.components, found.covered, shared.library)
 
 
 def _in_brief(match: ComponentMatch) -> str:
@@ -148,8 +148,8 @@ def _outside_span(target: Fit, basis: Fit) -> float:
     return rms(mix.T @ basis.components - target.components) / rms(target.components)
 
 
-def _ssp_plot(study: SharedFits, age: float) -> Plot:
-    sample, library = study.samples[SYNTHETIC], study.library
+def _ssp_plot(shared: SharedFits, age: float) -> Plot:
+    sample, library = shared.samples[SYNTHETIC], shared.library
     age = float(np.clip(age, *library.age_range()))
     wanted = np.clip(np.array([0.2, 1, 2.5]) * SOLAR_Z, *library.metallicities[[0, -1]])
     marks: list[Mark] = [*line_markers(sample)]
@@ -160,15 +160,15 @@ def _ssp_plot(study: SharedFits, age: float) -> Plot:
     return Plot(marks, wavelength_axis(sample), Axis(FLUX), f"{library.name} SSPs of {age:g} Gyr")
 
 
-def _component_plots(study: SharedFits, k: int) -> list[Plot]:
+def _component_plots(shared: SharedFits, k: int) -> list[Plot]:
     plots: list[Plot] = []
-    for name in study.samples:
-        sample = study.samples[name]
+    for name in shared.samples:
+        sample = shared.samples[name]
         for index in range(k):
             marks: list[Mark] = [*line_markers(sample)]
             # Each line is thinner than the one beneath, which it often covers.
             for model, width in zip(MODELS, np.geomspace(2.8, 0.7, len(MODELS)), strict=True):
-                found = study.fit(name, model, k)
+                found = shared.fit(name, model, k)
                 flux = np.where(found.covered, found.components[index], np.nan)
                 label = "" if plots else MODELS[model].label
                 marks.append(

@@ -35,15 +35,15 @@ class _Cost(NamedTuple):
     wrong: float
 
 
-def section(study: SharedFits) -> Section:
-    amplitudes = (0.0, _SMALL, _LARGE) if study.quick else AMPLITUDES
-    costs = {way: _costs(study, amplitudes, order) for way, order in ORDERS.items()}
+def section(shared: SharedFits) -> Section:
+    amplitudes = (0.0, _SMALL, _LARGE) if shared.quick else AMPLITUDES
+    costs = {way: _costs(shared, amplitudes, order) for way, order in ORDERS.items()}
     measured = []
     for amplitude in (_SMALL, _LARGE):
         case, (shift, left, *_) = f"{amplitude:.0%} errors", costs["ignored"][amplitude]
         loss, lost = costs["ignored"][0].area - left, f"{case}: loss of area under the ROC curve"
         measured += [
-            Measurement(f"{case}: median change of a1", study.real, shift, ".3f", most=SAME_A1),
+            Measurement(f"{case}: median change of a1", shared.real, shift, ".3f", most=SAME_A1),
             Measurement(lost, "simulated", loss, ".3f", most=SAME_AREA),
         ]
     for way in ORDERS:
@@ -56,12 +56,12 @@ def section(study: SharedFits) -> Section:
             ]
             if amplitude and ORDERS[way]:
                 quantity = f"{case}: median change of a1"
-                measured.append(Measurement(quantity, study.real, cost.shift, ".3f"))
-    real = study.fit(study.real)
-    bent = study.fit_of(distort(real.sample, _SMALL, study.rng()))
+                measured.append(Measurement(quantity, shared.real, cost.shift, ".3f"))
+    real = shared.fit(shared.real)
+    bent = shared.fit_of(distort(real.sample, _SMALL, shared.rng()))
     change = rms((bent.components - real.components)[:, real.covered])
     quantity = f"{_SMALL:.0%} errors in the training sample: rms change of the components"
-    measured.append(Measurement(quantity, study.real, change, ".1%"))
+    measured.append(Measurement(quantity, shared.real, change, ".1%"))
 
     blocks = [
         html.paragraph(
@@ -73,7 +73,7 @@ def section(study: SharedFits) -> Section:
         ),
         html.figure(
             [
-                _plot(costs, "shift", "Median change of a1", study.real),
+                _plot(costs, "shift", "Median change of a1", shared.real),
                 _plot(costs, "area", AREA, "Simulated galaxies"),
                 _plot(costs, "right", "Share that p_young gets right", "Simulated galaxies"),
             ],
@@ -100,19 +100,19 @@ def distort(sample: Sample, amplitude: float, rng: np.random.Generator) -> Sampl
 
 
 def _costs(
-    study: SharedFits, amplitudes: tuple[float, ...], order: int | None
+    shared: SharedFits, amplitudes: tuple[float, ...], order: int | None
 ) -> dict[float, _Cost]:
-    real, simulated = study.fit(study.real), optical_only(study.simulated)
-    copies = real.sample.select(np.tile(range(len(real.sample)), 1 if study.quick else 10))
+    real, simulated = shared.fit(shared.real), optical_only(shared.simulated)
+    copies = real.sample.select(np.tile(range(len(real.sample)), 1 if shared.quick else 10))
     clean = real.project(copies, continuum_order=order).fractions[:, 0]
     costs = {}
     for amplitude in amplitudes:
         moved, found = (
-            trained.project(distort(sample, amplitude, study.rng()), continuum_order=order)
-            for trained, sample in ((real, copies), (study.fit(study.with_uv), simulated))
+            trained.project(distort(sample, amplitude, shared.rng()), continuum_order=order)
+            for trained, sample in ((real, copies), (shared.fit(shared.with_uv), simulated))
         )
         shift = float(np.median(np.abs(moved.fractions[:, 0] - clean)))
-        costs[amplitude] = _Cost(shift, area(found), *outcomes(study, found))
+        costs[amplitude] = _Cost(shift, area(found), *outcomes(shared, found))
     return costs
 
 

@@ -22,44 +22,44 @@ CONTINUUM_ORDER = 3
 SIGNAL_TO_NOISE = (50, 30, 20, 15, 10, 5)
 
 
-def section(study: SharedFits) -> Section:
-    ks = range(1, 5 if study.quick else 7)
+def section(shared: SharedFits) -> Section:
+    ks = range(1, 5 if shared.quick else 7)
     bounds = {
-        name: {model: np.array([study.fit(name, model, k).bound for k in ks]) for model in MODELS}
-        for name in study.samples
+        name: {model: np.array([shared.fit(name, model, k).bound for k in ks]) for model in MODELS}
+        for name in shared.samples
     }
-    clean = study.fit(study.real)
-    ratios = (30, 10) if study.quick else SIGNAL_TO_NOISE
-    gains = {snr: _third_gain(study, _with_noise(study, clean, snr)) for snr in ratios}
-    control = _third_gain(study, _drawn_from(study, clean))
+    clean = shared.fit(shared.real)
+    ratios = (30, 10) if shared.quick else SIGNAL_TO_NOISE
+    gains = {snr: _third_gain(shared, _with_noise(shared, clean, snr)) for snr in ratios}
+    control = _third_gain(shared, _drawn_from(shared, clean))
 
     table = Table(
         rows=[
             (name, MODELS[model].label, *values)
-            for name in study.samples
+            for name in shared.samples
             for model, values in bounds[name].items()
         ],
         names=("sample", "model", *(f"K = {k}" for k in ks)),
     )
     blocks = [
         html.figure(
-            [_bound_plot(name, bounds[name]) for name in study.samples],
+            [_bound_plot(name, bounds[name]) for name in shared.samples],
             "The evidence bound against K (the paper's Fig. 3, which plots its negative). "
             "Higher is better. Bounds compare only within a panel.",
-            **by_sample(len(study.samples)),
+            **by_sample(len(shared.samples)),
         ),
         html.table(table, caption="The bounds, in nats."),
         html.figure(
             _gain_plot(gains),
-            f"What a third component adds to VB-RFA's bound on {study.real}, when white noise is "
+            f"What a third component adds to VB-RFA's bound on {shared.real}, when white noise is "
             "added to the spectra and stated as their error. Below zero, two are preferred.",
             size=(9.6, 2.4),
         ),
     ]
     claims = [
-        _best_model(study, bounds),
-        _bulk(study),
-        _no_third(study, bounds, gains, control),
+        _best_model(shared, bounds),
+        _bulk(shared),
+        _no_third(shared, bounds, gains, control),
         Claim(
             "synthetic-peak",
             "On the synthetic mixtures, the evidence peaks at K = 3.",
@@ -76,9 +76,9 @@ def section(study: SharedFits) -> Section:
     return Section("Which model, and how many components", blocks, claims)
 
 
-def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
+def _best_model(shared: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) -> Claim:
     found = []
-    for name in study.observed:
+    for name in shared.observed:
         for k in (2, 3):
             others = max(bounds[name][model][k - 1] for model in MODELS if model != "rfa")
             lead = bounds[name]["rfa"][k - 1] - others
@@ -89,28 +89,28 @@ def _best_model(study: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) ->
         lag = others - bounds[name]["pca"][1]
         found.append(Measurement(quantity, name, lag, ".1f", least=DECISIVE))
     for model in ("fa", "rfa"):
-        label, three = MODELS[model].label, study.fit(study.real, model, 3)
-        held_out = prediction_error(three.sample, model, 3, study.seed, False)
+        label, three = MODELS[model].label, shared.fit(shared.real, model, 3)
+        held_out = prediction_error(three.sample, model, 3, shared.seed, False)
         found += [
-            Measurement(f"Median residual at K = 3, {label}", study.real, _median(three), ".2%"),
-            Measurement(f"Cross-validated error at K = 3, {label}", study.real, held_out, ".2%"),
+            Measurement(f"Median residual at K = 3, {label}", shared.real, _median(three), ".2%"),
+            Measurement(f"Cross-validated error at K = 3, {label}", shared.real, held_out, ".2%"),
         ]
     return Claim(
         "best-model", "VB-RFA has the highest evidence, and VB-PCA the lowest.", "§4.1", found
     )
 
 
-def _bulk(study: SharedFits) -> Claim:
+def _bulk(shared: SharedFits) -> Claim:
     found = []
-    for name in study.observed:
-        one, two = (np.mean(misfits(study.fit(name, k=k)) ** 2) for k in (1, 2))
+    for name in shared.observed:
+        one, two = (np.mean(misfits(shared.fit(name, k=k)) ** 2) for k in (1, 2))
         quantity = "Share of K = 1's squared residual that a second component removes"
         found.append(Measurement(quantity, name, 1 - two / one, ".0%", least=0.9))
     return Claim("bulk", "Two components describe the bulk of the spectra.", "§4.1", found)
 
 
 def _no_third(
-    study: SharedFits,
+    shared: SharedFits,
     bounds: Mapping[str, Mapping[str, Array]],
     gains: Mapping[int, float],
     control: float,
@@ -120,16 +120,16 @@ def _no_third(
             f"Gain from K = 2 to 3, {MODELS[model].label} (nats)",
             name, np.diff(bounds[name][model])[1], ".1f", most=limit,
         )
-        for name in study.observed
+        for name in shared.observed
         for model, limit in (("rfa", DECISIVE), ("pfa", 0.0))
     ]  # fmt: skip
     gain = "VB-RFA's gain (nats)"
-    dusty = _third_gain(study, study.samples[study.real], CONTINUUM_ORDER)
-    found.append(Measurement(f"{gain} with a continuum factor", study.real, dusty, ".1f"))
+    dusty = _third_gain(shared, shared.samples[shared.real], CONTINUUM_ORDER)
+    found.append(Measurement(f"{gain} with a continuum factor", shared.real, dusty, ".1f"))
     drawn = f"{gain} on spectra drawn from the K = 2 fit, with its scatter as white noise"
-    found.append(Measurement(drawn, study.real, control, ".1f"))
+    found.append(Measurement(drawn, shared.real, control, ".1f"))
     found += [
-        Measurement(f"{gain} with noise added to S/N {snr} a bin", study.real, value, ".1f")
+        Measurement(f"{gain} with noise added to S/N {snr} a bin", shared.real, value, ".1f")
         for snr, value in gains.items()
     ]
     statement = "A third component does not raise the evidence, and lowers VB-PFA's."
@@ -140,19 +140,19 @@ def _median(found: Fit) -> float:
     return float(np.median(misfits(found)))
 
 
-def _third_gain(study: SharedFits, sample: Sample, order: int | None = None) -> float:
-    two, three = (study.fit_of(sample, k=k, order=order).bound for k in (2, 3))
+def _third_gain(shared: SharedFits, sample: Sample, order: int | None = None) -> float:
+    two, three = (shared.fit_of(sample, k=k, order=order).bound for k in (2, 3))
     return three - two
 
 
-def _with_noise(study: SharedFits, clean: Fit, snr: float) -> Sample:
+def _with_noise(shared: SharedFits, clean: Fit, snr: float) -> Sample:
     sample, error = clean.sample, clean.levels[:, None] / snr
-    flux = sample.flux + error * study.rng().standard_normal(sample.flux.shape)
+    flux = sample.flux + error * shared.rng().standard_normal(sample.flux.shape)
     return replace(sample, flux=flux, error=error)
 
 
-def _drawn_from(study: SharedFits, clean: Fit) -> Sample:
-    noise = clean.residual_sd[:, None] * study.rng().standard_normal(clean.sample.flux.shape)
+def _drawn_from(shared: SharedFits, clean: Fit) -> Sample:
+    noise = clean.residual_sd[:, None] * shared.rng().standard_normal(clean.sample.flux.shape)
     flux = clean.weights @ clean.components + noise
     return replace(clean.sample, flux=np.where(np.isnan(clean.sample.flux), np.nan, flux))
 

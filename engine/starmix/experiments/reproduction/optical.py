@@ -21,27 +21,27 @@ SAME_AREA, SAME_A1 = 0.02, 0.05  # changes that count as none
 AREA = "Area under the ROC curve of a1"
 
 
-def section(study: SharedFits) -> Section:
-    sample, trained = study.samples[study.with_uv], study.fit(study.with_uv)
+def section(shared: SharedFits) -> Section:
+    sample, trained = shared.samples[shared.with_uv], shared.fit(shared.with_uv)
     sample = sample.select(np.flatnonzero(np.isfinite(optical_only(sample).flux).any(axis=1)))
     # Each galaxy is projected on components that were learnt without it.
     whole, optical = np.zeros((2, len(sample)))
-    for rows in np.array_split(study.rng().permutation(len(sample)), 2 if study.quick else 10):
-        others = study.fit_of(sample.select(np.setdiff1d(range(len(sample)), rows)))
+    for rows in np.array_split(shared.rng().permutation(len(sample)), 2 if shared.quick else 10):
+        others = shared.fit_of(sample.select(np.setdiff1d(range(len(sample)), rows)))
         whole[rows] = others.project(sample.select(rows)).fractions[:, 0]
         optical[rows] = others.project(optical_only(sample.select(rows))).fractions[:, 0]
 
-    cut = optical_only(study.simulated)
-    with_uv, without = trained.project(study.simulated), trained.project(cut)
-    never_uv = study.fit_of(optical_only(sample)).project(cut)
+    cut = optical_only(shared.simulated)
+    with_uv, without = trained.project(shared.simulated), trained.project(cut)
+    never_uv = shared.fit_of(optical_only(sample)).project(cut)
     atlas = trained.project(optical_only(example("atlas")))
     rank = spearman(atlas.fractions[:, 0], atlas.sample.lines["dn4000"]).r
     shift, loss = np.median(np.abs(whole - optical)), area(with_uv) - area(without)
     burst = cut.properties["true_young"]
     rise = float(np.median((without.fractions - with_uv.fractions)[burst, 0]))
     measured = [
-        Measurement("R between the two a1", study.with_uv, spearman(whole, optical).r, least=0.9),
-        Measurement("Median change of a1", study.with_uv, float(shift), ".3f", most=SAME_A1),
+        Measurement("R between the two a1", shared.with_uv, spearman(whole, optical).r, least=0.9),
+        Measurement("Median change of a1", shared.with_uv, float(shift), ".3f", most=SAME_A1),
         Measurement(
             "Median rise of a1 in galaxies with a burst", "simulated", rise, ".3f",
             least=-SAME_A1, most=SAME_A1,
@@ -50,7 +50,7 @@ def section(study: SharedFits) -> Section:
         Measurement(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
         Measurement(f"{AREA}, without", "simulated", area(without), ".3f"),
         Measurement(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
-        Measurement("Right by p_young", "simulated", outcomes(study, without)[0], ".1%"),
+        Measurement("Right by p_young", "simulated", outcomes(shared, without)[0], ".1%"),
         Measurement("R of optical a1 with Dn4000", "atlas", rank),
     ]  # fmt: skip
     x, y = Axis("a1 from 2500–8000 Å"), Axis(f"a1 from {BLUE_LIMIT:.0f}–8000 Å")
@@ -65,14 +65,14 @@ def section(study: SharedFits) -> Section:
     ]  # fmt: skip
     blocks = [
         html.paragraph(
-            f"VB-RFA is trained on {TITLES[study.with_uv]}, and applied to spectra "
+            f"VB-RFA is trained on {TITLES[shared.with_uv]}, and applied to spectra "
             f"cut at {BLUE_LIMIT:.0f} Å. A real galaxy is left out of the training that it is "
             "projected on. The area under the ROC curve is the chance that a simulated galaxy "
             "with a burst has a higher a1 than one without."
         ),
         html.figure(
             [
-                Plot([Slope(), Points(whole, optical, color=colours.DATA)], x, y, study.with_uv),
+                Plot([Slope(), Points(whole, optical, color=colours.DATA)], x, y, shared.with_uv),
                 Plot([Slope(), *simulated], x, y, "Simulated galaxies"),
             ],
             "a1 with and without the UV, from the same components.",
@@ -98,9 +98,9 @@ def area(found: Fit) -> float:
     return roc_area(found.fractions[:, 0], found.sample.properties["true_young"])
 
 
-def outcomes(study: SharedFits, found: Fit) -> tuple[float, float]:
+def outcomes(shared: SharedFits, found: Fit) -> tuple[float, float]:
     """The shares of simulated galaxies that p_young gets right and wrong; it declines the rest."""
-    p_young = classify(found.sample, study.library, continuum_order=found.continuum_order)[
+    p_young = classify(found.sample, shared.library, continuum_order=found.continuum_order)[
         "p_young"
     ]
     right = (p_young > 0.5) == found.sample.properties["true_young"]

@@ -16,8 +16,8 @@ TITLE = "Nolan et al. (2006), tried again with Starmix"
 _OUTCOMES = {True: "pass", False: "fail", None: ""}
 
 
-def blocks(study: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html]:
-    yield from _introduction(study)
+def blocks(shared: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html]:
+    yield from _introduction(shared)
     claims = [claim for section in sections for claim in section.claims]
     yield html.heading("Outcomes")
     yield html.paragraph(
@@ -32,7 +32,7 @@ def blocks(study: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html
         "outcome": [claim.outcome for claim in claims],
         "checks passed": [_tally(claim) for claim in claims],
     }
-    if study.has_sbck:
+    if shared.has_sbck:
         columns["without the Brown atlas"] = [claim.without(OPTICAL).outcome for claim in claims]
     yield html.table(Table(columns))
     for section in sections:
@@ -49,7 +49,7 @@ def blocks(study: SharedFits, sections: Sequence[Section]) -> Iterator[html.Html
             yield html.table(Table(rows=cells, names=names))
 
 
-def measurements(study: SharedFits, sections: Sequence[Section]) -> Table:
+def measurements(shared: SharedFits, sections: Sequence[Section]) -> Table:
     """A row per figure. `least` and `most` are its criterion, NaN where there is none.
 
     The claim's outcome is in `verdict`, the column that programs already read.
@@ -68,10 +68,10 @@ def measurements(study: SharedFits, sections: Sequence[Section]) -> Table:
         rows=rows,
         names=("claim", "verdict", "quantity", "sample", "value", "least", "most", "check"),
         meta={
-            "library": study.library.name,
-            "seed": study.seed,
-            "quick": study.quick,
-            "samples": list(study.samples),
+            "library": shared.library.name,
+            "seed": shared.seed,
+            "quick": shared.quick,
+            "samples": list(shared.samples),
         },
     )
 
@@ -80,12 +80,12 @@ def _tally(claim: Claim) -> str:
     return f"{sum(claim.results)} of {sum(one.is_check for one in claim.measurements)}"
 
 
-def _introduction(study: SharedFits) -> Iterator[html.Html]:
-    library = study.library
+def _introduction(shared: SharedFits) -> Iterator[html.Html]:
+    library = shared.library
     galaxies = (
         "Seven of their 21 galaxies are in the SBCK sample below, three of them with other optical "
         "data. Galaxies of the Brown et al. (2014) atlas are a second sample."
-        if study.has_sbck
+        if shared.has_sbck
         else "Their 21 spectra are not bundled: galaxies of the Brown et al. (2014) atlas stand in "
         "for them. After `starmix fetch sbck`, seven of their galaxies are used too."
     )
@@ -98,25 +98,25 @@ def _introduction(study: SharedFits) -> Iterator[html.Html]:
         "This report repeats the experiments of Nolan, Harva, Kabán & Raychaudhury (2006, MNRAS "
         f"366, 321). {galaxies}{models} A claim that fails here may still be true of their data."
     )
-    if study.quick:
+    if shared.quick:
         yield html.paragraph(
             "This is a quick run, with fewer fits, splits and simulated galaxies. "
             "Do not quote its figures; run again without --quick."
         )
     unconverged = [
         f"{name}, {MODELS[model].label}, K = {k}"
-        for (name, model, k), found in study.fits.items()
+        for (name, model, k), found in shared.fits.items()
         if not found.converged
     ]
-    emitters = (study.samples[OPTICAL].lines["halpha_ew"] > 3).sum()
+    emitters = (shared.samples[OPTICAL].lines["halpha_ew"] > 3).sum()
     yield html.facts(
-        {name: sample.description for name, sample in study.samples.items()}
+        {name: sample.description for name, sample in shared.samples.items()}
         | {
             "Star formation": f"{emitters} of {OPTICAL} have over 3 Å of Hα emission.",
             "SSPs": " ".join([f"{library.summary()}.", *library.notes]),
             "Convergence": f"Not converged: {'; '.join(unconverged)}."
             if unconverged
-            else f"All {len(study.fits)} fits of these samples converged.",
-            "Made by": f"Starmix {__version__}, seed {study.seed}",
+            else f"All {len(shared.fits)} fits of these samples converged.",
+            "Made by": f"Starmix {__version__}, seed {shared.seed}",
         }
     )

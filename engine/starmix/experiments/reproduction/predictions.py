@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starmix.experiments.curves import PERCENTAGES, REPEATS, Curves, prediction_curves
+from starmix.experiments.curves import PERCENTAGES, REPEATS, STRETCH, Curves, prediction_curves
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
 from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, WITH_UV, SharedFits
@@ -16,12 +16,14 @@ PAPER_R, PAPER_SNR = 0.989, 9.3
 K_COLOURS = {2: colours.GREEN, 3: colours.PURPLE}
 
 
-def imputation_section(study: SharedFits) -> Section:
-    own_gaps = f"{study.real}, own gaps"
-    cases = {own_gaps: compare_imputations(study.fit(study.real), study.library, hide_ends=False)}
-    for name in study.observed[:2]:
+def imputation_section(shared: SharedFits) -> Section:
+    own_gaps = f"{shared.real}, own gaps"
+    cases = {
+        own_gaps: compare_imputations(shared.fit(shared.real), shared.library, hide_ends=False)
+    }
+    for name in shared.observed[:2]:
         cases[f"{name}, ends hidden"] = compare_imputations(
-            study.fit(name), study.library, hide_ends=True
+            shared.fit(name), shared.library, hide_ends=True
         )
     measured = []
     for label, case in cases.items():
@@ -36,7 +38,7 @@ def imputation_section(study: SharedFits) -> Section:
                 for who, error in zip(("VB-RFA", "two SSPs"), errors, strict=True)
             ]
 
-    own, sample = cases[own_gaps], study.samples[study.real]
+    own, sample = cases[own_gaps], shared.samples[shared.real]
     covering = np.isfinite(sample.flux).mean(axis=0)[sample.wavelength.searchsorted(own.wavelength)]
     for words, chosen in (("under", covering < THIN), ("at least", covering >= THIN)):
         found = agreement(own.predictions["plain"].mean[chosen], own.physical.mean[chosen])
@@ -51,7 +53,7 @@ def imputation_section(study: SharedFits) -> Section:
             "blue end of a third of the spectra, and from the red end of another third, before "
             "both fits."
             + f" The ends of {WITH_UV} are model fill-in, which favours agreement."
-            * (not study.has_sbck)
+            * (not shared.has_sbck)
         ),
         html.figure(
             [_imputation_plot(label, case) for label, case in cases.items()],
@@ -65,21 +67,21 @@ def imputation_section(study: SharedFits) -> Section:
     return Section("Filling the gaps", blocks, [Claim("imputation", statement, "§4.3", measured)])
 
 
-def curve_section(study: SharedFits) -> Section:
-    repeats = 1 if study.quick else REPEATS
-    percentages = (10, 60, 80) if study.quick else PERCENTAGES
+def curve_section(shared: SharedFits) -> Section:
+    repeats = 1 if shared.quick else REPEATS
+    percentages = (10, 60, 80) if shared.quick else PERCENTAGES
     curves = {
         name: prediction_curves(
-            study.samples[name], seed=study.seed, repeats=repeats, percentages=percentages
+            shared.samples[name], seed=shared.seed, repeats=repeats, percentages=percentages
         )
-        for name in (SYNTHETIC, study.real)
+        for name in (SYNTHETIC, shared.real)
     }
     blocks = [
         html.paragraph(
             "For unseen spectra, VB-RFA learns its components from half of the spectra and "
             "predicts hidden pixels of the others. For unseen bins, it learns its weights from "
             "half of the bins, infers the components in the others from the pixels left there, "
-            f"and predicts the rest. Pixels go in stretches of {curves[study.real].stretch:.0f} Å. "
+            f"and predicts the rest. Pixels go in stretches of {STRETCH:.0f} Å. "
             "The baseline is the median spectrum, scaled to each one's visible flux. The paper's "
             "figures are not available, so its words set the criteria: the error stays near its "
             "value at 10% missing, and well under the baseline. The checks use the plain method."
@@ -96,9 +98,9 @@ def curve_section(study: SharedFits) -> Section:
             size=(4.8, 3.2),
         ),
         html.figure(
-            [_coverage_plot(curves[study.real], scenario) for scenario in SCENARIOS],
-            f"The share of hidden pixels inside the 95% band, on {study.real}. The mixtures cannot "
-            "test a band: they state errors but have no noise.",
+            [_coverage_plot(curves[shared.real], scenario) for scenario in SCENARIOS],
+            f"The share of hidden pixels inside the 95% band, on {shared.real}. The mixtures "
+            "cannot test a band: they state errors but have no noise.",
             **TWO_ACROSS,
         ),
         html.bullets(f"{name}: {note}" for name in curves for note in curves[name].notes),
@@ -108,20 +110,23 @@ def curve_section(study: SharedFits) -> Section:
             "unseen-spectra",
             "Unseen spectra are predicted well, even with most of their pixels missing.",
             "§4.3.1",
-            [*_curve_measurements(study, curves, "spectra", 80), *_scattered_gaps(study, repeats)],
+            [
+                *_curve_measurements(shared, curves, "spectra", 80),
+                *_scattered_gaps(shared, repeats),
+            ],
         ),
         Claim(
             "unseen-bins",
             "Unseen wavelength bins are predicted well with up to 60% missing.",
             "§4.3.2",
-            _curve_measurements(study, curves, "bins", 60),
+            _curve_measurements(shared, curves, "bins", 60),
         ),
     ]
     return Section("Predicting hidden pixels", blocks, claims)
 
 
 def _curve_measurements(
-    study: SharedFits, curves: dict[str, Curves], scenario: str, limit: int
+    shared: SharedFits, curves: dict[str, Curves], scenario: str, limit: int
 ) -> list[Measurement]:
     found = []
     for name, each in curves.items():
@@ -141,20 +146,20 @@ def _curve_measurements(
     found += [
         Measurement(
             f"K = {k}, all percentages: inside the {method} 95% band",
-            study.real, curves[study.real].score(scenario, k, method).coverage, ".1%",
+            shared.real, curves[shared.real].score(scenario, k, method).coverage, ".1%",
         )
-        for k in curves[study.real].ks
+        for k in curves[shared.real].ks
         for method in METHODS
     ]  # fmt: skip
     return found
 
 
-def _scattered_gaps(study: SharedFits, repeats: int) -> list[Measurement]:
+def _scattered_gaps(shared: SharedFits, repeats: int) -> list[Measurement]:
     """The same share missing pixel by pixel, which leaves the whole range in view."""
     found = []
-    for name in (SYNTHETIC, study.real):
+    for name in (SYNTHETIC, shared.real):
         curves = prediction_curves(
-            study.samples[name], ks=[3], seed=study.seed, repeats=repeats, percentages=(10, 80),
+            shared.samples[name], ks=[3], seed=shared.seed, repeats=repeats, percentages=(10, 80),
             stretch=0,
         )  # fmt: skip
         few, many = curves.curve("spectra", 3, "plain").error

@@ -16,28 +16,28 @@ from starmix.results.fitting import fit
 CLOSE = 0.05  # rms, as a fraction of a spectrum's level
 
 
-def section(study: SharedFits) -> Section:
+def section(shared: SharedFits) -> Section:
     measured = []
-    for name in study.observed:
-        missed = misfits(study.fit(name))
-        physical = np.nanmedian(residuals(study.samples[name], study.populations[name].model))
+    for name in shared.observed:
+        missed = misfits(shared.fit(name))
+        physical = np.nanmedian(residuals(shared.samples[name], shared.populations[name].model))
         measured += [
             Measurement("Median rms residual", name, float(np.median(missed)), ".1%", most=CLOSE),
             Measurement("Largest rms residual", name, missed.max(), ".1%"),
             Measurement("Median rms residual of the best two SSPs", name, physical, ".1%"),
         ]
-    found = study.fit(study.real)
+    found = shared.fit(shared.real)
     order, worst = np.argsort(found.fractions[:, 0]), int(misfits(found).argmax())
     order = order[order != worst]
     rows = [*order[[0, len(order) * 3 // 4, -1]], worst]
 
     start = time.perf_counter()
-    fit(found.sample, seed=study.seed)
+    fit(found.sample, seed=shared.seed)
     seconds = (time.perf_counter() - start) / len(found.sample)
-    speed = Measurement("Seconds a galaxy, on this machine", study.real, seconds, ".2g", most=3)
+    speed = Measurement("Seconds a galaxy, on this machine", shared.real, seconds, ".2g", most=3)
     figure = html.figure(
         [titled_galaxy(found, row) for row in rows],
-        f"Four galaxies of {study.real} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest "
+        f"Four galaxies of {shared.real} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest "
         "a1, the upper quartile, the highest, and last the one that is reconstructed worst.",
         **TWO_ACROSS,
     )

@@ -24,46 +24,46 @@ PARAMETERS = {
 Correlate = Callable[..., Correlation]
 
 
-def section(study: SharedFits) -> Section:
+def section(shared: SharedFits) -> Section:
     @cache
     def correlate(
         name: str, key: str, model: str = "rfa", k: int = 2, index: int = 0
     ) -> Correlation:
-        weights = study.fit(name, model, k).fractions[:, index]
-        return spearman(weights, study.parameters(name)[key], seed=study.seed)
+        weights = shared.fit(name, model, k).fractions[:, index]
+        return spearman(weights, shared.parameters(name)[key], seed=shared.seed)
 
     blocks = [
         html.paragraph(
-            f"For the real galaxies the parameters are those of the best two {study.library.name} "
+            f"For the real galaxies the parameters are those of the best two {shared.library.name} "
             "SSPs, without dust; for the mixtures they are the true ones. R is Spearman's, and "
             f"|R| ≥ {STRONG} is the paper's mark of a strong correlation."
         ),
         html.figure(
             [
-                _scatter(study, name, key)
+                _scatter(shared, name, key)
                 for key in ("age_young", "mass_minor")
-                for name in study.samples
+                for name in shared.samples
             ],
             "a1 at K = 2 against the younger age and the smaller mass fraction (the paper's Figs 5 "
             "and 8). Open symbols have a population under 1 Gyr.",
-            **by_sample(len(study.samples)),
+            **by_sample(len(shared.samples)),
         ),
         html.figure(
-            [_bars(correlate, name, 2, 0) for name in study.samples],
+            [_bars(correlate, name, 2, 0) for name in shared.samples],
             "R of a1 at K = 2, with 95% bootstrap intervals (the paper's Figs 6 and 9).",
-            **by_sample(len(study.samples)),
+            **by_sample(len(shared.samples)),
         ),
         html.figure(
-            [_bars(correlate, name, 3, index) for index in range(3) for name in study.samples],
+            [_bars(correlate, name, 3, index) for index in range(3) for name in shared.samples],
             "R of each weight at K = 3 (the paper's Fig. 11).",
-            **by_sample(len(study.samples)),
+            **by_sample(len(shared.samples)),
         ),
     ]
-    claims = [*_parameter_claims(study, correlate), *_model_claims(study, correlate)]
+    claims = [*_parameter_claims(shared, correlate), *_model_claims(shared, correlate)]
     return Section("What the weights measure", blocks, claims)
 
 
-def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
+def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
     def strength(name: str, key: str, *, strong: bool) -> Measurement:
         quantity = f"|R| of VB-RFA's a1 with the {PARAMETERS[key]}"
         least, most = (STRONG, None) if strong else (None, STRONG)
@@ -74,27 +74,29 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
             "R of VB-RFA's a1 with the younger age",
             name, correlate(name, "age_young").r, most=-STRONG,
         )
-        for name in study.samples
+        for name in shared.samples
     ]  # fmt: skip
-    for name in study.observed:
-        measured = study.samples[name].measurements["stellar_age"]
-        r = spearman(study.fit(name).fractions[:, 0], measured).r
+    for name in shared.observed:
+        measured = shared.samples[name].measurements["stellar_age"]
+        r = spearman(shared.fit(name).fractions[:, 0], measured).r
         age.append(Measurement("R with the stellar age measured from the lines", name, r))
-    older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in study.samples]
-    truth = study.parameters(SYNTHETIC)
-    weights = study.fit(SYNTHETIC).fractions[:, 0]
+    older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in shared.samples]
+    truth = shared.parameters(SYNTHETIC)
+    weights = shared.fit(SYNTHETIC).fractions[:, 0]
     for age_young in np.unique(truth["age_young"])[:2]:
         alike = truth["age_young"] == age_young
         r = spearman(weights[alike], truth["age_old"][alike]).r
         quantity = f"R among the mixtures whose younger age is {age_young:.2g} Gyr"
         older.append(Measurement(quantity, SYNTHETIC, r))
-    mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in study.samples]
+    mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in shared.samples]
     metals = [
-        strength(name, key, strong=False) for name in study.observed for key in ("z_young", "z_old")
+        strength(name, key, strong=False)
+        for name in shared.observed
+        for key in ("z_young", "z_old")
     ]
-    metals += _metallicity_controls(study)
-    for name in study.observed:
-        fitted = study.parameters(name)
+    metals += _metallicity_controls(shared)
+    for name in shared.observed:
+        fitted = shared.parameters(name)
         needed = fitted["second_needed"].sum()
         width = np.nanmedian(fitted["mass_young_hi"] - fitted["mass_young_lo"])
         mass += [
@@ -119,11 +121,11 @@ def _parameter_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
     ]
 
 
-def _metallicity_controls(study: SharedFits) -> list[Measurement]:
+def _metallicity_controls(shared: SharedFits) -> list[Measurement]:
     """Simulated galaxies, whose Z has nothing to do with whether they have a burst."""
-    sample = study.simulated
+    sample = shared.simulated
     a1, z = (
-        study.fit(study.with_uv).project(sample).fractions[:, 0],
+        shared.fit(shared.with_uv).project(sample).fractions[:, 0],
         sample.properties["true_z_old"],
     )
     burst = sample.properties["true_young"]
@@ -133,10 +135,10 @@ def _metallicity_controls(study: SharedFits) -> list[Measurement]:
     ]
 
 
-def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
+def _model_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
     alike, best, three = [], [], []
-    for name in study.observed:
-        r = spearman(*(study.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
+    for name in shared.observed:
+        r = spearman(*(shared.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
         alike.append(Measurement("R between their a1", name, r, ".3f", least=0.95))
         sizes = {model: abs(correlate(name, "age_young", model).r) for model in MODELS}
         lead = sizes.pop("rfa") - max(sizes.values())
@@ -146,7 +148,7 @@ def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
             Measurement(quantity, name, lead, ".3f", least=0.01),
             Measurement("Width of that R's 95% interval", name, interval.high - interval.low),
         ]
-    for name in study.samples:
+    for name in shared.samples:
         strengths = [
             [abs(correlate(name, "age_young", model, 3, index).r) for index in range(3)]
             for model in MODELS
@@ -164,11 +166,11 @@ def _model_claims(study: SharedFits, correlate: Correlate) -> list[Claim]:
     ]
 
 
-def _scatter(study: SharedFits, name: str, key: str) -> Plot:
-    parameters = study.parameters(name)
+def _scatter(shared: SharedFits, name: str, key: str) -> Plot:
+    parameters = shared.parameters(name)
     marks = [
         Points(
-            study.fit(name, model).fractions[:, 0],
+            shared.fit(name, model).fractions[:, 0],
             parameters[key],
             filled=parameters["age_young"] >= YOUNG_AGE,
             color=colours.model(model),
