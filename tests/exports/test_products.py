@@ -195,3 +195,11 @@ def test_command_line_exports_a_named_run_with_the_latest_verdicts(analysis, tmp
     run("galaxies", path, "-o", tmp_path / "g.ecsv", "--run", "three")
     table = read_table(tmp_path / "g.ecsv")
     assert (table.meta["k"], table["verdict"][0]) == (3, "accept")
+
+
+@pytest.mark.parametrize("restarts", [None, 0, 2])
+def test_script_makes_as_many_starts_as_the_fit_did(tmp_path, restarts):
+    fit = starmix.fit(starmix.example("early-types"), k=2, restarts=restarts)
+    export(Analysis(fit), "script", tmp_path / "again.py")
+    stated = re.findall(r"restarts=(\d+)", (tmp_path / "again.py").read_text(encoding="utf-8"))
+    assert stated == ([] if restarts is None else [str(restarts)])

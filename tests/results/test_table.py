@@ -80,3 +80,13 @@ def test_a_catalogue_column_gets_no_unit_from_its_name(sample):
     sample = replace(sample, properties=given, measurements=sample.measurements | degrees)
     table = starmix.fit(sample).table()
     assert [table[name].unit for name in given] == [None, "deg", None]
+
+
+def test_classes_found_before_a_projection_are_not_credited_to_another_library(sample):
+    narrow = starmix.example("early-types", range=(4000, 5500))
+    projected = starmix.fit(narrow, k=2).project(sample)
+    usual, other = projected.table(), projected.table(library=starmix.find_library("miuscat"))
+    np.testing.assert_array_equal(other["p_young"], usual["p_young"])
+    assert other.meta["class_library"] == usual.meta["library"] != other.meta["library"]
+    assert all(f"class are from {usual.meta['library']}" in words for words in other["warnings"])
+    assert not any("class are from" in words for words in usual["warnings"])

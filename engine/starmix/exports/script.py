@@ -17,6 +17,8 @@ import numpy as np
 from starmix.errors import InputError
 from starmix.exports.analysis import Analysis
 from starmix.formats import read
+from starmix.inference.models import MODELS
+from starmix.inference.starts import default_restarts
 from starmix.libraries.bundled import MIUSCAT
 from starmix.libraries.installed import DEFAULT, JIMENEZ
 from starmix.preparing.examples import EXAMPLES, example, needed_dataset
@@ -77,6 +79,9 @@ def _main(analysis: Analysis) -> Iterator[str]:
     options |= {"robust": True} if fit.robust else {}
     options |= {"continuum_order": fit.trained_order} if fit.trained_order else {}
     options |= {"search": fit.search} if fit.search != "quick" else {}
+    restarts = len(fit.start_bounds) - 1  # a thorough search counts its own starts among these
+    if fit.search == "quick" and restarts not in (-1, default_restarts(MODELS[fit.model], fit.k)):
+        options["restarts"] = restarts
     yield "sample = load_sample()"
     if not fit.converged:
         yield "# The exported fit had not converged. Remove max_sweeps to let it finish."

@@ -24,6 +24,10 @@ from starmix.spectra.values import aside
 _ALSO_IN_CATALOGUES = {"ra", "dec", "snr"}  # where the user's own column takes the place of ours
 _OF_ITS_OWN_BINS = ("p_young", "class", "reason", "burst_limit")
 _SURE = 0.7  # a p_young that takes a side
+_CLASSED_EARLIER = (
+    "Its p_young and class are from {used}, not {asked}: they were found before the projection "
+    "dropped some of its bins. Use starmix.measure(spectra, library=...) for those of {asked}."
+)
 _ONLY_A1 = (
     "a1 and p_young disagree: a1 is high, but the lines show no young stars. "
     "It may only be bluer or more metal-poor than the others."
@@ -57,6 +61,11 @@ def results_table(
 ) -> Table:
     sample, library = fit.sample, library or popstar()
     columns = {"name": np.array(sample.names), **result_columns(fit, library)}
+    meta = provenance(fit) | {"library": library.name}
+    if "p_young" in sample.measurements and library.name != popstar().name:
+        meta["class_library"] = popstar().name
+        said = _CLASSED_EARLIER.format(used=popstar().name, asked=library.name)
+        columns["warnings"] = np.array([f"{own} {said}".strip() for own in columns["warnings"]])
     replaced = {name.lower() for name in sample.properties} & _ALSO_IN_CATALOGUES
     ours = {name: columns.pop(name) for name in replaced}
     if isinstance(populations, PopulationFits):
@@ -73,7 +82,7 @@ def results_table(
         # A catalogue's ra may be in hours, and its age_old in Myr: a name proves no unit.
         if name.startswith("true_") or (name in ours and np.array_equal(values, ours[name])):
             units[name] = unit_of(name)
-    table = Table(columns, meta=provenance(fit) | {"library": library.name})
+    table = Table(columns, meta=meta)
     for name in table.colnames:
         table[name].unit = units.get(name)
     return table
