@@ -42,12 +42,14 @@ const painted = (view) => !view.frame || (view._render_count > 0 && !view._needs
 OPEN_TAB = f"""async (title) => {{ {HELPERS}
     const panel = document.querySelector(`[role=tabpanel][aria-label="${{title}}"]`)
     const root = Bokeh.index.find_one_by_id(panel.querySelector("[data-root-id]").dataset.rootId)
-    const shown = (view) => !view.model.visible || view.frame
-        ? !view.model.visible || painted(view) : (view.child_views ?? []).every(shown)
+    const shown = (view) => view.model.visible === false
+        || (view.frame ? painted(view) : view.children_views().every(shown))
+    const plotted = (view) => view.frame || view.children_views().some(plotted)
+    const built = () => root.child_views[0]?.el.isConnected && (title === "Survey" || plotted(root))
     const start = performance.now()
     document.querySelector(`[role=tab][data-tab="${{title}}"]`).click()
     await frame()
-    await until(() => root.child_views.length && root.child_views[0].el.isConnected && shown(root))
+    await until(() => built() && shown(root))
     return performance.now() - start
 }}"""
 NEXT_GALAXY = f"""async () => {{ {HELPERS}

@@ -62,7 +62,7 @@ def test_the_two_ssp_fit_keeps_its_own_name_and_the_chart_is_exported(app, tmp_p
     assert "NGC 3379" in source_data(app, "correlation: Scatter older")["name"]
     wait_for_column(app, "Spearman bars: Rectangles VB-RFA", "quantity", "dominant mass")
 
-    plot = tab.locator(".bk-Figure", has_text="has stars under 1 Gyr")
+    plot = tab.locator(".bk-Pane", has_text="has stars under 1 Gyr")
     plot.get_by_title("Export as PDF, SVG or PNG").click()
     svg = download(app, app.get_by_role("dialog").get_by_role("button", name="SVG"), tmp_path)
     texts = {"".join(text.itertext()) for text in ElementTree.parse(svg).findall(".//{*}text")}

@@ -7,11 +7,13 @@ from playwright.sync_api import expect
 import starmix
 from starmix.vetting.work import open_work
 from tests.browser.driving import (
+    FIND_PLOT,
     click_point,
     close_dialog,
     download,
     menu,
     run_fit,
+    screen_points,
     sidebar,
     source_data,
     upload,
@@ -148,3 +150,35 @@ def test_a_candidate_has_the_same_evidence_and_its_correction_comes_back(app, fi
     expect(tab.get_by_role("heading")).to_contain_text("NGC 4385")
     expect(tab).to_contain_text("Classstar-forming")
     peaks_at(app, 6563, "candidate")
+
+
+def test_a_legend_hides_a_series_for_every_galaxy_until_it_is_clicked_again(app):
+    tab = visit(app, "Galaxies")
+    entry = tab.get_by_role("button", name="Starlight", exact=True)
+    drawn = """(wanted) => [...Bokeh.documents[0].all_models].some(
+        (m) => m.data_source?.name === "galaxy: Line Starlight" && m.visible === wanted)"""
+    entry.click()
+    app.wait_for_function(drawn, arg=False)
+    app.keyboard.press("j")
+    expect(tab.get_by_role("heading")).to_contain_text("2 of 30")
+    expect(entry).to_have_attribute("aria-pressed", "false")
+    entry.click()
+    app.wait_for_function(drawn, arg=True)
+    expect(entry).to_have_attribute("aria-pressed", "true")
+
+
+def test_stacked_plots_put_a_wavelength_at_one_place_however_wide_an_axis_is(app):
+    visit(app, "Galaxies")
+
+    def places():
+        names = ("galaxy", "galaxy 2", "galaxy 3")
+        found = [screen_points(app, name, [(4000, 0), (6500, 0)]) for name in names]
+        return np.array(found)[:, :, 0]
+
+    before = places()
+    assert np.ptp(before, axis=0).max() < 1
+    widen = f"""(name) => {{
+        ({FIND_PLOT})(name).model.left[0].major_label_text_font_size = "30px" }}"""
+    app.evaluate(widen, "galaxy 3")
+    until(app, lambda: places()[0, 0] > before[0, 0] + 10)
+    assert np.ptp(places(), axis=0).max() < 1

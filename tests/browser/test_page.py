@@ -190,6 +190,18 @@ def test_tabs_are_built_ahead_and_follow_the_theme(open_page):
     expect(page.locator("html")).to_have_attribute("data-theme", "light")
 
 
+def test_tabs_of_a_larger_sample_are_built_ahead_without_starting_slow_work(open_page):
+    page = open_page("example=atlas", prepare=True)
+    page.locator("body.prepared").wait_for(timeout=300_000)
+    expect(page.locator("[aria-label=Galaxies]")).to_contain_text("1 of 129")
+    start = page.locator("[aria-label=Correlations]").get_by_text("Fit two SSPs and the other")
+    assert (
+        start.evaluate("(button) => getComputedStyle(button.getRootNode().host).display") != "none"
+    )
+    visit(page, "Correlations")
+    expect(start).to_be_hidden()
+
+
 def test_a_lost_server_is_announced(start_server, open_page):
     server = start_server()
     page = open_page(server=server)

@@ -131,7 +131,7 @@ def test_a_plot_is_exported_as_it_is_on_screen(open_page, tmp_path):
     app.get_by_text("Reconstruction", exact=True).click()
     assert axis_range(app, "galaxy")[1] < 5100
     screen_points(app, "galaxy", [(4500, 1)])
-    plot = app.locator(".bk-Figure", has_text="As observed")
+    plot = app.locator(".bk-Pane", has_text="As observed")
     plot.get_by_title("Export as PDF, SVG or PNG").click()
     dialog = app.get_by_role("dialog")
     pdf, svg, png = (

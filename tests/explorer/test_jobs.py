@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import threading
 
 import pytest
@@ -153,3 +154,27 @@ def test_a_failure_becomes_words(error, shown, logged, caplog):
     assert (results, job.running, bool(caplog.records)) == ([], False, logged)
     job.start(lambda task: 1, results.append)
     assert (results, job.error) == ([1], "")
+
+
+def test_work_waits_while_a_users_action_is_answered(monkeypatch):
+    events, waiting = [], threading.Event()
+
+    class Watched(threading.Event):
+        def wait(self, timeout=None):
+            waiting.set()
+            return super().wait(60)
+
+    monkeypatch.setattr("starmix_explorer.state.jobs._nobody_waits", Watched())
+
+    async def test(job, loop):
+        def action():
+            job.start(lambda task: events.append("worked"))
+            assert waiting.wait(60)
+            events.append("answered")
+
+        loop.answer(action)
+        await until(lambda: not job.running)
+        assert events == ["answered", "worked"]
+        assert gc.isenabled()
+
+    served(test)

@@ -85,10 +85,10 @@ def test_a_value_between_two_gaps_is_still_drawn():
 def test_a_view_exports_its_title_its_zoom_and_the_series_on_screen():
     view = PlotView("test", titles=False)
     view.show(described(1))
-    (figure,) = view.figures
-    assert figure.title.text == ""
+    (figure,), (heading,) = view.figures, view.headings
+    assert heading.title == ""
     figure.x_range.update(start=2.5, end=3.5)
-    figure.legend.items[1].renderers[0].visible = False
+    heading.entries["Model"][0].visible = False
     view.show(described(2))
     texts = exported_texts(view)
     assert {AWKWARD, "Data", "corner", "2.6"} <= texts
@@ -116,7 +116,7 @@ def test_a_chart_is_updated_in_place_until_its_structure_changes():
     view.show(galaxies(2 * X[:2]))
     assert (view.figure, figure.sizing_mode) == (figure, "stretch_both")
     assert list(data_of(figure, "test: Scatter first")["x"]) == [2, 4]
-    assert [item.label.value for item in figure.above[-1].items] == ["first"]
+    assert list(view.heading.entries) == ["first"]
     assert (figure.x_range.start, figure.xaxis.axis_label) == (2, "x")
     view.show(galaxies(X, "another quantity"))
     assert figure.x_range.start == 0.5
@@ -148,7 +148,7 @@ def test_a_click_takes_the_nearest_point_and_a_lasso_those_inside():
 def test_a_chart_exports_through_matplotlib_with_names_as_text():
     view = ChartView("test")
     view.show(galaxies(X, AWKWARD + " axis"))
-    view.figure.above[-1].items[0].renderers[0].visible = False
+    view.heading.entries["first"][0].visible = False
     texts = exported_texts(view)
     assert {AWKWARD, AWKWARD + " axis", "rest", "50"} <= texts
     assert "first" not in texts
@@ -185,3 +185,21 @@ def test_compare_draws_differences_from_the_best_at_each_k_and_the_spread_of_sta
         assert pca["y"][k - 1] == pytest.approx(height(best - fit.bound))
         (row,) = np.flatnonzero(bars["x0"] == pca["x"][k - 1])
         assert bars["y0"][row] == pytest.approx(height(best - fit.start_bounds.min()))
+
+
+def test_a_heading_keeps_names_as_text_and_draws_each_series_as_it_looks():
+    view = PlotView("test")
+    marks = [
+        Line(X, X, color="#112233", dash="dashed", label=AWKWARD),
+        Points(X, X, color="#445566", filled=False, marker="square", label="Open"),
+    ]
+    view.show(Plot(marks, title="<i>x</i> & y"))
+    (heading,) = view.headings
+    heading.entries["Open"][0].visible = False
+    title, line, points = ElementTree.fromstring(heading.model.html)
+    assert (title.text, "".join(line.itertext())) == ("<i>x</i> & y", AWKWARD)
+    assert [entry.get("aria-pressed") for entry in (line, points)] == ["true", "false"]
+    dashes, square = (entry.find("svg/path").attrib for entry in (line, points))
+    assert (dashes["stroke"], dashes["fill"]) == ("#112233", "none")
+    assert dashes["stroke-dasharray"]
+    assert (square["stroke"], square["fill"]) == ("#445566", "none")

@@ -2,6 +2,7 @@ import numpy as np
 import panel as pn
 import pytest
 from bokeh.document import Document
+from bokeh.models import Plot
 
 import starmix
 from starmix.errors import InputError
@@ -101,8 +102,8 @@ def test_every_plot_of_every_tab_can_be_exported(monkeypatch):
         state.page.tab = tab.title
         tab.update()
         for pane in tab.layout.select(pn.pane.Bokeh):
-            if pane.object.toolbar_location:
-                view = EXPORTED[pane.object.id]
+            for figure in pane.object.select({"type": Plot, "toolbar_location": "right"}):
+                view = EXPORTED[figure.id]
                 assert view.draw((6, 4)).content("svg").startswith(b"<?xml")
                 drawn.add(view.name)
     assert {"climb", "components", "correlation", "bound against K", "two runs"} <= drawn

@@ -28,11 +28,13 @@ def galaxy_plot(
     prediction: Prediction | None = None,
     population: Array | None = None,
     library: str = "",
+    awaited: bool = False,
 ) -> Plot:
     """Fluxes are divided by the galaxy's level, so that a zoom suits the next galaxy too.
 
     Gaps are filled if `prediction`, the result of `fit.predict()`, is given. `population` is the
-    model of the two-SSP fit. Its `library` has a place in the legend even before that arrives.
+    model of the two-SSP fit. Its `library` has a place in the legend even before that arrives, and
+    so has an `awaited` prediction.
     """
     sample, level = fit.sample, fit.levels[row]
     flux, error, parts = _scaled(fit, row)
@@ -51,9 +53,11 @@ def galaxy_plot(
     marks.append(
         spectrum(sample, model, color=colours.RECONSTRUCTION, width=1.1, label="Reconstruction")
     )
-    if prediction is not None:
-        mean = np.where(np.isnan(flux) & fit.covered, prediction.mean[row] / level, np.nan)
-        reach = BAND_95 * prediction.sd[row] / level
+    if prediction is not None or awaited:
+        mean = reach = np.full(len(flux), np.nan)
+        if prediction is not None:
+            mean = np.where(np.isnan(flux) & fit.covered, prediction.mean[row] / level, np.nan)
+            reach = BAND_95 * prediction.sd[row] / level
         colour, label = colours.IMPUTED, "Imputed, 95%"
         marks += [
             band(sample, mean - reach, mean + reach, color=colour, alpha=0.35, label=label),

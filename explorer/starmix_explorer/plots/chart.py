@@ -12,7 +12,8 @@ from holoviews.plotting.bokeh import BokehRenderer
 from starmix.arrays import Array
 from starmix.plots import colours
 from starmix.plots.description import Axis
-from starmix_explorer.plots import figures
+from starmix_explorer.plots import figures, stage
+from starmix_explorer.plots.heading import Heading
 
 if TYPE_CHECKING:
     from starmix.plots import render
@@ -60,7 +61,8 @@ class ChartView(pn.viewable.Viewer):
         **layout: Any,
     ) -> None:
         super().__init__(name=name)
-        self.layout, self._inner = figures.holder(height, **layout)
+        self._stage = stage.Stage(height, **layout)
+        self.layout, self.heading = self._stage.layout, Heading()
         self.overlay = hv.Overlay([])
         self._on_click, self._on_lasso = on_click, on_lasso
         self._structure: Any = None
@@ -83,14 +85,13 @@ class ChartView(pn.viewable.Viewer):
             self._build(bare)
         else:
             self._pipe.send(bare)
-        figure = self.figure
-        figure.title.text = figures.plain(options["title"].format())
         self._axes.show(_axis("x", options), _axis("y", options), keep_zoom)
-        self._legend.show((e.label, renderer) for e, renderer in self._drawn() if len(e))
+        labelled = [(e.label, renderer) for e, renderer in self._drawn() if len(e)]
+        self.heading.show(options["title"].format(), labelled)
         self.ring(self._ringed)
         self.highlight(self._subset)
         if rebuilt:  # only now, so that the browser draws the figure once
-            self._inner.objects = [figures.frame(figure)]
+            self._stage.show([self.heading.model, stage.share_height(self.figure)])
 
     def clear(self) -> None:
         """Leave the axes, with nothing on them."""
@@ -142,14 +143,14 @@ class ChartView(pn.viewable.Viewer):
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
         figure.update(name=self.name, x_range=models.Range1d(1, 10), y_range=models.Range1d(1, 10))
         figures.dress(figure, select="points" if self._on_lasso else None)
-        # At each update HoloViews empties the first legend that it finds, so its own goes first.
-        unused = list(figure.legend)
-        figure.update(above=unused, center=[part for part in figure.center if part not in unused])
-        for legend in unused:
-            legend.visible = False
-        self._axes, self._legend = figures.Axes(figure), figures.Legend(figure)
+        figure.center = [part for part in figure.center if part not in figure.legend]
+        self._axes = figures.Axes(figure)
         for element, renderer in self._drawn():
             renderer.data_source.name = f"{self.name}: {element.group} {element.label}".strip()
+            # Each of these copies of its glyph would be sent, and gone through at every new model.
+            renderer.update(selection_glyph=None, muted_glyph=None)
+            if NAME not in element.vdims:
+                renderer.nonselection_glyph = None
             if tooltips := options_of(element).get("hover_tooltips"):
                 figures.add_hover(figure, renderer, tooltips, limit=3)
         figures.dress_colour_bars(figure)
@@ -157,8 +158,9 @@ class ChartView(pn.viewable.Viewer):
         self._rule = models.ColumnDataSource({"x": []}, name=f"{self.name} rule")
         stroke = {"line_color": colours.SELECTED, "line_width": 2}
         self._ring_glyph = models.Scatter(fill_color=None, **stroke)
-        figure.add_glyph(self._ring, self._ring_glyph)
-        figure.add_glyph(self._rule, models.VSpan(x="x", **stroke))
+        # On the overlay, which the browser paints without the rest.
+        figure.add_glyph(self._ring, self._ring_glyph, level="overlay")
+        figure.add_glyph(self._rule, models.VSpan(x="x", **stroke), level="overlay")
         if self._on_click:
             figure.on_event(events.Tap, self._clicked)
         if lasso := self._on_lasso:

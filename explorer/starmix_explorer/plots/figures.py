@@ -1,12 +1,11 @@
-"""What the Bokeh figures of both kinds of view share: tools, fonts, axes and a legend."""
+"""What the Bokeh figures of both kinds of view share: tools, fonts and axes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
-import panel as pn
 from bokeh import models
 from bokeh.plotting import figure as Figure
 
@@ -61,6 +60,7 @@ def dress(figure: Figure, *, select: str | None = None) -> None:
         tools[0].renderers = []
     figure.toolbar.update(tools=tools, active_drag=tools[0], active_scroll=wheel, logo=None)
     figure.update(
+        title=None,
         toolbar_location="right",
         background_fill_color=None,
         border_fill_color=None,
@@ -82,8 +82,6 @@ def dress(figure: Figure, *, select: str | None = None) -> None:
             major_tick_out=4,
             minor_tick_out=2,
         )
-    if figure.title is not None:
-        figure.title.update(text_font=FONT, text_font_size="13px")
 
 
 def dress_colour_bars(figure: Figure) -> None:
@@ -100,71 +98,6 @@ def dress_colour_bars(figure: Figure) -> None:
                 width=8,
                 padding=4,
             )
-
-
-def holder(height: int | None, **layout: Any) -> tuple[pn.Column, pn.Column]:
-    """A view's layout, and the column inside it that takes its figures.
-
-    In the browser, a column hears of new children only once all its siblings are built, and some
-    widgets take a while. An only child hears at once, so it cannot miss figures that follow soon.
-    """
-    inner = pn.Column(sizing_mode="stretch_both", margin=0)
-    sizing = "stretch_width" if height else "stretch_both"
-    layout = {"height": height, "sizing_mode": sizing, "margin": (4, 6)} | layout
-    return pn.Column(inner, **layout), inner
-
-
-def frame(figure: Figure) -> pn.pane.Bokeh:
-    """The figure as a part of a layout."""
-    return pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=0)
-
-
-class Legend:
-    """Above the plot, where it hides no data. A click on an entry hides its renderers."""
-
-    def __init__(self, figure: Figure) -> None:
-        self._figure = figure
-        self._legend = models.Legend(
-            orientation="horizontal",
-            location="top_left",
-            click_policy="hide",
-            background_fill_color=None,
-            border_line_color=None,
-            item_background_fill_color=None,
-            inactive_fill_color=None,
-            label_text_font=FONT,
-            label_text_font_size="12px",
-            glyph_height=14,
-            glyph_width=16,
-            label_standoff=3,
-            label_height=14,
-            margin=0,
-            padding=2,
-            spacing=8,
-        )
-        figure.add_layout(self._legend, "above")
-        figure.on_change("inner_width", lambda attr, old, new: self._wrap())
-
-    def show(self, labelled: Iterable[tuple[str, Any]]) -> None:
-        """Renderers with their labels. Those of one label share an entry."""
-        entries: dict[str, list[Any]] = {}
-        for label, renderer in labelled:
-            if label:
-                entries.setdefault(plain(label), []).append(renderer)
-        if entries != {item.label.value: item.renderers for item in self._legend.items}:
-            self._legend.items = [
-                models.LegendItem(label={"value": label}, renderers=renderers)
-                for label, renderers in entries.items()
-            ]
-            self._wrap()
-
-    def _wrap(self) -> None:
-        """Take as few rows as fit: Bokeh would cut the legend off."""
-        widths = [28 + 6.1 * len(item.label.value) for item in self._legend.items]  # pixels
-        columns, room = len(widths), frame_size(self._figure)[0]
-        while columns > 1 and sum(max(widths[i::columns]) for i in range(columns)) > room:
-            columns -= 1
-        self._legend.ncols = max(columns, 1)
 
 
 def set_home(axis: models.Range1d, start: float, end: float, *, keep_zoom: bool = True) -> None:

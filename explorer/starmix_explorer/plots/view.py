@@ -12,19 +12,26 @@ from bokeh import events, models, plotting
 from starmix.plots import colours
 from starmix.plots.description import Axis, Mark, Plot, Row, Rule, Stack, rows_of
 from starmix.plots.limits import span
-from starmix_explorer.plots import figures
+from starmix_explorer.plots import figures, stage
+from starmix_explorer.plots.heading import Heading
 from starmix_explorer.plots.layers import Layer, layer_for
 
 if TYPE_CHECKING:
     from starmix.plots import render
 
-_ROOM_LEFT = 64  # pixels for the vertical axis, so that stacked frames line up and hold still
-_LINE = 23  # pixels that a legend, a row of ticks or an axis's label takes
+# Pixels for the vertical axis and for the toolbar, so that stacked frames line up and hold still.
+_ROOM_LEFT, _ROOM_RIGHT = 68, 30
+_LINE = 23  # pixels that a row of ticks or an axis's label takes
 _EXTENTS = {"x": ("x", "x0", "x1"), "y": ("y", "y0", "y1", "low", "high")}
 # One decimal unless a tick needs more: labels of another width would lay the whole tab out again.
 _EVEN_LABELS = """
 const enough = (digits) => ticks.every((t) => Math.abs(t - t.toFixed(digits)) < 1e-9)
 return tick.toFixed([1, 2, 3, 4, 5, 6].find(enough) ?? 8).replace("-", "−")
+"""
+# An axis that needs more room gets it in every frame of its stack.
+_LINE_UP = """
+const room = cb_obj.outer_width - cb_obj.inner_width - cb_obj.min_border_right
+for (const figure of stack) figure.min_border_left = Math.max(figure.min_border_left, room)
 """
 
 
@@ -49,7 +56,8 @@ class PlotView(pn.viewable.Viewer):
     ) -> None:
         super().__init__(name=name)
         self.x_range = x_range or models.Range1d(0, 1)
-        self.layout, self._inner = figures.holder(height, **layout)
+        self._stage = stage.Stage(height, **layout)
+        self.layout = self._stage.layout
         self._titles, self._on_tap, self._on_drag = titles, on_tap, on_drag
         self._rows: list[list[_Panel]] = []
         self._shape: list[Any] = []
@@ -63,6 +71,10 @@ class PlotView(pn.viewable.Viewer):
         """The first is named as the view is, and the others "name 2", "name 3", …"""
         return [panel.figure for row in self._rows for panel in row]
 
+    @property
+    def headings(self) -> list[Heading]:
+        return [panel.heading for row in self._rows for panel in row]
+
     def show(self, stack: Plot | Stack, *, keep_zoom: str = "xy") -> None:
         """`keep_zoom` names the axes on which a user's zoom outlasts the change."""
         self._stack = rows = rows_of(stack)
@@ -74,7 +86,7 @@ class PlotView(pn.viewable.Viewer):
             for panel, plot in zip(panels, row.plots, strict=True):
                 panel.show(plot, keep_zoom, self._titles)
         if rebuilt:  # only now, so that the browser draws the figures once
-            self._inner.objects = [self._lay_out(row) for row in self._rows]
+            self._stage.show([part for row in self._rows for part in self._lay_out(row)])
 
     def clear(self) -> None:
         for panel in itertools.chain(*self._rows):
@@ -109,9 +121,15 @@ class PlotView(pn.viewable.Viewer):
         first, *others = (panel.figure for row in built for panel in row)
         for figure in others:
             figure.update(toolbar_location=None, min_border_top=2)
+            figure.tools = [figure.toolbar.active_drag, figure.toolbar.active_scroll]
         if others:
             reset = "for (const other of others) other.reset.emit()"
             first.js_on_event(events.Reset, models.CustomJS(args={"others": others}, code=reset))
+        stack = [panels[0].figure for panels, row in zip(built, rows, strict=True) if row.shared]
+        if len(stack) > 1:
+            line_up = models.CustomJS(args={"stack": stack}, code=_LINE_UP)
+            for figure in stack:
+                figure.js_on_change("inner_width", line_up)
         if tap := self._on_tap:
             first.on_event(events.Tap, lambda event: tap(event.x, event.y))
         if self._on_drag:
@@ -119,17 +137,14 @@ class PlotView(pn.viewable.Viewer):
         figures.EXPORTED[first.id] = self
         return built
 
-    def _lay_out(self, row: list["_Panel"]) -> Any:
-        """Rows share the height as their plots ask, after the room for a legend and an axis."""
-        figure, plot = row[0].figure, row[0].plot
-        lines = figure.xaxis[0].visible * (1 + bool(plot.x.label)) + bool(figure.title.text)
-        fixed = _LINE * (lines + any(mark.label for mark in plot.marks))
-        styles = {"flex": f"{plot.height:g} 1 {fixed}px", "min-height": "0"}
+    def _lay_out(self, row: list["_Panel"]) -> list[Any]:
+        """Rows share the height as their plots ask, after the room for an axis."""
+        first = row[0]
+        fixed = _LINE * first.figure.xaxis[0].visible * (1 + bool(first.plot.x.label))
         if len(row) == 1:
-            figure.styles = styles
-            return figures.frame(figure)
-        frames = [figures.frame(panel.figure) for panel in row]
-        return pn.Row(*frames, sizing_mode="stretch_both", margin=0, styles=styles)
+            return [first.heading.model, stage.share_height(first.figure, first.plot.height, fixed)]
+        columns = [stage.stacked([p.heading.model, stage.share_height(p.figure)]) for p in row]
+        return [stage.share_height(stage.side_by_side(columns), first.plot.height, fixed)]
 
     def _dragged(self, event: events.SelectionGeometry) -> None:
         if self._on_drag and event.final and event.geometry["type"] == "rect":
@@ -143,27 +158,29 @@ class _Panel:
         self.plot = plot
         self.figure = figure = plotting.figure(
             name=name,
+            title=None,
             tools=[],
             x_range=x_range or models.Range1d(0, 1),
             y_range=models.Range1d(0, 1),
             x_axis_type="log" if plot.x.log else "linear",
             y_axis_type="log" if plot.y.log else "linear",
             min_border_left=_ROOM_LEFT,
+            min_border_right=_ROOM_RIGHT,
         )
         figures.dress(figure, select=select)
         if not plot.y.log:
             figure.yaxis.formatter = models.CustomJSTickFormatter(code=_EVEN_LABELS)
-        self._legend = figures.Legend(figure)
+        self.heading = Heading()
         self._layers: list[Layer] = []
         self._rule_names: models.ColumnDataSource | None = None
         self._caption: models.Label | None = None
         self._axes = figures.Axes(figure)
 
     def show(self, plot: Plot, keep_zoom: str, titles: bool) -> None:
-        self.plot, figure = plot, self.figure
-        self._legend.show((layer.label, layer.renderer) for layer in self._show_marks())
+        self.plot = plot
+        labelled = [(layer.label, layer.renderer) for layer in self._show_marks()]
+        self.heading.show(plot.title * titles, labelled)
         self._show_words()
-        figure.title.text = figures.plain(plot.title) * titles
         x, y = (
             replace(axis, limits=axis.limits or self._extent(key, axis))
             for key, axis in (("x", plot.x), ("y", plot.y))

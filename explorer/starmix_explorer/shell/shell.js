@@ -8,6 +8,7 @@ export function render({model}) {
   connectDialog(model, follow, say)
   connectKeys(model, say)
   connectTips()
+  connectLegends()
   connectTheme()
 
   follow("query", () => history.replaceState(null, "", `?${new URLSearchParams(model.query)}`))
@@ -134,9 +135,10 @@ function connectKeys(model, say) {
       }
       return
     }
-    const field = fieldFor(event.key)
-    if (field) field.focus()
-    else if (model.keys[document.body.dataset.tab]?.includes(event.key)) say("key", event.key)
+    const heard = model.keys[document.body.dataset.tab]?.includes(event.key)
+    const field = heard ? null : fieldFor(event.key)
+    if (heard) say("key", event.key)
+    else if (field) field.focus()
     else return
     event.preventDefault()
   })
@@ -170,6 +172,16 @@ function connectTips() {
 function tipOf(node) {
   if (!node.shadowRoot || node.title) return ""
   return getComputedStyle(node).getPropertyValue("--tip")
+}
+
+function connectLegends() {
+  document.addEventListener("click", (event) => {
+    const entry = event.composedPath().find((node) => node.dataset?.series)
+    for (const id of entry?.dataset.series.split(" ") ?? []) {
+      const renderer = Bokeh.documents[0].get_model_by_id(id)
+      if (renderer) renderer.visible = entry.ariaPressed !== "true"
+    }
+  })
 }
 
 function connectTheme() {

@@ -23,7 +23,7 @@ from starmix_explorer.views.sidebar import Sidebar
 from starmix_explorer.views.status import describe_changes
 from starmix_explorer.widgets.advice import for_the_page
 
-FEW_GALAXIES = 60
+MOST_BUILT_AHEAD = 2000  # galaxies
 ANY_FILE = "Drop spectra, a catalogue, a fit or saved work anywhere"
 
 
@@ -105,7 +105,8 @@ class Shell(JSComponent):
     # The browser speaks in messages, which arrive at once and in order. Panel holds a changed
     # parameter back for 50 ms.
     def _handle_msg(self, data: Any) -> None:
-        self._state.loop.now(lambda: getattr(self, f"_hear_{data['kind']}")(data.get("value")))
+        hear = getattr(self, f"_hear_{data['kind']}")
+        self._state.loop.answer(lambda: hear(data.get("value")))
 
     def _hear_ready(self, key: str) -> None:
         # The first fit waits for the browser, so that it is seen to happen.
@@ -123,7 +124,7 @@ class Shell(JSComponent):
     def _hear_preparing(self, title: str) -> None:
         # With many galaxies, a tab's first results are too much work to start unasked.
         sample = self._state.source.sample
-        small = sample is not None and len(sample) <= FEW_GALAXIES
+        small = sample is not None and len(sample) <= MOST_BUILT_AHEAD
         self._state.page.preparing = title if small else ""
 
     def _hear_key(self, key: str) -> None:

@@ -1,5 +1,6 @@
 """Work in threads, with its results handed back to the page's event loop."""
 
+import gc
 import logging
 import threading
 import time
@@ -16,8 +17,14 @@ from tornado.ioloop import IOLoop
 from starmix.errors import InputError
 
 REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
+LONGEST_PAUSE = 1.0  # seconds that a job gives way for
+_TIME_TO_SEND = 0.02  # seconds
 
 log = logging.getLogger("starmix")
+
+# Python runs one thread at a time, so jobs give way while a user's action is answered.
+_nobody_waits = threading.Event()
+_nobody_waits.set()
 
 
 def in_words(error: BaseException) -> str:
@@ -64,6 +71,13 @@ class Loop:
             with suppress(RuntimeError):  # the server has stopped
                 self._asyncio.call_soon_threadsafe(self._add_to_document, callback)
 
+    def later(self, callback: Callable[[], None]) -> None:
+        """As `soon`, but only when the changes so far are on their way. Call it on the loop."""
+        if self._asyncio is None:
+            callback()
+        else:
+            self._asyncio.call_later(_TIME_TO_SEND, self._add_to_document, callback)
+
     def _add_to_document(self, callback: Callable[[], None]) -> None:
         if self._document is not None:
             self._document.add_next_tick_callback(lambda: self.now(callback))
@@ -71,6 +85,17 @@ class Loop:
     def close(self) -> None:
         self.closed = True
         self._document = None
+
+    def answer(self, callback: Callable[[], None]) -> None:
+        """As `now`, for a user's action. The garbage collector waits until it is answered, and so
+        does every job, when it next looks at its stop flag."""
+        _nobody_waits.clear()
+        gc.disable()
+        try:
+            self.now(callback)
+        finally:
+            gc.enable()
+            _nobody_waits.set()
 
     def now(self, callback: Callable[[], None]) -> None:
         """As `soon`, for a caller that is on the loop already."""
@@ -100,8 +125,8 @@ class Loop:
 class Task:
     """A job's side of one run: the stop flag, and a mailbox that the loop empties."""
 
-    def __init__(self, deliver: Callable[["Task"], None]) -> None:
-        self.stopped = False
+    def __init__(self, deliver: Callable[["Task"], None], pauses: bool = False) -> None:
+        self._stopped, self._pauses = False, pauses
         self.progress: float | None = None
         self.message = ""
         self._deliver = deliver
@@ -109,6 +134,18 @@ class Task:
         self._lock = threading.Lock()
         self._posted = False
         self._next_post = 0.0
+
+    @property
+    def stopped(self) -> bool:
+        self.give_way()
+        return self._stopped
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def give_way(self) -> None:
+        if self._pauses:
+            _nobody_waits.wait(LONGEST_PAUSE)
 
     def report(
         self, value: Any = None, progress: float | None = None, message: str | None = None
@@ -168,8 +205,10 @@ class Job(param.Parameterized):
         if self._loop.closed:
             return
         if self._task is not None:
-            self._task.stopped = True
-        task = self._task = Task(lambda task: self._loop.soon(lambda: self._update(task, step)))
+            self._task.stop()
+        task = self._task = Task(
+            lambda task: self._loop.soon(lambda: self._update(task, step)), self._loop.served
+        )
         self.param.update(running=True, progress=None, message="", error="")
 
         def finish(result: Any, error: str) -> None:
@@ -182,6 +221,7 @@ class Job(param.Parameterized):
 
         def run() -> None:
             result, error = None, ""
+            task.give_way()
             try:
                 result = work(task)
             except Exception as caught:
@@ -196,7 +236,7 @@ class Job(param.Parameterized):
     def stop(self) -> None:
         """Ask the work to return what it has."""
         if self._task is not None:
-            self._task.stopped = True
+            self._task.stop()
 
     def cancel(self) -> None:
         """Stop the work and ignore whatever it returns."""

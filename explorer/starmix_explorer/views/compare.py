@@ -78,7 +78,6 @@ class CompareTab(Tab):
             *(fitting[name] for name in SETTINGS),
             self._job.param.running,
         )
-        # Last, so that its fits do not slow the first drawing.
         self.follow(self._start_unasked, state.source.param.sample, state.page.param.tab)
         return pn.Column(
             controls(
@@ -104,7 +103,7 @@ class CompareTab(Tab):
     def _start_unasked(self) -> None:
         sample = self.state.source.sample
         small = sample is not None and sample.flux.size <= SMALL_SAMPLE
-        if small and self._compared is None and self.state.page.tab == self.title:
+        if small and self._compared is None and self.on_screen:
             self._start()
 
     def _settings(self) -> dict[str, Any]:

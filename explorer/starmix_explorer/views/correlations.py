@@ -62,6 +62,7 @@ class CorrelationsTab(Tab):
         self._offering = False
         self._correlation: Correlation | None = None
         self._absent = ""
+        self._started_for: tuple[object, ...] = ()
         self._weight = pn.widgets.Select(label="Weight", width=80)
         self._against = pn.widgets.Select(label="Against", width=340)
         self._log = Checkbox(label="Log axis")
@@ -85,7 +86,7 @@ class CorrelationsTab(Tab):
         self.follow(self._offer, *known)
         self.follow(self._show_scatter, *shown, self._against.param.value, self._log.param.value)
         self.follow(self._rank, *shown, self._against.param.value, results.param.model_fits)
-        self.follow(self._start_unasked, fitting.fit, *options)  # last: it slows the drawing
+        self.follow(self._start_unasked, fitting.fit, self.state.page.param.tab, *options)
         return pn.Column(
             controls(
                 tip(self._weight, "Which component's weight to plot; a1 is the youngest"),
@@ -101,8 +102,12 @@ class CorrelationsTab(Tab):
         )
 
     def _start_unasked(self) -> None:
-        if len(self.state.fitting.fit.sample) <= SMALL_SAMPLE:
-            self.state.results.need(*SLOW)
+        results = self.state.results
+        inputs = (self.state.fitting.fit, results.library, results.dust, results.broadening)
+        # Once for these inputs, so that work which the user has stopped stays stopped.
+        if self.on_screen and inputs != self._started_for and len(inputs[0].sample) <= SMALL_SAMPLE:
+            self._started_for = inputs
+            results.need(*SLOW)
 
     def _show_start(self) -> None:
         results = self.state.results

@@ -116,7 +116,7 @@ class GalaxyDetail:
             else:
                 self._population.show(population.describe())
                 two["population"] = population.model
-        binned = galaxy_plot(fit, row, prediction=results.prediction, **two)
+        binned = galaxy_plot(fit, row, prediction=results.prediction, awaited=True, **two)
         status = fit.sample.measurements.get("z_status")
         doubted = status is not None and status[row] in ("conflict", "unknown")
         self.panel.show(evidence, [binned, residual_plot(fit, row)], doubted=doubted)

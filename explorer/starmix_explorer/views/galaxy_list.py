@@ -81,6 +81,7 @@ class GalaxyList:
         # At once, since the key that gives a verdict may be in the next message.
         self.filter.param.watch(self._filter_changed, ["query", "kind"])
         tab.follow(self._show_diagram, columns, a1_cut, self._choice.param.value)
+        tab.draw_second(self._show_diagram)
         tab.follow(self._highlight, selection.param.galaxy)
         tab.follow(self._show_undo, state.source.param.can_undo)
         self.filter.keep(state, "filter: galaxies")

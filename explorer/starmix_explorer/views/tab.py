@@ -23,7 +23,7 @@ class Tab:
         )
         self._built = False
         self._followers: list[Callable[[], None]] = []
-        self._afterwards: list[Callable[[], None]] = []
+        self._second: set[Callable[[], None]] = set()
         self._due: set[Callable[[], None]] = set()
         self._scheduled = False
         state.page.param.watch(self._schedule, ["tab", "preparing"])
@@ -44,6 +44,11 @@ class Tab:
         page = self.state.page
         return self.title in (page.tab, page.preparing) and (has_fit or not self.needs_fit)
 
+    @property
+    def on_screen(self) -> bool:
+        """Slow work starts unasked only then."""
+        return self.state.page.tab == self.title
+
     def follow(self, callback: Callable[[], None], *parameters: param.Parameter) -> None:
         """Call back now and after each change, but only while the tab is visible.
 
@@ -55,9 +60,9 @@ class Tab:
             parameter.owner.param.watch(lambda *_: self.refresh_later(callback), parameter.name)
         self.refresh_later(callback)
 
-    def after_update(self, callback: Callable[[], None]) -> None:
-        """Call back whenever the followed callbacks have run."""
-        self._afterwards.append(callback)
+    def draw_second(self, callback: Callable[[], None]) -> None:
+        """On the first visit, run this followed callback while the browser draws the rest."""
+        self._second.add(callback)
 
     def refresh_later(self, callback: Callable[[], None]) -> None:
         """Count a followed callback as due, for a change that no parameter announces."""
@@ -72,19 +77,20 @@ class Tab:
                 return
             content = None if self._built else self.build()
             self._built = True
+            waiting = set() if content is None else self._second
             try:
                 self.state.results.need(*self.needs)
-                while due := [callback for callback in self._followers if callback in self._due]:
+                while due := [each for each in self._followers if each in self._due - waiting]:
                     self._due.discard(due[0])
                     due[0]()
-                for callback in self._afterwards:
-                    callback()
             finally:
                 # Only now, so that the browser draws the tab once, with its data in place.
                 if content is not None:
                     self.layout.objects = [content]
         finally:
             self._scheduled = False
+        if self._due:
+            self.state.loop.later(self.update)
 
     def _schedule(self, *_: Any) -> None:
         if self.visible and not self._scheduled:

@@ -59,10 +59,10 @@ class Experiment(param.Parameterized):
     def __init__(self, tab: Tab, title: str, *inputs: param.Parameter) -> None:
         super().__init__()
         self.state, self.job = tab.state, tab.state.job(title)
-        self._due = True
+        self._tab, self._due = tab, True
         for parameter in inputs:  # also while the tab is hidden, so that no stale work goes on
             parameter.owner.param.watch(self._forget, parameter.name)
-        tab.follow(self._start_unasked, self.param.shown, *inputs)
+        tab.follow(self._start_unasked, self.param.shown, tab.state.page.param.tab, *inputs)
 
     @property
     def fit(self) -> "starmix.Fit":
@@ -85,5 +85,6 @@ class Experiment(param.Parameterized):
         self.result, self._due = None, True
 
     def _start_unasked(self) -> None:
-        if self._due and self.shown and self.fit.sample.flux.size <= SMALL_SAMPLE:
+        small = self.fit.sample.flux.size <= SMALL_SAMPLE
+        if self._due and self.shown and self._tab.on_screen and small:
             self.start()
