@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import panel as pn
 import param
 import pytest
 
@@ -15,6 +16,7 @@ from starmix_explorer.saving.autosave import Autosave
 from starmix_explorer.saving.open_work import current_work, open_file
 from starmix_explorer.state import State
 from starmix_explorer.state.keeping import on_disk
+from starmix_explorer.views.components import ComponentsTab
 from tests.vetting.cases import spectra
 
 
@@ -174,3 +176,24 @@ def test_work_on_fetched_data_opens_where_they_were_never_fetched(shared_files, 
     assert not elsewhere.fitting.outdated
     elsewhere.source.prepare_with(**elsewhere.source.settings, bin_width=40.0)
     assert elsewhere.source.sample.fingerprint == coarser.fingerprint
+
+
+def test_the_libraries_under_the_components_come_back():
+    def menus(state):
+        tab = ComponentsTab(state)
+        state.page.tab = tab.title
+        tab.update()
+        return {menu.label: menu for menu in tab.layout.select(pn.widgets.Select)}
+
+    state, autosave = open_page()
+    chosen = menus(state)
+    assert autosave.status == "idle"
+    state.source.load(spectra())
+    state.fitting.start()
+    chosen["SSPs"].value, chosen["Compare with"].value = "MIUSCAT", "PopStar"
+    close(state)
+
+    back, autosave = open_page()
+    autosave.restore(autosave.offer)
+    restored = menus(back)
+    assert (restored["SSPs"].value, restored["Compare with"].value) == ("MIUSCAT", "PopStar")

@@ -44,10 +44,12 @@ def read_metallicities(text: str) -> tuple[float, ...]:
 
 class SspChoice(param.Parameterized):
     overlays = param.Parameter((), doc="One for each chosen library; none until they are matched")
+    picked = param.Parameter(None, doc="What both menus showed after the user last changed one")
 
     def __init__(self, tab: Tab) -> None:
         super().__init__()
-        self._state = state = tab.state
+        self._tab, self._state = tab, tab.state
+        state = tab.state
         self.job = state.job("Matching the components")
         self._menus = [
             pn.widgets.Select(label=label, width=165) for label in ("SSPs", "Compare with")
@@ -61,6 +63,8 @@ class SspChoice(param.Parameterized):
         self._matched: list[tuple[Library, Any]] = []
         self._known: tuple[Library | None, bool] = (None, False)
         self._filling = False
+        self._restored: list[str] = []
+        pn.bind(self._pick, *self._menus, watch=True)
         for index, field in enumerate(self._ages):
             pn.bind(self._set_age, index, field, watch=True)
         pn.bind(self._set_metallicities, self._z, watch=True)
@@ -70,6 +74,9 @@ class SspChoice(param.Parameterized):
         tab.follow(self._offer, results.library, state.page.param.tab, state.page.param.dialog)
         tab.follow(self._match, state.fitting.param.fit, results.library, *chosen)
         tab.follow(self._show, results.ssp_ages, results.ssp_metallicities)
+        state.keeping.register(
+            "components: libraries", lambda: self.picked, self._resume, self.param.picked
+        )
         self.layout = controls(
             tip(self._menus[0], "The library under the components; classes keep the sidebar's"),
             tip(self._menus[1], "A second library, to draw together with the first"),
@@ -86,6 +93,7 @@ class SspChoice(param.Parameterized):
         names = {name: name for name in (*installed.available_libraries(), in_use.name)}
         has_jimenez = installed.JIMENEZ in names
         self._fetch.button.visible = not has_jimenez
+        self._filling = True
         offer(self._menus[0], names)
         offer(self._menus[1], {"No other library": NO_LIBRARY} | names)
         (before, had_jimenez), self._known = self._known, (in_use, has_jimenez)
@@ -94,6 +102,20 @@ class SspChoice(param.Parameterized):
         chosen_earlier = before is None and in_use.name != installed.DEFAULT
         if has_jimenez and not had_jimenez and not chosen_earlier:
             self._menus[0].value = installed.JIMENEZ
+        for menu, name in zip(self._menus, self._restored, strict=False):
+            if name in menu.values:
+                menu.value = name
+        self._restored, self._filling = [], False
+        if self.picked is not None:
+            self._pick(*(menu.value for menu in self._menus))
+
+    def _pick(self, *names: str) -> None:
+        if not self._filling:
+            self.picked = list(names)
+
+    def _resume(self, names: list[str]) -> None:
+        self.picked = self._restored = names
+        self._tab.refresh_later(self._offer)
 
     def _match(self) -> None:
         fit, in_use = self._state.fitting.fit, self._state.results.library
@@ -108,6 +130,10 @@ class SspChoice(param.Parameterized):
                 self._matched = matched
                 self._show()
 
+        known = self._state.results.matches
+        if known is not None and list(names) == [in_use.name]:
+            self.job.cancel()
+            return done([(in_use, known)])
         self._matched, self.overlays = [], ()
         self.job.start(work, done)
 
