@@ -131,7 +131,8 @@ def _residual_axis(residual: Array, noise: float = 0.0) -> Axis:
     extent = max(np.percentile(known, 98), noise) if len(known) else 0.0
     tick = round_up(extent) if 0 < extent < np.inf else 1.0
     digits = max(2, -int(np.floor(np.log10(tick))))
-    ticks = {at: f"{at:.{digits}f}".replace("-", "−") for at in (-tick, 0.0, tick)}
+    ticks = {at: f"{at:.{digits}f}".replace("-", "−") for at in (-tick, tick)}
+    ticks[0.0] = ""  # a third label would touch the others in a low panel
     return Axis("Residual", (-1.4 * tick, 1.4 * tick), ticks=ticks)
 
 

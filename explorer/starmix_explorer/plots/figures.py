@@ -96,7 +96,7 @@ def dress_colour_bars(figure: Figure) -> None:
                 title_text_color=colours.DATA,  # the page's stylesheet does not reach these
                 major_label_text_color=colours.DATA,
                 width=8,
-                padding=4,
+                padding=8,
             )
 
 

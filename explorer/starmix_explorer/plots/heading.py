@@ -81,7 +81,7 @@ def _swatch(glyph: Any) -> str:
         "fill-opacity": own("fill_alpha", 1) if path != _LINE else 0,
         "stroke": own("line_color", colours.MUTED),
         "stroke-opacity": own("line_alpha", 1),
-        "stroke-width": max(own("line_width", 1), 1.5),
+        "stroke-width": own("line_width", 1) and max(own("line_width", 1), 1.5),
         "stroke-dasharray": " ".join(map(str, lengths)),
     }
     attributes = " ".join(f'{name}="{escape(str(value))}"' for name, value in style.items())

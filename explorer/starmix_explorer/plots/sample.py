@@ -104,7 +104,7 @@ def as_read_plot(name: str, pixels: Pixels, wanted: tuple[float, float]) -> Plot
     heights: Array = np.array([0, 1])
     if seen.any():
         flux = flux / (np.median(np.abs(flux[seen])) or 1)
-        heights = np.percentile(flux[seen], (1, 99))
+        heights = np.percentile(flux[seen], (1, 97))  # strong emission lines run off the top
     grid = Bins(wavelength, 3 * bin_widths(wavelength))
     marks = [*line_markers(grid), spectrum(grid, flux, color=colours.DATA, width=0.75)]
     x = Axis(REST_WAVELENGTH, span(wavelength[seen], pad=(0.01, 0.01)))

@@ -8,7 +8,7 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.plots import colours
 from starmix.plots.description import Axis
-from starmix.plots.limits import span
+from starmix.plots.limits import round_up, span
 from starmix_explorer.plots.chart import chart
 
 
@@ -24,4 +24,7 @@ def weight_histogram(edges: Array, counts: Mapping[str, Array]) -> hv.Overlay:
         )
         bottom = bottom + count
     x = Axis("Weight of the first component, a1", span(edges, pad=(0.02, 0.02)))
-    return chart(bars, x, Axis("Spectra", span(0, 4, bottom, pad=(0, 0.05))))
+    limits = span(0, 4, bottom, pad=(0, 0.05))
+    step = round_up(limits[1] / 4)  # few ticks, since the plot can be low
+    ticks = {float(at): f"{at:,.0f}" for at in np.arange(0, limits[1], step)}
+    return chart(bars, x, Axis("Spectra", limits, ticks=ticks))

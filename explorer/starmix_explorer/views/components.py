@@ -61,6 +61,7 @@ class ComponentsTab(Tab):
             *(box.param.value for box in options),
         )
         self.follow(self._show_lines, *drawn, *(widget.param.value for widget in choices))
+        self.draw_second(self._show_lines)
         return pn.Column(
             self._ssps.layout,
             controls(
@@ -120,7 +121,7 @@ class ComponentsTab(Tab):
         plots = [self._panel(i, others[i], bootstrap, title * (i == 0)) for i in range(fit.k)]
         self._plot.show(plots)
         legend_rows = -(-len({mark.label for mark in plots[0].marks} - {""}) // LEGEND_COLUMNS)
-        self._plot.layout.min_height = 70 + (PANEL_HEIGHT + 24 * legend_rows) * fit.k
+        self._plot.layout.min_height = 70 + (PANEL_HEIGHT + 18 * legend_rows) * fit.k
 
         problems = [self._ssps.job.error, *(note for each in overlays for note in each.notes())]
         self._problem.show("\n".join(filter(None, [*problems, *fit.notes])))

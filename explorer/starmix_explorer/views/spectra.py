@@ -49,7 +49,7 @@ class SpectraTab(Tab):
         self.filter = RowFilter("warning, S/N < 5")
         self.grid = Grid(self._choose, sizing_mode="stretch_both", min_height=132)
         self._detail = SpectrumDetail(state)
-        self._stack = PlotView("stack", on_tap=self._tap_stack, min_height=200, margin=(0, 6))
+        self._stack = PlotView("stack", on_tap=self._tap_stack, min_height=236, margin=(0, 6))
         self._coverage = PlotView(
             "coverage",
             height=120,
@@ -87,6 +87,7 @@ class SpectraTab(Tab):
         self.follow(self._filter_rows, self.filter.param.query, self.filter.param.kind)
         self.follow(self._follow_selection, state.selection.param.galaxy)
         self.follow(self._draw, source.param.sample)
+        self.draw_second(self._draw)
         self.filter.keep(state, "filter: spectra")
         return layout
 

@@ -1,4 +1,5 @@
 const ROW = 26 // px, as in the stylesheet
+const SHORT = 14 // letters
 const TALLEST = 8e6 // px; browsers cap an element's height
 
 export function render({model}) {
@@ -53,6 +54,7 @@ export function render({model}) {
         const cell = row.insertCell()
         cell.title = values[place - start]
         cell.className = numeric[column] ? "number" : "text"
+        cell.classList.toggle("short", column > 0 && cell.title.length <= SHORT)
         if (!numeric[column]) cell.innerHTML = "<div><span><bdi></bdi></span></div>"
         const holder = cell.querySelector("bdi") ?? cell
         holder.textContent = cell.title

@@ -28,7 +28,9 @@ class Ranking:
         self._page_verdicts = verdicts_of(tab.state)
         self._columns: dict[str, Any] = {}
         self.subjects: dict[int, str] = {}  # of the listed rows
-        self._histogram = ChartView("distribution of a1", height=150, margin=(0, 6))
+        self._histogram = ChartView(
+            "distribution of a1", min_height=150, margin=(0, 6), styles={"flex": "0.4 1 0"}
+        )
         self.choice = pn.widgets.Select(
             label="List", options=[BEST], min_width=120, css_classes=["unlabelled"]
         )
