@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.inference import continuum, hierarchy, marginals, priors, ridge
+from starmix.inference import continuum, hierarchy, marginals, priors, ridge, ridge_step
 from starmix.inference.likelihood import pixel_constant
 from starmix.inference.marginals import MEAN, VARIANCE, H, P, Sums
 from starmix.inference.models import POSITIVE
@@ -99,12 +99,12 @@ class Approximation:
         """
         form = self.problem.model.component_form
         expansion, weights, components = self._ridge
-        step, length = ridge.best_step(expansion, weights, components, radius)
+        step, length = ridge_step.best_step(expansion, weights, components, radius)
         vector = self.vector.copy()
         new = self.problem.unpack(vector)
-        ridge.move_groups(step, new.centres, new.precisions)
+        ridge_step.move_groups(step, new.centres, new.precisions)
         prior = priors.expected(form, new.centres, new.precisions)
-        sums = ridge.unmixed_sums(step, self.bin_sums, components.q)
+        sums = ridge_step.unmixed_sums(step, self.bin_sums, components.q)
         self._finish(new, marginals.solve(form, prior, sums, components.q), prior)
         return vector, length
 
