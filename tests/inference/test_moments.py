@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from starmix.inference import marginals
-from starmix.inference.likelihood import add_logs
+from starmix.inference.likelihood import sum_logs
 from starmix.inference.marginals import MEAN, Sums
 from starmix.inference.models import GAUSSIAN, POSITIVE, RECTIFIED
 from starmix.inference.moments import prior_table
@@ -52,12 +52,10 @@ def test_extreme_messages_stay_finite(form):
 
 
 @given(st.integers(0, 2**31), st.integers(1, 3500))
-def test_add_logs_is_the_sum_of_logs_without_the_zeros(seed, size):
+def test_sum_logs_is_the_sum_of_logs_without_the_zeros(seed, size):
     values = 10 ** np.random.default_rng(seed).uniform(-200, 200, size)
     values[::7] = 0
-    total = np.zeros(1)
-    add_logs(values[None], 1.0, total)
-    assert total[0] == pytest.approx(np.log(values[values > 0]).sum(), abs=1e-7)
+    assert sum_logs(values) == pytest.approx(np.log(values[values > 0]).sum(), abs=1e-7)
 
 
 @given(st.integers(0, 2**31), st.sampled_from([GAUSSIAN, POSITIVE]))

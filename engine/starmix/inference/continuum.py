@@ -64,12 +64,14 @@ def divergences(q: Array) -> Array:
     return 0.5 * ((q * q).sum(axis=(1, 2)) - q.shape[2]) - np.log(diagonal).sum(axis=1)
 
 
-def factor_moments(q: Array, basis: Array) -> tuple[Array, Array]:
-    """(N, T) ⟨g⟩ = exp(μ·B + ½ v) and ⟨g²⟩ = ⟨g⟩² exp(v), with v = Bᵀ L Lᵀ B."""
+def factor_moments(q: Array, basis: Array) -> Array:
+    """(2, N, T) ⟨g⟩ = exp(μ·B + ½ v) and ⟨g²⟩ = ⟨g⟩² exp(v), with v = Bᵀ L Lᵀ B."""
     covariance = q[:, 1:] @ q[:, 1:].transpose(0, 2, 1)
     spread = np.minimum(covariance.reshape(len(q), -1) @ _pairs(basis), _LARGEST_LOG)
-    mean = np.exp(np.minimum(q[:, 0] @ basis + 0.5 * spread, _LARGEST_LOG))
-    return mean, mean * mean * np.exp(spread)
+    mean, square = moments = np.empty((2, *spread.shape))
+    np.exp(np.minimum(q[:, 0] @ basis + 0.5 * spread, _LARGEST_LOG), out=mean)
+    np.multiply(mean * mean, np.exp(spread), out=square)
+    return moments
 
 
 def expand(

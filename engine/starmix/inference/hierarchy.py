@@ -55,6 +55,15 @@ def precision_terms(scores: Array, children: Array) -> Array:
     return terms
 
 
+def next_variances(
+    group: Array, first: int, scores: Array, children: Array, variances: Array
+) -> Array:
+    """What the next update will make of these 1 / ⟨e^v⟩, of the members from `first` on."""
+    work = np.empty((4, len(variances)))
+    _next_variances(group, first, scores, children, variances, work)
+    return work[-1]
+
+
 @helper
 def member_precision(group: Matrix) -> float:
     """⟨e^l⟩, the precision of the members about c."""
@@ -168,9 +177,12 @@ def fill_precision_terms(scores: Matrix, children: Vector, terms: Matrix) -> Non
 
 
 @kernel
-def next_variances(group: Matrix, first: int, terms: Matrix, variances: Vector) -> None:
-    """Multiply the 1 / ⟨e^v⟩ of the members from `first` on by their coming change."""
-    precision = member_precision(group)
+def _next_variances(
+    group: Matrix, first: int, scores: Matrix, children: Vector, variances: Vector, work: Matrix
+) -> None:
+    """The result is the last row of `work`, below the terms."""
+    precision, terms = member_precision(group), work[:-1]
+    fill_precision_terms(scores, children, terms)
     for i in range(len(variances)):
         slope = terms[SLOPE, i] - precision * (group[0, first + i] - group[0, -2])
-        variances[i] *= math.exp(-slope / (terms[CURVATURE, i] + precision))
+        work[-1, i] = variances[i] * math.exp(-slope / (terms[CURVATURE, i] + precision))

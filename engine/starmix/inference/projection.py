@@ -14,8 +14,8 @@ from starmix.inference.marginals import KL, MEAN, VARIANCE, Sums
 from starmix.inference.moments import prior_table
 from starmix.inference.posterior import Posterior, bin_covariance
 from starmix.inference.problem import Problem
-from starmix.inference.threads import pool
-from starmix.inference.weights import THREADED_PIXELS, solve_weights
+from starmix.inference.threads import spread
+from starmix.inference.weights import BLOCK_PIXELS, solve_weights
 
 # The prior variance of a new spectrum's log τ. The training sample's own spread can be tiny, and
 # would then lend its precision to a spectrum that the components describe far worse.
@@ -41,12 +41,12 @@ def project(
     f, u = np.array(f), np.array(u)
     n, bins = problem.data.y.shape
     # Parts that stay in cache, and that are too small to be split among threads again.
-    rows = max(THREADED_PIXELS // (2 * bins), 1)
+    rows = max(BLOCK_PIXELS // bins, 1)
 
     def part(start: int) -> Projection:
         return _project(problem.rows(np.s_[start : start + rows]), f, u, typical_log_tau, tolerance)
 
-    parts = pool().map(part, range(0, n, rows)) if n > rows > 1 else map(part, range(0, n, rows))
+    parts = spread(part, range(0, n, rows))
     return Projection(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 

@@ -37,14 +37,10 @@ def best_step(
 def unmixed_sums(step: Array, sums: Sums, components: Array) -> Sums:
     """The bins' sums that the weights would give, once unmixed by U = (I + E)⁻¹: UᵀG U and Uᵀb."""
     size, bins = sums.b.shape
-    inverse = np.empty((size, size, 1))
-    _fill_mixing(step, inverse)
-    invert(inverse)
-    unmix = inverse[..., 0].T
-    gram = unmix @ unmix.dot(sums.gram.reshape(size, -1)).reshape(size, size, bins)
-    mixed, p = step[:, :size].dot(components[MEAN]), np.empty((size, bins))
-    _unmix_variances(components, mixed, sums.gram, sums.p, gram, p)
-    return Sums(gram, unmix.dot(sums.b), p)
+    out, work = np.empty((size + 2, size, bins)), np.empty((size, size, bins))
+    new = Sums(out[:size], out[size], out[size + 1])
+    _unmix(step, components, *sums, np.empty((size, size, 1)), work, *new)
+    return new
 
 
 @kernel
@@ -202,23 +198,64 @@ def _add_limits(step: Vector, q: Cube, limits: Cube, sign: float, expansion: Mat
 
 
 @kernel
-def _fill_mixing(step: Matrix, mixing: Cube) -> None:
-    for k in range(len(step)):
-        for j in range(len(step)):
-            mixing[k, j, 0] = step[k, j] + (k == j)
+def _unmix(
+    step: Matrix,
+    components: Cube,
+    gram: Cube,
+    b: Matrix,
+    p: Matrix,
+    inverse: Cube,
+    work: Cube,
+    new_gram: Cube,
+    new_b: Matrix,
+    new_p: Matrix,
+) -> None:
+    size, bins = b.shape
+    for k in range(size):
+        for j in range(size):
+            inverse[k, j, 0] = step[k, j] + (k == j)
+    invert(inverse)
+    _times_transposed(inverse, b, new_b)
+    for k in range(size):
+        _times_transposed(inverse, gram[k], work[k])
+    for k in range(size):
+        for j in range(size):
+            for t in range(bins):
+                new_gram[k, j, t] = 0.0
+            for i in range(size):
+                for t in range(bins):
+                    new_gram[k, j, t] += inverse[i, k, 0] * work[i, j, t]
+    _unmix_variances(step, components, gram, p, new_gram, new_p)
 
 
-@kernel
+@helper
+def _times_transposed(u: Cube, x: Matrix, out: Matrix) -> None:
+    """out = Uᵀ x."""
+    for k in range(len(x)):
+        for t in range(x.shape[1]):
+            out[k, t] = 0.0
+        for j in range(len(x)):
+            for t in range(x.shape[1]):
+                out[k, t] += u[j, k, 0] * x[j, t]
+
+
+@helper
 def _unmix_variances(
-    components: Cube, change: Matrix, gram: Cube, p: Matrix, new_gram: Cube, new_p: Matrix
+    step: Matrix, components: Cube, gram: Cube, p: Matrix, new_gram: Cube, new_p: Matrix
 ) -> None:
     """p − G_kk is due to the weights' variances, which go inversely as their component's power."""
     size, bins = p.shape
     for k in range(size):
+        mixed = new_p[k]  # until its power is known
+        for t in range(bins):
+            mixed[t] = components[MEAN, k, t]
+        for j in range(size):
+            for t in range(bins):
+                mixed[t] += step[k, j] * components[MEAN, j, t]
         before, after = 1e-30, 1e-30
         for t in range(bins):
             f, u = components[MEAN, k, t], components[VARIANCE, k, t]
             before += f * f + u
-            after += (f + change[k, t]) * (f + change[k, t]) + u
+            after += mixed[t] * mixed[t] + u
         for t in range(bins):
             new_p[k, t] = new_gram[k, k, t] + max(p[k, t] - gram[k, k, t], 0.0) * before / after

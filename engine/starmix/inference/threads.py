@@ -1,16 +1,19 @@
 """The cores that large samples are spread over."""
 
+import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from starmix.arrays import Array
+
+Result = TypeVar("Result")
 
 
 def cores() -> int:
@@ -18,24 +21,50 @@ def cores() -> int:
 
 
 @cache
-def pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), thread_name_prefix="starmix")
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="starmix")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=pool.cache_clear)  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
 
+
+def spread(work: Callable[[int], Result], items: range) -> list[Result]:
+    """The results in order, from all cores.
+
+    The caller takes whatever no other thread has begun, and so never waits for one to wake.
+    """
+    if len(items) < 2 or cores() < 2:
+        return [work(item) for item in items]
+    futures = {item: _pool().submit(work, item) for item in items[1:]}
+    try:
+        own = {item: work(item) for item in items if item not in futures or futures[item].cancel()}
+        return [own[item] if item in own else futures[item].result() for item in items]
+    finally:
+        for future in futures.values():
+            future.cancel()
+
+
+_LINE = 8  # floats in a cache line
 _own = threading.local()
 
 
-def scratch(count: int, rows: int, bins: int) -> list[Array]:
-    """Arrays that are this thread's until it asks again. Fresh ones would cost page faults."""
-    if getattr(_own, "shape", None) != (count, rows, bins):
-        if len(getattr(_own, "memory", ())) < count * rows * bins:
-            _own.memory = np.empty(count * rows * bins)
-        _own.shape = count, rows, bins
-        _own.arrays = list(_own.memory[: count * rows * bins].reshape(_own.shape))
-    return _own.arrays
+def scratch(name: str, *shape: int) -> Array:
+    """An array that is this thread's until it asks for that name again.
+
+    A fresh one would cost page faults. Each row starts on a cache line, where it is quicker to
+    read and write, and so may be longer than was asked for.
+    """
+    asked, array, memory = getattr(_own, name, (None, None, ()))
+    if asked != shape:
+        longer = (*shape[:-1], shape[-1] + -shape[-1] % _LINE)
+        size = math.prod(longer)
+        if len(memory) < size + _LINE:
+            memory = np.zeros(size + _LINE)
+        start = -memory.ctypes.data // memory.itemsize % _LINE
+        array = memory[start : start + size].reshape(longer)
+        setattr(_own, name, (shape, array, memory))
+    return array
 
 
 _lock = threading.Lock()

@@ -4,6 +4,9 @@ Spectra go through in blocks that stay in cache. Each block's weights are solved
 added to the sums from which the components are then updated.
 """
 
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,13 +18,16 @@ from starmix.inference import continuum, hierarchy, likelihood, marginals
 from starmix.inference.marginals import MEAN, VARIANCE, Sums
 from starmix.inference.moments import prior_table
 from starmix.inference.problem import Problem
-from starmix.inference.threads import pool, scratch, serial_blas
+from starmix.inference.threads import scratch, serial_blas, spread
 
 # The split depends on the data alone, so that results do not depend on the number of cores.
-BLOCK_PIXELS = 100_000  # fewer, and the threads would wait for each other's Python
-THREADED_PIXELS = 400_000  # for each pair of chunks
+BLOCK_PIXELS = 150_000  # fewer, and the threads would wait for each other's Python
+_THREADED_PIXELS = 120_000  # fewer, and a pass is over before a second thread is of use
+_ROBUST_EFFORT = 3  # a robust pass takes about so many times as long, or longer
 _MAX_CHUNKS = 16
 _BLAS_THREADS_FROM = 200_000  # multiplications in one product
+
+_NO_FACTORS = np.empty((0, 0, 0))
 
 _MAX_REWEIGHTINGS = 40
 _WEIGHTS_SETTLED = 1e-7  # Σ (Δ⟨z⟩)² of a spectrum, which is about the nats still to be gained
@@ -55,13 +61,15 @@ def solve_weights(
     """
     if problem.model.shared_noise:
         noise = None
-    work = _Pass(
-        problem, f, _products(f, u), np.concatenate([u, f * f]), noise, factors, for_update
-    )
+    work = _Pass(problem, f, u, _products(f, u), noise, factors, for_update)
     n, pixels = len(psi), problem.data.y.size
-    if pixels * len(work.products) <= _BLAS_THREADS_FROM:
+    # A projection has spread its spectra over the cores already.
+    threaded = for_update and pixels * (_ROBUST_EFFORT if problem.dof else 1) >= _THREADED_PIXELS
+    # Only the smooth factors use BLAS.
+    blas = problem.continuum and pixels * len(work.products) > _BLAS_THREADS_FROM
+    if not threaded and not blas:
         return work.block(0, n, psi, guess)
-    chunks = min(2 * (pixels // THREADED_PIXELS), _MAX_CHUNKS, n) or 1
+    chunks = min(2 * math.ceil(pixels / (2 * BLOCK_PIXELS)), _MAX_CHUNKS, n) if threaded else 1
 
     def chunk(index: int) -> Weights:
         first, rows = index * n // chunks, (index + 1) * n // chunks - index * n // chunks
@@ -74,15 +82,15 @@ def solve_weights(
             ]
         )
 
-    with serial_blas():
-        return _joined(list((pool().map if chunks > 1 else map)(chunk, range(chunks))))
+    with serial_blas() if blas else nullcontext():
+        return _joined(spread(chunk, range(chunks)))
 
 
 class _Pass(NamedTuple):
     problem: Problem
     f: Array
+    u: Array
     products: Array  # of the components
-    spreads: Array  # Var f above ⟨f⟩²
     noise: Array | None
     factors: Array | None
     for_update: bool
@@ -90,113 +98,104 @@ class _Pass(NamedTuple):
     def block(self, start: int, stop: int, psi: Array, q: Array) -> Weights:
         """Spectra start..stop, from the guess q."""
         problem = self.problem
-        pixels = _Pixels(self, start, stop)
+        pixels = _Pixels(self, start, stop, psi)
         if problem.dof:
             pixels.set_misfit(q)
-        pixels.set_weights(psi)
         for _ in range(_MAX_REWEIGHTINGS):
-            w, wy = pixels.weights()
-            own_sums = _sums(self.f, self.products, w.T, wy.T)
+            own_sums = pixels.own_sums()
             q = marginals.solve(problem.model.weight_form, unit_prior(problem.k), own_sums, q)
-            products = pixels.set_misfit(q)
-            if not problem.dof or pixels.reweight() < _WEIGHTS_SETTLED:
+            if not problem.dof:
                 break
-        totals, scores = pixels.score(psi)
-        slopes = pixels.continuum_slopes(q, products)
+            pixels.set_misfit(q)
+            if pixels.is_settled():
+                break
+        totals, scores = pixels.score(q)
+        slopes = pixels.continuum_slopes(q)
         if not self.for_update:
             return Weights(q, totals, scores, own_sums, slopes, None)
         if self.noise is not None:
-            terms = hierarchy.precision_terms(scores, problem.data.counts[start:stop])
-            psi = psi.copy()
-            hierarchy.next_variances(self.noise, start, terms, psi)
-            pixels.set_weights(psi)
-        bin_sums = _sums(q[MEAN], products, *pixels.weights())
-        return Weights(q, totals, scores, own_sums, slopes, bin_sums)
+            counts = problem.data.counts[start:stop]
+            pixels.psi = hierarchy.next_variances(self.noise, start, scores, counts, psi)
+        return Weights(q, totals, scores, own_sums, slopes, pixels.bin_sums(q))
 
 
 class _Pixels:
-    """The (rows, T) arrays of a block, in the symbols of likelihood.py and continuum.py."""
+    """The arrays of a block, in the symbols of likelihood.py and continuum.py."""
 
-    def __init__(self, work: _Pass, start: int, stop: int) -> None:
-        data, self.work, self.dof = work.problem.data, work, work.problem.dof
-        self.y, self.variance = data.y[start:stop], data.variance[start:stop]
-        self.base, self.wy, self.model, self.squares, robust_w = scratch(5, *self.y.shape)
-        self.w = robust_w if self.dof else self.base
-        self.basis = work.problem.continuum.basis if work.problem.continuum else None
-        if work.factors is not None and self.basis is not None:
+    def __init__(self, work: _Pass, start: int, stop: int, psi: Array) -> None:
+        problem = work.problem
+        self.work, self.psi, self.dof = work, psi, problem.dof
+        self.y, self.variance = problem.data.y[start:stop], problem.data.variance[start:stop]
+        rows, bins = self.y.shape
+        self.tile = scratch("tile", 2, likelihood.TILE_ROWS, bins)
+        sums = problem.k + len(work.products) + 4  # with room for padding
+        self.own_space, self.bin_space = scratch("own", sums, rows), scratch("bins", sums, bins)
+        squares = scratch("squares", 2, rows if self.dof else 0, bins)
+        self.squares, self.last_squares = squares[0], squares[1]
+        self.g = _NO_FACTORS
+        if work.factors is not None and problem.continuum:
             self.factors = work.factors[start:stop]
-            self.g, self.g_squared = continuum.factor_moments(self.factors, self.basis)
+            self.g = continuum.factor_moments(self.factors, problem.continuum.basis)
 
-    def set_weights(self, psi: Array) -> None:
-        likelihood.weigh(self.y, self.variance, psi, self.base, self.wy)
-        if self.dof:
-            self.reweight()
+    @property
+    def _weighing(self) -> tuple[Array, Array, Array, float, Array, Array]:
+        """What a pixel's weight depends on."""
+        return self.y, self.variance, self.psi, self.dof, self.squares, self.g
 
-    def reweight(self) -> float:
-        return likelihood.reweight(self.y, self.base, self.squares, self.dof, self.w, self.wy)
+    def own_sums(self) -> Sums:
+        return self._sums(
+            likelihood.sum_over_bins, self.work.f, self.work.products, self.own_space, len(self.y)
+        )
 
-    def weights(self) -> tuple[Array, Array]:
-        """w and w y, or with a smooth factor w ⟨g²⟩ and w y ⟨g⟩."""
-        if self.basis is None:
-            return self.w, self.wy
-        return self.w * self.g_squared, self.wy * self.g
+    def bin_sums(self, q: Array) -> Sums:
+        products = _products(q[MEAN], q[VARIANCE])
+        return self._sums(
+            likelihood.sum_over_spectra, q[MEAN], products, self.bin_space, self.y.shape[1]
+        )
 
-    def set_misfit(self, q: Array) -> Array:
-        """⟨r²⟩ = (y − ⟨g⟩ m)² + m² Var g + ⟨g²⟩ (Σ ⟨a²⟩ Var f + Σ Var a ⟨f⟩²), m = Σ ⟨a⟩⟨f⟩.
+    def _sums(
+        self, kernel: Callable[..., None], mean: Array, products: Array, space: Array, rows: int
+    ) -> Sums:
+        size = len(mean)
+        out = np.empty((size + 2, size, rows))
+        kernel(*self._weighing, mean, products, self.tile, space, out)
+        return Sums(out[:size], out[size], out[size + 1])
 
-        Returns the weights' products, which that needs.
-        """
-        a, spreads = q[MEAN], self.work.spreads
-        products = _products(a, q[VARIANCE])
-        a.T.dot(self.work.f, self.model)
-        products[-len(spreads) :].T.dot(spreads, self.squares)
-        if self.basis is not None:
-            self.squares *= self.g_squared
-            self.squares += (self.g_squared - self.g * self.g) * self.model * self.model
-            self.model *= self.g
-        likelihood.add_squared_residuals(self.y, self.model, self.squares)
-        return products
+    def set_misfit(self, q: Array) -> None:
+        f, u = self.work.f, self.work.u
+        self.squares, self.last_squares = self.last_squares, self.squares
+        likelihood.misfit(self.y, self.g, q[MEAN], q[VARIANCE], f, u, self.tile, self.squares)
 
-    def score(self, psi: Array) -> tuple[Array, Array]:
+    def is_settled(self) -> bool:
+        """Whether the last misfit left the ⟨z⟩ as they were."""
+        return likelihood.is_settled(
+            self.variance, self.psi, self.dof, self.last_squares, self.squares, _WEIGHTS_SETTLED
+        )
+
+    def score(self, q: Array) -> tuple[Array, Array]:
         """Each spectrum's log likelihood, and the scores of its log τ."""
-        totals, scores = np.empty(len(psi)), np.empty((4, len(psi)))
-        likelihood.score(self.base, self.w, self.squares, psi, totals, scores)
-        if self.dof:
-            totals.fill(0)
-            likelihood.fill_tails(self.base, self.squares, self.dof, self.model)
-            likelihood.add_logs(self.model, -0.5 * (self.dof + 1), totals)
-        likelihood.add_logs(self.base, 0.5, totals)
+        totals, scores = np.empty(len(self.y)), np.empty((4, len(self.y)))
+        model = q[MEAN], q[VARIANCE], self.work.f, self.work.u
+        likelihood.score(*self._weighing, *model, self.tile, totals, scores)
         return totals, scores
 
-    def continuum_slopes(self, q: Array, products: Array) -> continuum.Slopes | None:
+    def continuum_slopes(self, q: Array) -> continuum.Slopes | None:
         of = self.work.problem.continuum
         if of is None or of.fixed:
             return None
-        f, spreads = self.work.f, self.work.spreads
-        model = q[MEAN].T @ f
-        power = model * model + products[-len(spreads) :].T @ spreads
-        return continuum.expand(self.factors, of.basis, f, model, power, *self.weights())
-
-
-def _sums(mean: Array, products: Array, w: Array, wy: Array) -> Sums:
-    """The sums over the first axis of w and w y, with one side's means and `_products`."""
-    size = len(mean)
-    sums = products[:-size].dot(w)
-    return Sums(sums.take(_pairs(size), axis=0), mean.dot(wy), sums[-size:])
+        a, v, f, u = q[MEAN], q[VARIANCE], self.work.f, self.work.u
+        model = a.T @ f
+        power = model * model + np.concatenate([a * a + v, v]).T @ np.concatenate([u, f * f])
+        w, wy = np.empty(model.shape), np.empty(model.shape)
+        likelihood.weigh(*self._weighing, 0, w, wy)
+        return continuum.expand(self.factors, of.basis, f, model, power, w, wy)
 
 
 def _products(mean: Array, variance: Array) -> Array:
     size, rows = mean.shape
-    products = np.empty((size * (size + 5) // 2, rows))
+    products = np.empty((size * (size + 3) // 2, rows))
     likelihood.fill_products(mean, variance, products)
     return products
-
-
-@cache
-def _pairs(size: int) -> Array:
-    """(K, K) the row of `_products` that holds each pair."""
-    high, low = np.maximum.outer(*[np.arange(size)] * 2), np.minimum.outer(*[np.arange(size)] * 2)
-    return high * (high + 1) // 2 + low
 
 
 @cache
