@@ -54,7 +54,7 @@ def test_the_sums_and_the_likelihood_are_the_plain_ones_at_every_shape(n, bins, 
 def test_blocks_give_what_one_pass_gives_and_the_cores_change_no_bit(monkeypatch, dof, smooth):
     monkeypatch.setattr(weights, "_WEIGHTS_SETTLED", 0.0)  # or each block would stop by itself
     whole = started(200, 37, 3, dof, smooth)
-    monkeypatch.setattr(weights, "BLOCK_PIXELS", 300)
+    monkeypatch.setattr(weights, "_BLOCK_PIXELS", 300)
     monkeypatch.setattr(weights, "_THREADED_PIXELS", 0)
     split = []
     for cores in (1, 2):

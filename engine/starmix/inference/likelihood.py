@@ -19,7 +19,7 @@ The kernels take a block of spectra, with a row for each and a column for each b
     work      more of it, with a row for each sum, `padded`
     out       (K + 2, K, rows or T) the K planes of G, then b, then p
 
-Nothing else is stored for each pixel: to divide again costs less than to read w from memory.
+Each kernel works out w again, a tile at a time, so that what it writes stays in cache.
 """
 
 import math

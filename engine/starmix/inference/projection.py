@@ -1,5 +1,6 @@
 """New spectra with the components held fixed (§3.5), and new bins with the weights held fixed."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,12 +16,14 @@ from starmix.inference.moments import prior_table
 from starmix.inference.posterior import Posterior, bin_covariance
 from starmix.inference.problem import Problem
 from starmix.inference.threads import spread
-from starmix.inference.weights import BLOCK_PIXELS, solve_weights
+from starmix.inference.weights import solve_weights
 
 # The prior variance of a new spectrum's log τ. The training sample's own spread can be tiny, and
 # would then lend its precision to a spectrum that the components describe far worse.
 _NOISE_VARIANCE = 9.0
 _MAX_STEPS = 40  # a guard: most spectra take under five
+# Most steps are for a part's last few spectra, so parts are large. But each core should have one.
+_LEAST_PART_PIXELS, _MOST_PART_PIXELS = 200_000, 400_000
 _REWEIGHTINGS = 30  # of a robust fit's new bins
 
 
@@ -40,14 +43,14 @@ def project(
     """
     f, u = np.array(f), np.array(u)
     n, bins = problem.data.y.shape
-    # Parts that stay in cache, and that are too small to be split among threads again.
-    rows = max(BLOCK_PIXELS // bins, 1)
+    parts = 2 * math.ceil(n * bins / (2 * _MOST_PART_PIXELS))
+    rows = max(math.ceil(n / parts), _LEAST_PART_PIXELS // bins)
 
     def part(start: int) -> Projection:
         return _project(problem.rows(np.s_[start : start + rows]), f, u, typical_log_tau, tolerance)
 
-    parts = spread(part, range(0, n, rows))
-    return Projection(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+    found = spread(part, range(0, n, rows))
+    return Projection(*(np.concatenate(field, axis=-1) for field in zip(*found, strict=True)))
 
 
 def _project(
@@ -57,12 +60,10 @@ def _project(
     q, likelihood = marginals.untouched(problem.k, len(counts)), np.empty(len(counts))
     log_tau = np.full(len(counts), typical_log_tau)
     factors = problem.continuum.start.copy() if problem.continuum else np.empty((len(counts), 1, 0))
-    active = np.arange(len(counts))
+    active, guess = np.arange(len(counts)), q.copy()
     for taken in range(1, _MAX_STEPS + 1):
-        psi, guess = np.exp(-log_tau[active]), np.ascontiguousarray(q[..., active])
-        weights = solve_weights(
-            problem, f, u, psi, guess, factors=factors[active], for_update=False
-        )
+        psi, better = np.exp(-log_tau[active]), factors[active]
+        weights = solve_weights(problem, f, u, psi, guess, factors=better, for_update=False)
         q[..., active], likelihood[active] = weights.q, weights.likelihood
         terms = hierarchy.precision_terms(weights.noise_scores, problem.data.counts)
         slope = terms[SLOPE] - (log_tau[active] - typical_log_tau) / _NOISE_VARIANCE
@@ -73,7 +74,6 @@ def _project(
             relative = terms[SLOPE] / (weights.noise_scores[EXPECTED_CURVATURE] + 1e-300)
             ratio = np.maximum(1 - relative, 1e-300)
             steps = np.where((ratio > np.e) & (steps < -0.5), -np.log(ratio), steps)
-        better = factors[active]
         if problem.continuum and weights.continuum_slopes:
             better, gains = continuum.update(
                 better, problem.continuum, weights.continuum_slopes, weights.own_sums, weights.q
@@ -81,6 +81,7 @@ def _project(
             unsettled |= (gains > tolerance) | (taken == 1)
         if taken == _MAX_STEPS or not unsettled.any():
             break
+        guess = weights.q.compress(unsettled, axis=-1)
         factors[active[unsettled]] = better[unsettled]
         log_tau[active[unsettled]] += steps[unsettled]
         if not unsettled.all():

@@ -47,6 +47,7 @@ def spread(work: Callable[[int], Result], items: range) -> list[Result]:
 
 _LINE = 8  # floats in a cache line
 _own = threading.local()
+_NOTHING_YET: tuple[tuple[int, ...], Array, Array] = (), np.empty(0), np.empty(0)
 
 
 def scratch(name: str, *shape: int) -> Array:
@@ -55,7 +56,7 @@ def scratch(name: str, *shape: int) -> Array:
     A fresh one would cost page faults. Each row starts on a cache line, where it is quicker to
     read and write, and so may be longer than was asked for.
     """
-    asked, array, memory = getattr(_own, name, (None, None, ()))
+    asked, array, memory = getattr(_own, name, _NOTHING_YET)
     if asked != shape:
         longer = (*shape[:-1], shape[-1] + -shape[-1] % _LINE)
         size = math.prod(longer)

@@ -1,7 +1,7 @@
 """The one pass over the pixels that a sweep makes: the best q(a) for given components (§A1.3).
 
-Spectra go through in blocks that stay in cache. Each block's weights are solved and scored, and
-added to the sums from which the components are then updated.
+Spectra go through in blocks. Each block's weights are solved and scored, and added to the sums from
+which the components are then updated. A block takes few calls, since each has to regain the GIL.
 """
 
 import math
@@ -21,7 +21,7 @@ from starmix.inference.problem import Problem
 from starmix.inference.threads import scratch, serial_blas, spread
 
 # The split depends on the data alone, so that results do not depend on the number of cores.
-BLOCK_PIXELS = 150_000  # fewer, and the threads would wait for each other's Python
+_BLOCK_PIXELS = 150_000  # fewer, and the threads would wait for each other's Python
 _THREADED_PIXELS = 120_000  # fewer, and a pass is over before a second thread is of use
 _ROBUST_EFFORT = 3  # a robust pass takes about so many times as long, or longer
 _MAX_CHUNKS = 16
@@ -67,13 +67,14 @@ def solve_weights(
     threaded = for_update and pixels * (_ROBUST_EFFORT if problem.dof else 1) >= _THREADED_PIXELS
     # Only the smooth factors use BLAS.
     blas = problem.continuum and pixels * len(work.products) > _BLAS_THREADS_FROM
-    if not threaded and not blas:
+    too_large = problem.dof and pixels > _BLOCK_PIXELS  # for the ⟨r²⟩ to stay in cache
+    if not (threaded or blas or too_large):
         return work.block(0, n, psi, guess)
-    chunks = min(2 * math.ceil(pixels / (2 * BLOCK_PIXELS)), _MAX_CHUNKS, n) if threaded else 1
+    chunks = min(2 * math.ceil(pixels / (2 * _BLOCK_PIXELS)), _MAX_CHUNKS, n) if threaded else 1
 
     def chunk(index: int) -> Weights:
         first, rows = index * n // chunks, (index + 1) * n // chunks - index * n // chunks
-        blocks = min(-(-pixels // (chunks * BLOCK_PIXELS)), rows)
+        blocks = min(-(-pixels // (chunks * _BLOCK_PIXELS)), rows)
         edges = [first + i * rows // blocks for i in range(blocks + 1)]
         return _joined(
             [
