@@ -35,6 +35,7 @@ def readers_folder(tmp_path, monkeypatch):
         np.savetxt(f"spectra/{name}.txt", columns, header="z = 0\nrest_wavelength flux")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code",
     [
@@ -50,6 +51,7 @@ def test_python_examples_run(code):
     assert names["starmix"] is starmix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["command-line.md", "troubleshooting.md"])
 @pytest.mark.usefixtures("readers_folder")
 def test_commands_run(name):

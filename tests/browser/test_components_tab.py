@@ -19,12 +19,16 @@ def drawn(page, name):
 
 
 def wait_for_words(page, words):
-    """Wait until a plot has this title, caption or axis label."""
+    """Wait until a plot has this caption or axis label."""
     page.wait_for_function(
         """(words) => [...Bokeh.documents[0].all_models].some(
             (model) => model.text === words || model.axis_label === words)""",
         arg=words,
     )
+
+
+def wait_for_title(page, title):
+    expect(page.get_by_role("tabpanel").locator(".plot-heading p").first).to_have_text(title)
 
 
 def on_grid(library, age, z, sample):
@@ -36,7 +40,7 @@ def test_components_lie_over_the_chosen_ssps(app):
     expect(panel).to_contain_text("Component 1 is young: closest to PopStar")
     expect(panel).to_contain_text("Component 2 is old")
     expect(panel.get_by_role("button", name="Fetch the Jimenez models")).to_be_visible()
-    wait_for_words(app, "VB-RFA, K = 2, over PopStar SSPs")
+    wait_for_title(app, "VB-RFA, K = 2, over PopStar SSPs")
     wait_for_words(app, "Component 1: young")
     expected = on_grid(starmix.find_library("popstar"), 0.7, 2.5, sample)
     np.testing.assert_allclose(drawn(app, "components: Line 0.7 Gyr, 2.5 Z☉"), expected, 1e-5)
@@ -80,7 +84,7 @@ def test_the_overlay_opens_on_the_jimenez_models_once_they_are_there(
     page = open_page(server=start_server(data_folder=data_folder()))
     wait_for_fit(page)
     panel = visit(page, "Components")
-    wait_for_words(page, "VB-RFA, K = 2, over Jimenez et al. 2004 SSPs")
+    wait_for_title(page, "VB-RFA, K = 2, over Jimenez et al. 2004 SSPs")
     expect(panel.get_by_role("button", name="Fetch")).to_be_hidden()
     library, sample = starmix.find_library("jimenez"), starmix.example("early-types")
     for figure, age in (("components", 0.7), ("components 2", 10)):
@@ -93,7 +97,7 @@ def test_the_other_models_components_are_matched_by_shape(open_page):
     app = open_page("k=3&search=quick")
     wait_for_fit(app)
     visit(app, "Components").get_by_label("All four models").check()
-    wait_for_words(app, "The models at K = 3, over PopStar SSPs")
+    wait_for_title(app, "The models at K = 3, over PopStar SSPs")
     sample = starmix.example("early-types")
     fit = starmix.fit(sample, k=3)
     other = starmix.fit(sample, "pca", k=3)

@@ -58,6 +58,7 @@ def test_sum_logs_is_the_sum_of_logs_without_the_zeros(seed, size):
     assert sum_logs(values) == pytest.approx(np.log(values[values > 0]).sum(), abs=1e-7)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**31), st.sampled_from([GAUSSIAN, POSITIVE]))
 def test_newton_reaches_the_point_that_coordinate_ascent_crawls_to(seed, form):
     rng = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ def test_an_empty_spectrum_is_named():
         starmix.fit(with_flux(3, np.nan))
 
 
+@pytest.mark.slow
 @every_model
 def test_an_empty_bin_changes_nothing_and_is_marked(model):
     fit = starmix.fit(with_flux(np.s_[:, 7], np.nan), model)

@@ -51,6 +51,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "SIGKILL"])
 def test_the_command_resumes_after_a_signal(fit, fit_file, survey, tmp_path, expected, sent):
     output = tmp_path / "out.ecsv"
@@ -86,6 +87,7 @@ def test_the_command_resumes_after_a_signal(fit, fit_file, survey, tmp_path, exp
     assert output.read_text() == expected
 
 
+@pytest.mark.slow
 def test_a_file_that_crashes_its_worker_spoils_only_its_row(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(listing, "_MOST_FILES", 2)
 
@@ -118,6 +120,7 @@ def cluster():
         yield local
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_catalogue_though_a_worker_is_killed(
     fit, survey, tmp_path, expected, cluster
 ):
