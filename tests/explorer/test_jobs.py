@@ -178,3 +178,28 @@ def test_work_waits_while_a_users_action_is_answered(monkeypatch):
         assert gc.isenabled()
 
     served(test)
+
+
+def test_a_report_that_comes_while_the_last_is_drawn_still_arrives_before_the_end():
+    async def test(job, loop):
+        seen, drawing, reported, ended = [], *(threading.Event() for _ in range(3))
+
+        def work(task):
+            task.report("first")
+            drawing.wait(60)
+            task.report("second")
+            reported.set()
+            ended.wait(60)
+
+        def step(values):
+            seen.extend(values)
+            drawing.set()
+            reported.wait(60)
+
+        job.start(work, step=step)
+        await until(lambda: len(seen) == 2)
+        assert (seen, job.running) == (["first", "second"], True)
+        ended.set()
+        await settled()
+
+    served(test)

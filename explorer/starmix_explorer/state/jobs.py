@@ -17,6 +17,8 @@ from tornado.ioloop import IOLoop
 from starmix.errors import InputError
 
 REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
+_REST_PER_DRAWING = 3  # a job hardly moves while its reports are drawn, since both need Python
+_LONGEST_REST = 0.5  # seconds
 LONGEST_PAUSE = 1.0  # seconds that a job gives way for
 _TIME_TO_SEND = 0.02  # seconds
 
@@ -160,20 +162,29 @@ class Task:
             if self._posted:
                 return
             self._posted = True
-            delay = self._next_post - time.monotonic()
-        if delay > 0:
+        self.post()
+
+    @property
+    def resting(self) -> bool:
+        return time.monotonic() < self._next_post
+
+    def rest(self, seconds: float) -> None:
+        """The next delivery waits for so long."""
+        self._next_post = time.monotonic() + seconds
+
+    def post(self) -> None:
+        if (delay := self._next_post - time.monotonic()) > 0:
             timer = threading.Timer(delay, self._deliver, [self])
             timer.daemon = True
             timer.start()
         else:
             self._deliver(self)
 
-    def collect(self, pause: float) -> list[Any]:
-        """Empty the mailbox; the next delivery waits for `pause` seconds."""
+    def collect(self) -> list[Any]:
+        """Empty the mailbox."""
         with self._lock:
             values, self._values = self._values, []
             self._posted = False
-            self._next_post = time.monotonic() + pause
         return values
 
 
@@ -207,7 +218,7 @@ class Job(param.Parameterized):
         if self._task is not None:
             self._task.stop()
         task = self._task = Task(
-            lambda task: self._loop.soon(lambda: self._update(task, step)), self._loop.served
+            lambda task: self._loop.soon(lambda: self._hear(task, step)), self._loop.served
         )
         self.param.update(running=True, progress=None, message="", error="")
 
@@ -244,8 +255,21 @@ class Job(param.Parameterized):
         self._task = None
         self.param.update(running=False, error="")
 
+    def _hear(self, task: Task, step: Callable[[list[Any]], None] | None) -> None:
+        if task.resting:  # it was posted while the last report was being drawn
+            return task.post()
+        start = time.monotonic()
+
+        def rest() -> None:
+            drawing = time.monotonic() - start
+            task.rest(min(max(REPORT_INTERVAL, _REST_PER_DRAWING * drawing), _LONGEST_REST))
+
+        self._update(task, step)
+        if self._loop.served:
+            self._loop.soon(rest)  # after the views have followed
+
     def _update(self, task: Task, step: Callable[[list[Any]], None] | None) -> None:
-        values = task.collect(REPORT_INTERVAL if self._loop.served else 0.0)
+        values = task.collect()
         if task is self._task:
             self.param.update(progress=task.progress, message=task.message)
             if values and step is not None:
