@@ -17,6 +17,7 @@ from starmix.spectra.sample import Sample
 from starmix.spectra.spectrum import Spectrum
 from starmix.vetting.work import Work
 from starmix_explorer.app import serve_page
+from starmix_explorer.patches import patch_server
 from starmix_explorer.saving.open_work import show_work, work_of_fit
 from starmix_explorer.serving import ADDRESS, Server, listen
 from starmix_explorer.state import State
@@ -67,6 +68,7 @@ class Explorer(pn.param.ParamFunction):
         )
         self._opening, self._frame_height = opening, int(height)
         self._server: Server | None = None
+        patch_server()  # before any thread serves a page
 
     @property
     def url(self) -> str:

@@ -6,6 +6,7 @@ its test has shown the fault, and one that cannot be applied does not stop the o
 
 import json
 import logging
+import threading
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
@@ -37,8 +38,34 @@ def _send_stranded_messages() -> None:
     writing._dispatch_msgs = dispatch_all
 
 
+class _DocumentsOfThread(threading.local):
+    """As much of a list as Bokeh uses, with other contents in each thread."""
+
+    def __init__(self) -> None:
+        self._documents: list[Any] = []
+        self.append, self.pop = self._documents.append, self._documents.pop
+
+    def __len__(self) -> int:
+        return len(self._documents)
+
+    def __getitem__(self, index: int) -> Any:
+        return self._documents[index]
+
+
+def _keep_documents_to_their_threads() -> None:
+    """While a page's callback runs, Bokeh calls that page the current document in every thread.
+    A notebook's cell would then read and change that page's settings, and add to the page."""
+    from bokeh.io import doc
+
+    own = _DocumentsOfThread()
+    for document in doc._PATCHED_CURDOCS:  # under `panel serve`, the caller is inside one
+        own.append(document)
+    doc._PATCHED_CURDOCS = own  # type: ignore[assignment]
+
+
 PATCHES = {
     "strandedMessages": Patch("panel", ("1.9",), _send_stranded_messages),
+    "sharedDocument": Patch("bokeh", ("3.9",), _keep_documents_to_their_threads),
     "halfTakenData": Patch("bokeh", ("3.9",)),
     "undrawnControls": Patch("bokeh", ("3.9",)),
 }

@@ -19,6 +19,13 @@ spectra = example_spectra("early-types")[:8]
 sample = starmix.prepare(spectra, bin_width=40)
 """
 FIT = 'starmix.fit(sample, "pfa", 3)'
+BUSY = """
+import os, time
+seen = set()
+while not os.path.exists({done!r}):
+    seen.add((pn.state.curdoc, pn.config.sizing_mode))
+    time.sleep(0.01)
+"""
 
 
 def listening(pid):
@@ -78,7 +85,7 @@ def test_a_cell_shows_the_dashboard_which_answers_while_the_kernel_is_busy(
 ):
     (output,) = kernel.run(f"{SETTING_UP}dashboard = explore({FIT})\ndashboard")
     html, done = output["data"]["text/html"], tmp_path / "done"
-    kernel.start(f"import os, time\nwhile not os.path.exists({str(done)!r}): time.sleep(0.1)")
+    kernel.start(BUSY.format(done=str(done)))
     (notebook := tmp_path / "notebook.html").write_text(html)
     page, errors = browser.new_page(viewport={"width": 1280, "height": 900}), []
     page.on("pageerror", errors.append)
@@ -91,8 +98,8 @@ def test_a_cell_shows_the_dashboard_which_answers_while_the_kernel_is_busy(
     assert listening(kernel.pid) == {"127.0.0.1"}
 
     done.touch()
-    # The dashboard has written nothing into the notebook, nor changed its settings.
-    assert kernel.run("assert pn.config.sizing_mode is None; dashboard.stop()") == []
+    # The dashboard has written nothing into the notebook, nor ever changed its settings.
+    assert kernel.run("assert seen == {(None, None)}, seen; dashboard.stop()") == []
     expect(frame.get_by_text("The connection to the server is lost")).to_be_visible()
     page.close()
     assert not errors

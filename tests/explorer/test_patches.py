@@ -1,9 +1,11 @@
-"""The server's patch: that Panel needs it, and that patches are gated and fail alone."""
+"""The server's patches: that the libraries need them, and that patches are gated and fail alone."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from bokeh.document import Document
+from bokeh.io import doc as current
 from panel.io import document as writing
 
 from starmix_explorer import patches
@@ -15,6 +17,7 @@ UNPATCHED = writing._dispatch_msgs
 @pytest.fixture
 def patch_again(monkeypatch):
     monkeypatch.setattr(writing, "_dispatch_msgs", UNPATCHED)
+    monkeypatch.setattr(current, "_PATCHED_CURDOCS", [])
     return patch_server.__wrapped__
 
 
@@ -37,6 +40,27 @@ def test_panel_strands_a_message_just_where_it_is_patched(patch_again, monkeypat
     assert stranded == PATCHES["strandedMessages"].needed
     patch_again()
     assert sent_from_behind_a_finished_write(monkeypatch) == ["the last update"]
+
+
+def seen_by_another_thread():
+    page = Document()
+    with current.patch_curdoc(page), ThreadPoolExecutor(1) as notebook:
+        assert current.curdoc() is page
+        return notebook.submit(current.curdoc).result() is page
+
+
+def test_bokeh_shares_a_page_between_threads_just_where_it_is_patched(patch_again):
+    assert seen_by_another_thread() == PATCHES["sharedDocument"].needed
+    patch_again()
+    assert not seen_by_another_thread()
+
+
+def test_a_page_that_is_being_built_stays_current_through_the_patching(patch_again):
+    page = Document()
+    with current.patch_curdoc(page):
+        patch_again()
+        assert current.curdoc() is page
+    assert current.curdoc() is not page
 
 
 def test_another_version_is_left_alone(patch_again, monkeypatch):
