@@ -18,7 +18,7 @@ from starmix.errors import InputError
 
 REPORT_INTERVAL = 1 / 15  # seconds; a browser gains nothing from more
 _REST_PER_DRAWING = 3  # a job hardly moves while its reports are drawn, since both need Python
-_LONGEST_REST = 0.5  # seconds
+_LONGEST_REST = 1.0  # seconds
 LONGEST_PAUSE = 1.0  # seconds that a job gives way for
 _TIME_TO_SEND = 0.02  # seconds
 

@@ -117,7 +117,7 @@ class CompareTab(Tab):
         steps = comparing(sample, self._validate.value, ks=ks, **settings)
         self._compared = (sample, settings)
         self._keep(None)
-        run_steps(self.state, self._job, steps, self._keep)
+        run_steps(self._job, steps, self._keep)
 
     def _keep(self, grown: Comparison | None) -> None:
         self._comparison = grown

@@ -1,7 +1,5 @@
 """What the tab's experiments share: a job, and a result that goes when its inputs change."""
 
-import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -10,44 +8,22 @@ import param
 
 import starmix
 from starmix.experiments.steps import Step
-from starmix_explorer.state import State
 from starmix_explorer.state.jobs import Job, Task
 from starmix_explorer.views.tab import Tab
 
 SMALL_SAMPLE = 50_000  # pixels; an experiment on no more starts without being asked
 
-_LEAST_PAUSE = 0.3  # seconds between two results on the page
-_PAUSE_PER_DRAWING = 4  # the work hardly moves while a chart is drawn, since both need Python
 
-
-def run_steps(
-    state: State, job: Job, steps: Iterable[Step[Any]], show: Callable[[Any], None]
-) -> None:
-    """Show every step's progress, but results only as often as drawing allows, and the last."""
-    due = 0.0
+def run_steps(job: Job, steps: Iterable[Step[Any]], show: Callable[[Any], None]) -> None:
+    """Show the progress of the steps, and the newest result whenever the page can draw one."""
 
     def work(task: Task) -> None:
-        nonlocal due
-        result = None
         for step in steps:
-            result = step.result
-            if shown := result is not None and time.monotonic() >= due:
-                due = math.inf
-            task.report(result if shown else None, step.progress, step.message)
+            task.report(step.result, step.progress, step.message)
             if task.stopped:
                 break
-        task.report(result)
 
-    def draw(results: list[Any]) -> None:
-        start = time.monotonic()
-        show(results[-1])
-        state.loop.soon(lambda: pause(time.monotonic() - start))  # after the views have followed
-
-    def pause(drawing: float) -> None:
-        nonlocal due
-        due = time.monotonic() + max(_LEAST_PAUSE, _PAUSE_PER_DRAWING * drawing)
-
-    job.start(work, step=draw)
+    job.start(work, step=lambda results: show(results[-1]))
 
 
 class Experiment(param.Parameterized):
@@ -78,7 +54,7 @@ class Experiment(param.Parameterized):
         if steps is None:
             return
 
-        run_steps(self.state, self.job, steps, partial(setattr, self, "result"))
+        run_steps(self.job, steps, partial(setattr, self, "result"))
 
     def _forget(self, *_: Any) -> None:
         self.job.cancel()
