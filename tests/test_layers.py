@@ -38,7 +38,7 @@ DASHBOARD_ROWS = [
     "vetting",
     "saving",
     "views",
-    "layout",
+    "contents",
     "shell",
     "app",
     "preload",

@@ -11,7 +11,7 @@ from bokeh.document import Document
 from tornado.websocket import WebSocketClosedError
 
 from starmix.errors import InputError
-from starmix_explorer import layout
+from starmix_explorer import contents
 from starmix_explorer.intake.dropping import load_named_paths
 from starmix_explorer.intake.files import intake_of
 from starmix_explorer.intake.survey import survey_of
@@ -58,7 +58,7 @@ def serve_page(
     )
     for part in intake_of, survey_of:  # restored work needs them, whichever tab is open
         part(state)
-    address = Address(state, [tab.title for tab in layout.TABS])
+    address = Address(state, [tab.title for tab in contents.TABS])
     example = address.follow(pn.state.session_args or {})
     shell = Shell(state, address)
     if example is None and opening is not None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from bokeh.document import Document
 
 from starmix.inference.compiling import is_compiled
-from starmix_explorer import layout
+from starmix_explorer import contents
 from starmix_explorer.plots import chart
 from starmix_explorer.state import State
 from starmix_explorer.state.fitting import COMPILING
@@ -22,7 +22,7 @@ def warm_up(say: Callable[[str], None]) -> None:
     state.results.need("table", "prediction", "matches")
     try:
         chart.warm_up()
-        for tab in (kind(state) for kind in layout.TABS if kind.title in ("Fit", "Galaxies")):
+        for tab in (kind(state) for kind in contents.TABS if kind.title in ("Fit", "Galaxies")):
             state.page.tab = tab.title
             tab.update()
             tab.layout.get_root(Document())

@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu, spearmanr
 import starmix
 from starmix.cli import main
 from starmix.experiments.reproduction import iter_reproduce, reproduce
-from starmix.experiments.reproduction.claims import Claim, Measurement
+from starmix.experiments.reproduction.claims import Claim, Finding
 from starmix.experiments.reproduction.continuum import distort
 from starmix.experiments.reproduction.optical import roc_area
 from starmix.storage.downloads import take_from
@@ -98,8 +98,8 @@ def test_the_figures_are_those_of_the_public_interface(run):
     ],
 )
 def test_an_outcome_counts_only_the_checks(values, outcome):
-    checks = [Measurement("x", "s", value, least=1, most=2) for value in values]
-    assert Claim("key", "", "", [*checks, Measurement("y", "s", 99)]).outcome == outcome
+    checks = [Finding("x", "s", value, least=1, most=2) for value in values]
+    assert Claim("key", "", "", [*checks, Finding("y", "s", 99)]).outcome == outcome
 
 
 def test_a_folder_that_cannot_be_made_is_refused_before_any_work(tmp_path):

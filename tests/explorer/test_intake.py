@@ -11,8 +11,8 @@ from starmix.formats import Hints
 from starmix.vetting.work import Work, save_work
 from starmix_explorer.intake import dropping
 from starmix_explorer.intake.dropping import load_named_paths, take_drop
+from starmix_explorer.intake.file_rows import file_entries
 from starmix_explorer.intake.files import intake_of
-from starmix_explorer.intake.listing import file_entries
 from starmix_explorer.plots.sample import STACKED, coverage, nearest_in_stack, stack_plot
 from starmix_explorer.state import State
 from starmix_explorer.views.spectra import SpectraTab

@@ -15,7 +15,7 @@ from starmix.libraries.quantities import Quantity
 from starmix.plots.climb import height
 from starmix.plots.description import Axis, Band, Image, Line, Plot, Points, Rule, Stripe, Text
 from starmix.results.variables import Variable
-from starmix_explorer.plots import figures
+from starmix_explorer.plots import bokeh_style
 from starmix_explorer.plots.chart import ChartView, chart
 from starmix_explorer.plots.compare import bounds_chart
 from starmix_explorer.plots.correlations import Kind, place, weight_chart
@@ -37,13 +37,13 @@ def exported_texts(view):
 
 def test_a_zoom_survives_new_data_unless_it_would_show_nothing():
     axis = models.Range1d(0, 1)
-    figures.set_home(axis, 0, 10)
-    figures.set_home(axis, 0, 20)
+    bokeh_style.set_home(axis, 0, 10)
+    bokeh_style.set_home(axis, 0, 20)
     assert (axis.start, axis.end) == (0, 20)
     axis.update(start=2, end=3)
-    figures.set_home(axis, 0, 30)
+    bokeh_style.set_home(axis, 0, 30)
     assert (axis.start, axis.end, axis.reset_end) == (2, 3, 30)
-    figures.set_home(axis, 100, 130)
+    bokeh_style.set_home(axis, 100, 130)
     assert (axis.start, axis.end) == (100, 130)
 
 

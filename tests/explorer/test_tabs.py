@@ -6,8 +6,8 @@ from bokeh.models import Plot
 
 import starmix
 from starmix.errors import InputError
-from starmix_explorer import layout
-from starmix_explorer.plots.figures import EXPORTED
+from starmix_explorer import contents
+from starmix_explorer.plots.bokeh_style import EXPORTED
 from starmix_explorer.state import State
 from starmix_explorer.views.component_ssps import read_metallicities
 from starmix_explorer.views.run_history import RunHistory
@@ -61,7 +61,7 @@ def awkward_samples():
 def test_awkward_fits_are_drawn(case, caplog):
     sample, model, k = awkward_samples()[case]
     state = State(example=None)
-    tabs = [kind(state) for kind in layout.TABS if kind.title in TITLES]
+    tabs = [kind(state) for kind in contents.TABS if kind.title in TITLES]
     state.restore(sample=sample, fit=starmix.fit(sample, model, k))
     for tab in tabs:
         state.page.tab = tab.title
@@ -97,7 +97,7 @@ def test_every_plot_of_every_tab_can_be_exported(monkeypatch):
     state.restore(sample=own_fit().sample, fit=own_fit())
     state.fitting.open(own_fit(3))
     drawn = set()
-    for kind in [*layout.TABS, HistoryTab]:
+    for kind in [*contents.TABS, HistoryTab]:
         tab = kind(state)
         state.page.tab = tab.title
         tab.update()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from starmix import Spectrum
-from starmix.formats.gaps import filling
+from starmix.formats.placeholders import filling
 from tests.formats.writers import ERROR, FLUX, SIZE, WAVE, check, one, rows, text, warns
 
 FINE = 4000 + np.arange(3000.0)

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import starmix
 from starmix.libraries.library import SOLAR_Z, Library, popstar
+from starmix.plots.axis_ranges import bulk, log_ticks, span
 from starmix.plots.climb import climb_plot, height
 from starmix.plots.components import Overlay, component_plot, nearest_ssp
 from starmix.plots.description import Line, Points
 from starmix.plots.figures import components_figure, galaxy_figure
 from starmix.plots.galaxy import galaxy_plot, residual_plot, two_fits_plot
-from starmix.plots.limits import bulk, log_ticks, span
 from starmix.plots.line_strip import line_strip
 from starmix.plots.spectra import Bins, band, spectrum
 from starmix.results.matching import match_fit

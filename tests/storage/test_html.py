@@ -1,6 +1,6 @@
 from xml.etree import ElementTree
 
-from starmix.storage.html import summary_html
+from starmix.storage.notebook_html import summary_html
 
 
 def test_text_stays_text_and_long_tables_are_cut():

@@ -5,9 +5,9 @@ from astropy.table import Table
 
 from starmix.exports.analysis import Analysis
 from starmix.plots import colours
+from starmix.plots.axis_ranges import bulk, span
 from starmix.plots.components import Overlay, overlay_plots
 from starmix.plots.description import Axis, Mark, Plot, Points, Rule
-from starmix.plots.limits import bulk, span
 
 
 def component_plots(analysis: Analysis) -> list[Plot]:

@@ -12,8 +12,8 @@ import numpy as np
 from starmix.errors import InputError
 from starmix.formats import catalog_columns as columns
 from starmix.formats.catalog_columns import RowValues
+from starmix.formats.catalog_rows import CatalogMatch, Index, name_key
 from starmix.formats.file_table import FileTable, astropy_table
-from starmix.formats.matching import Index, Match, name_key
 from starmix.formats.raw_spectrum import NAMED_BY_USER, SET_ASIDE
 from starmix.formats.sources import Source, describe
 from starmix.formats.tables import catalog_tables_in
@@ -90,7 +90,7 @@ class Catalog:
             best, source=self.source, deredden=self.deredden, other_tables=(), warnings=warnings
         )
 
-    def apply(self, spectrum: Spectrum, match: Match | None = None) -> Spectrum:
+    def apply(self, spectrum: Spectrum, match: CatalogMatch | None = None) -> Spectrum:
         """The spectrum with its row's name, redshift and columns, and dereddened."""
         match = self.index.match([spectrum])[0] if match is None else match
         stated = {(self.redshifts.values[row], self.reddening.values[row]) for row in match.rows}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.formats.gaps import sentinels
+from starmix.formats.placeholders import sentinels
 from starmix.spectra.indices import MAD, pixel_scatter
 
 _NOISELESS = 1e-3  # a flux with less relative scatter is a model

@@ -16,10 +16,10 @@ from starmix.formats.axes import (
     physical_lines,
     spectral_axis_number,
 )
+from starmix.formats.column_roles import NoSpectrumError
 from starmix.formats.fits_file import Hdu, Header
 from starmix.formats.grouping import combine, is_piece
 from starmix.formats.hints import NO_COLUMN, Hints
-from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate, stated_medium
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.roles import ERRORS, MASKS, Role, role_of

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from starmix.formats.column_roles import NoSpectrumError
 from starmix.formats.file_table import fits_table
 from starmix.formats.fits_file import Hdu
 from starmix.formats.grouping import combine, is_piece
 from starmix.formats.hints import NO_COLUMN, Hints
-from starmix.formats.layout import NoSpectrumError
 from starmix.formats.metadata import Keywords, annotate
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.formats.roles import Role

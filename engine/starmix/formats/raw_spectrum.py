@@ -8,8 +8,8 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.errors import InputError
 from starmix.formats import guesses, limits
-from starmix.formats.gaps import filling, padding, sentinels, weak_pixels
 from starmix.formats.hints import MEASURE, NO_COLUMN, Hints
+from starmix.formats.placeholders import filling, padding, sentinels, weak_pixels
 from starmix.formats.units import (
     ANGSTROM,
     AxisUnit,

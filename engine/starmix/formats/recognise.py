@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from starmix.formats import aat, desi, guesses, observatories, sdss
+from starmix.formats.column_roles import NoSpectrumError
 from starmix.formats.filenames import (
     error_filenames,
     flux_filenames,
@@ -15,7 +16,6 @@ from starmix.formats.fits_file import Hdu, open_fits
 from starmix.formats.grouping import combine, is_piece
 from starmix.formats.hints import NO_HINTS, Hints
 from starmix.formats.images import image_spectra
-from starmix.formats.layout import NoSpectrumError
 from starmix.formats.raw_spectrum import RawSpectrum
 from starmix.formats.sources import Source, describe
 from starmix.formats.table_spectra import STARLIGHT, table_spectra

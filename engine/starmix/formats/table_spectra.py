@@ -16,10 +16,10 @@ from starmix.formats.catalog_columns import (
     own_redshifts,
     position_in,
 )
+from starmix.formats.column_roles import NoSpectrumError, Series, find_layout
 from starmix.formats.file_table import Column, FileTable
 from starmix.formats.grouping import combine, is_piece, object_names, rows_by_name
 from starmix.formats.hints import Hints
-from starmix.formats.layout import NoSpectrumError, Series, find_layout
 from starmix.formats.metadata import LIGHT_KM_S, annotate, is_redshift
 from starmix.formats.raw_spectrum import RawSpectrum, Segment
 from starmix.storage.decoding import as_typed

@@ -38,7 +38,7 @@ _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 # Numba renews a cached function when its own file changes, but not when a callee's file does.
 # Naming each cache after all the kernels' source keeps an upgrade from running stale code.
 _SOURCES = {path.name: path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))}
-_ALSO = ("jit.py", "models.py", "products.py")
+_ALSO = ("jit.py", "models.py", "thin_products.py")
 _DIGEST = hashlib.sha256(
     b"".join(text for name, text in _SOURCES.items() if b"@kernel" in text or name in _ALSO)
 ).hexdigest()

@@ -29,12 +29,12 @@ import numpy as np
 from starmix.inference.hierarchy import EXPECTED_CURVATURE, OBSERVED_CURVATURE, SHARE, SLOPE
 from starmix.inference.jit import Cube, Matrix, Vector, helper, inline, kernel
 from starmix.inference.moments import LOG_2PI
-from starmix.inference.products import add_product, coefficients, padded, set_overlaps, three
+from starmix.inference.thin_products import add_product, coefficients, padded, set_overlaps, three
 
 # ν. A 20σ spike then pulls like half a σ, while clean spectra give almost the Gaussian fit.
 STUDENT_DOF = 10.0
 
-TILE_ROWS = 3  # a multiple of three, for products.py, that stays in the fastest cache
+TILE_ROWS = 3  # a multiple of three, for thin_products.py, that stays in the fastest cache
 _MANTISSAS = 1000  # each is under 2, so the product of so many cannot overflow
 
 

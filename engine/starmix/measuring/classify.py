@@ -20,7 +20,7 @@ from starmix.measuring.rules import (
     class_of,
     evident_starburst,
 )
-from starmix.measuring.young_odds import Evidence, evidence
+from starmix.measuring.young_odds import YoungOdds, evidence
 from starmix.measuring.young_reference import OPTICAL, ULTRAVIOLET
 from starmix.measuring.young_settings import SETTINGS
 from starmix.spectra.indices import INDEX_COLUMNS, measure
@@ -71,7 +71,7 @@ def classify(
         limits = found.burst_limit
         rows = zip(*(column.tolist() for column in known.values()), strict=True)
         judged = [
-            _judge(Evidence(*own), dict(zip(known, row, strict=True)), NO_REDSHIFT in notes)
+            _judge(YoungOdds(*own), dict(zip(known, row, strict=True)), NO_REDSHIFT in notes)
             for own, row, notes in zip(
                 np.transpose(found).tolist(), rows, sample.notes, strict=True
             )
@@ -84,7 +84,7 @@ def classify(
     return {"p_young": p_young, "class": classes, "reason": reasons, "burst_limit": limits, **lines}
 
 
-def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[float, str, str]:
+def _judge(found: YoungOdds, row: Mapping[str, Any], no_redshift: bool) -> tuple[float, str, str]:
     if reason := _no_galaxy_at_rest(row):
         return np.nan, UNCLASSIFIED, reason
     if row.get("stellar_library"):
@@ -112,7 +112,7 @@ def _judge(found: Evidence, row: Mapping[str, Any], no_redshift: bool) -> tuple[
     return p_young, name, CAUTION.join([reason, " ".join(cautions)]) if cautions else reason
 
 
-def _cautions(found: Evidence, row: Mapping[str, Any], name: str, spoiled: list[str]) -> list[str]:
+def _cautions(found: YoungOdds, row: Mapping[str, Any], name: str, spoiled: list[str]) -> list[str]:
     cautions = []
     if _is_flattened(found) and found.snr >= SETTINGS.least_snr:
         cautions.append(
@@ -153,7 +153,7 @@ def _no_galaxy_at_rest(row: Mapping[str, Any]) -> str:
     return ""
 
 
-def _unreadable(found: Evidence) -> str:
+def _unreadable(found: YoungOdds) -> str:
     """Why its continuum gives no p_young; else empty."""
     if found.bins < SETTINGS.least_bins:
         return (
@@ -172,7 +172,7 @@ def _unreadable(found: Evidence) -> str:
     return ""
 
 
-def _is_flattened(found: Evidence) -> bool:
+def _is_flattened(found: YoungOdds) -> bool:
     """Dusty young stars can be nearly flat by nature, but their lines then agree with that."""
     if found.p_young <= 0.5:
         return bool(found.unevenness < _FLAT_IF_OLD)

@@ -28,22 +28,22 @@ _CLIP = 3.0  # sigmas; emission and cosmic rays must not decide the match of the
 _SOFT = 2.5  # sigmas, above which emission counts by its logarithm, so that several lines beat one
 
 
-class Residuals(NamedTuple):
+class Flattened(NamedTuple):
     """A spectrum less its continuum, on the grid of the archetypes; zero in a gap."""
 
     start: int  # its first pixel on that grid
     sigmas: Array  # y √w
     sensitivity: Array  # √w
 
-    def without_strongest_line(self) -> "Residuals":
+    def without_strongest_line(self) -> "Flattened":
         top, low = self.sigmas.argmax(), np.flatnonzero(self.sigmas < 1)
         first, last = low[low < top - 2].max(initial=0), low[low > top + 2].min(initial=10**9)
         kept = np.ones(len(self.sigmas), bool)
         kept[first : last + 1] = False
-        return Residuals(self.start, self.sigmas * kept, self.sensitivity * kept)
+        return Flattened(self.start, self.sigmas * kept, self.sensitivity * kept)
 
 
-def residuals(pixels: Pixels) -> Residuals | None:
+def residuals(pixels: Pixels) -> Flattened | None:
     """None if there are too few pixels."""
     gridded = _on_grid(pixels)
     if gridded is None:
@@ -56,10 +56,10 @@ def residuals(pixels: Pixels) -> Residuals | None:
     # Where a stretch is rougher than its errors say, as under the sky's bands, it counts less.
     noise *= np.maximum(MAD * running_median(np.abs(flux - continuum) / noise), 1)
     sigmas = np.where(seen, (flux - continuum) / noise, 0)
-    return Residuals(start, sigmas, np.where(seen, level / noise, 0))
+    return Flattened(start, sigmas, np.where(seen, level / noise, 0))
 
 
-def scores(spectrum: Residuals) -> Array:
+def scores(spectrum: Flattened) -> Array:
     """At each of `SHIFTS`, in units of the variance of chance matches."""
     start, sigmas, sensitivity = spectrum
     stop = start + len(sigmas)

@@ -9,7 +9,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
-from starmix.measuring.gas_kinematics import Kinematics
+from starmix.measuring.gas_kinematics import GasMotion
 from starmix.measuring.gas_lines import (
     BALMER,
     FIRST_MEMBERS,
@@ -64,7 +64,7 @@ _CONTRASTS = np.array(
 
 @dataclass(frozen=True, eq=False)
 class Gas:
-    kinematics: Kinematics
+    kinematics: GasMotion
     flux: Array  # (L,) each line on its own; NaN where it is not covered
     flux_error: Array
     tied_flux: Array  # (L,) with faint lines leaning on their parents, as in the model
@@ -78,7 +78,7 @@ class LineFit:
     """The lines at a known velocity and width. Fluxes and profiles are then linear in the data."""
 
     def __init__(
-        self, pixels: Observed, kinematics: Kinematics, residual: Array, noise: Array, floor: Array
+        self, pixels: Observed, kinematics: GasMotion, residual: Array, noise: Array, floor: Array
     ) -> None:
         self._pixels, self._kinematics, self._noise, self._floor = pixels, kinematics, noise, floor
         centres, sigmas = kinematics.profile.centres, kinematics.profile.sigmas

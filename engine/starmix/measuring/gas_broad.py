@@ -10,7 +10,7 @@ from starmix.measuring.gas_kinematics import Profile
 from starmix.measuring.gas_lines import OWNERS, STRENGTHS, gaussians
 from starmix.measuring.normal_equations import inverse
 from starmix.measuring.starlight_models import to_velocity
-from starmix.measuring.starlight_pixels import Bins, median
+from starmix.measuring.starlight_pixels import PixelRuns, median
 from starmix.spectra.masks import Interval
 
 _SIGMAS = np.array([850.0, 1100.0, 1400.0, 1800.0, 2300.0, 3000.0, 4000.0])  # km/s
@@ -48,7 +48,7 @@ class BroadLine(NamedTuple):
         return [(line * (1 - reach), line * (1 + reach)) for line in lines]
 
 
-def find_broad_line(bins: Bins, stars: Array, narrow: Profile) -> BroadLine | None:
+def find_broad_line(bins: PixelRuns, stars: Array, narrow: Profile) -> BroadLine | None:
     """Broad Hα, or Hβ where Hα is not covered, over the narrow lines and a tilted continuum."""
     for wavelength, least_ew in _TRIED:
         centre = float(to_velocity(wavelength)) + narrow.velocity
@@ -65,7 +65,7 @@ def find_broad_line(bins: Bins, stars: Array, narrow: Profile) -> BroadLine | No
 
 
 def _fit(
-    bins: Bins, near: slice, stars: Array, centre: float, narrow: Profile
+    bins: PixelRuns, near: slice, stars: Array, centre: float, narrow: Profile
 ) -> tuple[float, float, float]:
     """Equivalent width and σ in km/s, and flux; zeros if there is no broad line."""
     low, high, flux = bins.low[near], bins.high[near], bins.flux[near]

@@ -49,7 +49,7 @@ class Profile(NamedTuple):
         return np.exp(self.log_sigma + self.log_sigma_slope * _ALONG)
 
 
-class Kinematics(NamedTuple):
+class GasMotion(NamedTuple):
     profile: Profile
     detected: bool
     log_sigma_error: float = np.nan
@@ -62,7 +62,7 @@ def find_gas(
     noise: Array,
     expected: Profile,
     floor: Array,
-) -> Kinematics:
+) -> GasMotion:
     """The lines' own velocity and width, or the `expected` ones if no line is seen.
 
     `floor` is each line's `underlying_errors`.
@@ -79,12 +79,12 @@ def find_gas(
     chi2 = np.maximum(pull, 0) ** 2 / (norm + 1e-30)
     best = int(chi2.sum(axis=1).argmax())
     if (chi2 / (1 + norm * floor**2))[best].sum() < _DETECTED:
-        return Kinematics(expected, False)
+        return GasMotion(expected, False)
     start = Profile(expected.velocity + velocity[best, 0], np.log(sigma[best, 0]))
     return _polished(pixels, residual, noise, start)
 
 
-def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -> Kinematics:
+def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -> GasMotion:
     """Gauss-Newton steps on the main lines, with their fluxes solved at each."""
     reach = 500 + 3.5 * np.exp(start.log_sigma)
     windows = Windows(pixels, start.centres[MAIN], reach)
@@ -116,4 +116,4 @@ def _polished(pixels: Observed, residual: Array, noise: Array, start: Profile) -
         values = np.minimum(np.maximum(values, least), most)
         if change < 0.12:
             break
-    return Kinematics(Profile(*values), True, float(np.sqrt(covariance[1, 1])))
+    return GasMotion(Profile(*values), True, float(np.sqrt(covariance[1, 1])))

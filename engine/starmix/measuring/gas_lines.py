@@ -11,7 +11,7 @@ from starmix.measuring.starlight_models import to_velocity
 from starmix.measuring.starlight_pixels import Observed
 
 
-class Line(NamedTuple):
+class GasLine(NamedTuple):
     """Lines of one amplitude. In the model that is subtracted, a faint one leans on a parent."""
 
     members: dict[float, float]  # air Å, and flux over the amplitude
@@ -26,27 +26,29 @@ _HIGH_BALMER = {
     3734.37: 0.15, 3721.94: 0.12, 3711.97: 0.1, 3703.85: 0.1, 3697.15: 0.07, 3691.56: 0.06,
 }  # fmt: skip
 LINES = {
-    "halpha": Line({6562.80: 1}),
-    "nii": Line({6583.45: 1, 6548.05: 0.34}),
-    "oiii": Line({5006.84: 1, 4958.91: 0.335}),
-    "oii": Line({3726.03: 0.44, 3728.82: 0.56}),
-    "sii_6716": Line({6716.44: 1}, "halpha", 0.2, 0.4),
-    "sii_6731": Line({6730.82: 1}, "sii_6716", 0.75, 0.25),
-    "hbeta": Line({4861.33: 1}, "halpha", 0.25, 0.08),
-    "hgamma": Line({4340.47: 1}, "hbeta", 0.44, 0.04),
-    "hdelta": Line({4101.73: 1}, "hgamma", 0.53, 0.04),
-    "hepsilon": Line(_HIGH_BALMER, "hdelta", 0.59, 0.05),
-    "neiii": Line({3868.76: 1, 3967.47: 0.30}, "oiii", 0.08, 0.06),
-    "hei": Line({5875.62: 1}, "hbeta", 0.11, 0.04),
-    "oi": Line({6300.30: 1, 6363.78: 0.32}, "halpha", 0.04, 0.15),
-    "hei_faint": Line({4471.48: 1, 4026.19: 0.45, 4921.93: 0.27, 5015.68: 0.55}, "hei", 0.3, 0.08),
-    "hei_red": Line({6678.15: 1, 7065.2: 0.85}, "hei", 0.28, 0.08),
-    "oiii_4363": Line({4363.21: 1}, "oiii", 0.01, 0.015),
-    "ni": Line({5199.0: 1}, "nii", 0.02, 0.05),
-    "sii_4069": Line({4068.60: 1}, "sii_6716", 0.05, 0.06),
-    "siii": Line({6312.06: 1}, "oiii", 0.004, 0.004),
-    "ariii": Line({7135.79: 1}, "halpha", 0.02, 0.025),
-    "oii_red": Line({7319.5: 1, 7330.2: 0.8}, "halpha", 0.008, 0.012),
+    "halpha": GasLine({6562.80: 1}),
+    "nii": GasLine({6583.45: 1, 6548.05: 0.34}),
+    "oiii": GasLine({5006.84: 1, 4958.91: 0.335}),
+    "oii": GasLine({3726.03: 0.44, 3728.82: 0.56}),
+    "sii_6716": GasLine({6716.44: 1}, "halpha", 0.2, 0.4),
+    "sii_6731": GasLine({6730.82: 1}, "sii_6716", 0.75, 0.25),
+    "hbeta": GasLine({4861.33: 1}, "halpha", 0.25, 0.08),
+    "hgamma": GasLine({4340.47: 1}, "hbeta", 0.44, 0.04),
+    "hdelta": GasLine({4101.73: 1}, "hgamma", 0.53, 0.04),
+    "hepsilon": GasLine(_HIGH_BALMER, "hdelta", 0.59, 0.05),
+    "neiii": GasLine({3868.76: 1, 3967.47: 0.30}, "oiii", 0.08, 0.06),
+    "hei": GasLine({5875.62: 1}, "hbeta", 0.11, 0.04),
+    "oi": GasLine({6300.30: 1, 6363.78: 0.32}, "halpha", 0.04, 0.15),
+    "hei_faint": GasLine(
+        {4471.48: 1, 4026.19: 0.45, 4921.93: 0.27, 5015.68: 0.55}, "hei", 0.3, 0.08
+    ),
+    "hei_red": GasLine({6678.15: 1, 7065.2: 0.85}, "hei", 0.28, 0.08),
+    "oiii_4363": GasLine({4363.21: 1}, "oiii", 0.01, 0.015),
+    "ni": GasLine({5199.0: 1}, "nii", 0.02, 0.05),
+    "sii_4069": GasLine({4068.60: 1}, "sii_6716", 0.05, 0.06),
+    "siii": GasLine({6312.06: 1}, "oiii", 0.004, 0.004),
+    "ariii": GasLine({7135.79: 1}, "halpha", 0.02, 0.025),
+    "oii_red": GasLine({7319.5: 1, 7330.2: 0.8}, "halpha", 0.008, 0.012),
 }
 NAMES = list(LINES)
 MAIN_LINES = 7  # the first few, which fix the velocity and the width

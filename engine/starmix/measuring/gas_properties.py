@@ -7,7 +7,7 @@ import numpy as np
 
 from starmix.libraries.degrade import SPEED_OF_LIGHT
 from starmix.libraries.quantities import GAS_LINES
-from starmix.measuring.gas_kinematics import Kinematics
+from starmix.measuring.gas_kinematics import GasMotion
 from starmix.measuring.gas_lines import FIRST_MEMBERS, NAMES, WAVELENGTHS
 from starmix.measuring.ionisation import BROAD_LINES, ionisation_of
 from starmix.measuring.starlight_and_gas import Parts
@@ -51,7 +51,7 @@ def gas_columns(parts: Parts, resolution: float | None) -> dict[str, Any]:
     return columns
 
 
-def _kinematics(found: Kinematics, pixel: float, resolution: float | None) -> dict[str, float]:
+def _kinematics(found: GasMotion, pixel: float, resolution: float | None) -> dict[str, float]:
     columns, sigma = {"v_gas": float(found.profile.velocity)}, np.exp(found.profile.log_sigma)
     variance = sigma**2 - (resolution or 0.0) ** 2
     spread = 2 * sigma**2 * np.hypot(found.log_sigma_error, _DISPERSION_ERROR)

@@ -6,7 +6,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.libraries.degrade import SPEED_OF_LIGHT
-from starmix.measuring.cross_correlation import REDSHIFTS, SHIFTS, Residuals, residuals, scores
+from starmix.measuring.cross_correlation import REDSHIFTS, SHIFTS, Flattened, residuals, scores
 from starmix.measuring.redshift_templates import STEP
 from starmix.spectra.frames import Pixels, in_air
 from starmix.spectra.masks import SKY_LINES, touched
@@ -80,7 +80,7 @@ def find_frame(spectrum: Spectrum, *, check: bool = True) -> Frame:
 
 
 class _Matches(NamedTuple):
-    spectrum: Residuals
+    spectrum: Flattened
     score: Array  # at each of SHIFTS
     places: Array  # of its peaks, the highest first
     pixel: float  # the spectrum's step in ln λ

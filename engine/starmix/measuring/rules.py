@@ -17,7 +17,7 @@ _STARBURST = 3.0  # times a strong line: more than LINERs have
 _LINER_OII = 6.7  # times the width of Hβ (Yan et al. 2006)
 
 
-class Line(NamedTuple):
+class LineWidth(NamedTuple):
     """An equivalent width in Å."""
 
     label: str
@@ -40,9 +40,9 @@ class Line(NamedTuple):
 class Lines(NamedTuple):
     """What a galaxy's lines say, once those that the atmosphere spoiled are set aside."""
 
-    emission: Line
-    balmer: Line
-    dn4000: Line
+    emission: LineWidth
+    balmer: LineWidth
+    dn4000: LineWidth
     ionisation: str
     broad: float  # Å of a broad line
     hidden_gas: bool  # the fit finds Hα that the index's narrow band misses
@@ -51,11 +51,11 @@ class Lines(NamedTuple):
     def of(cls, row: Mapping[str, Any], spoiled: Collection[str] = ()) -> "Lines":
         """From the indices and, where `row` has them, the columns of the fit of stars and gas."""
 
-        def line(label: str, key: str, *cuts: float) -> Line:
+        def line(label: str, key: str, *cuts: float) -> LineWidth:
             value = math.nan if label.removesuffix("A") in spoiled else row.get(key, math.nan)
-            return Line(label, value, row.get(f"{key}_err", math.nan), *cuts)
+            return LineWidth(label, value, row.get(f"{key}_err", math.nan), *cuts)
 
-        def first(*lines: Line) -> Line:
+        def first(*lines: LineWidth) -> LineWidth:
             return next((each for each in lines if each.measured), lines[-1])
 
         halpha = line("Hα", "halpha_ew", HALPHA_CUT, 2 * HALPHA_CUT)

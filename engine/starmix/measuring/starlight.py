@@ -12,7 +12,7 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.measuring.normal_equations import plus_diagonal
-from starmix.measuring.starlight_histories import Posterior, posterior
+from starmix.measuring.starlight_histories import HistoryDraws, posterior
 from starmix.measuring.starlight_models import (
     BROAD_TERMS,
     BROADENINGS,
@@ -22,7 +22,7 @@ from starmix.measuring.starlight_models import (
     StarlightModels,
     to_velocity,
 )
-from starmix.measuring.starlight_pixels import Bins, Observed, block_sums, high_pass, median
+from starmix.measuring.starlight_pixels import Observed, PixelRuns, block_sums, high_pass, median
 
 _MODEL_ERROR = 0.02  # of the flux in a bin: no library follows a galaxy more closely
 _FIRST_MODEL_ERROR = 0.05
@@ -49,7 +49,7 @@ class Kinematics(NamedTuple):
 class Starlight:
     """One step of the fit. Arrays are on its bins."""
 
-    posterior: Posterior
+    posterior: HistoryDraws
     amplitudes: Array  # (K,) the posterior mean
     kinematics: Kinematics
     variance_error: float
@@ -62,7 +62,7 @@ class Starlight:
     weight: Array
     excess: float  # how many times the residuals' variance is that which the weights assume
 
-    def on(self, models: StarlightModels, bins: Bins, pixels: Observed) -> tuple[Array, Array]:
+    def on(self, models: StarlightModels, bins: PixelRuns, pixels: Observed) -> tuple[Array, Array]:
         """The model, and the dust-free stars, on the native pixels."""
         integral = models.mixture(self.linear.node, self.amplitudes)
         low, high = _rows(models, pixels, self.linear.velocity)
@@ -85,7 +85,7 @@ class _Linear(NamedTuple):
     terms: Array  # (C, n) factors
 
 
-def first_kinematics(models: StarlightModels, bins: Bins) -> Kinematics:
+def first_kinematics(models: StarlightModels, bins: PixelRuns) -> Kinematics:
     """The velocity at which a typical galaxy's lines best match, if they do so clearly."""
     low, high = _rows(models, bins, 0.0)
     weight = bins.used / (bins.variance + _FIRST_MODEL_ERROR**2)
@@ -100,7 +100,7 @@ def first_kinematics(models: StarlightModels, bins: Bins) -> Kinematics:
 
 
 def refine(
-    models: StarlightModels, bins: Bins, guess: Starlight | Kinematics, *, rough: bool = False
+    models: StarlightModels, bins: PixelRuns, guess: Starlight | Kinematics, *, rough: bool = False
 ) -> Starlight:
     """One Gauss-Newton step. A `rough` one weighs only some of the histories."""
     last = guess if isinstance(guess, Starlight) else None
@@ -159,7 +159,7 @@ def refine(
     )
 
 
-def lines_snr(fit: Starlight, bins: Bins) -> float:
+def lines_snr(fit: Starlight, bins: PixelRuns) -> float:
     """How many σ the fitted absorption lines are seen at."""
     seen, lines = high_pass(np.array([bins.flux, fit.stars]), fit.weight, bins)
     expected = fit.calibration * high_pass(lines[None], fit.weight, bins)[0]
@@ -182,7 +182,11 @@ def _integrated_out(design: Array, k: int, priors: Array) -> tuple[Array, Array,
 
 
 def _linear(
-    models: StarlightModels, bins: Bins, at: Kinematics, amplitudes: Array, last: _Linear | None
+    models: StarlightModels,
+    bins: PixelRuns,
+    at: Kinematics,
+    amplitudes: Array,
+    last: _Linear | None,
 ) -> _Linear:
     node = int(np.abs(BROADENINGS**2 - at.variance).argmin())
     low, high = _rows(models, bins, at.velocity)
@@ -202,7 +206,9 @@ def _linear(
     return _Linear(node, at.velocity, np.maximum(1 + around[1], _DARKEST), shapes, slopes, terms)
 
 
-def _rows(models: StarlightModels, pixels: Bins | Observed, velocity: float) -> tuple[Array, Array]:
+def _rows(
+    models: StarlightModels, pixels: PixelRuns | Observed, velocity: float
+) -> tuple[Array, Array]:
     """The rows of a table of integrals that lie nearest to each pixel's edges."""
     origin, last = models.grid[0] + velocity - STEP, len(models.grid)
     low = np.maximum((pixels.low - origin) / STEP, 0).astype(int)
@@ -213,7 +219,7 @@ def _between(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
 
 
-def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -> Array:
+def _response(models: StarlightModels, bins: PixelRuns, stars: Array, terms: Array) -> Array:
     """A positive, smooth ratio of the flux to the stars, about which the fit is made linear."""
     size = max(len(stars) // 60, 1)
     weight = bins.used / (bins.variance + 1e-4)
@@ -228,7 +234,7 @@ def _response(models: StarlightModels, bins: Bins, stars: Array, terms: Array) -
     return np.exp(np.minimum(sizes.astype(np.float32) @ broad, 20))
 
 
-def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, Array | float]:
+def _weights(bins: PixelRuns, last: Starlight | None, guess: Array) -> tuple[Array, Array | float]:
     """Inverse variances, lower at outliers; and by how much a misfit lowers them all."""
     start, stop = bins.centre.searchsorted(_TRUSTED)
     doubt = _FIRST_MODEL_ERROR * guess
@@ -244,7 +250,7 @@ def _weights(bins: Bins, last: Starlight | None, guess: Array) -> tuple[Array, A
     return bins.used / variance / np.maximum(misses / _OUTLIER**2, 1) ** 2, trust
 
 
-def _excess(residual: Array, bins: Bins) -> float:
+def _excess(residual: Array, bins: PixelRuns) -> float:
     """Sums of neighbours show correlated noise and misfit, which χ² alone would not."""
     size = max(round(_CORRELATED / bins.width), 1)
     limit, count = 4.5 * median(np.abs(residual[bins.used])), np.count_nonzero(bins.used)

@@ -11,7 +11,7 @@ from starmix.measuring.gas_kinematics import Profile, find_gas
 from starmix.measuring.gas_lines import BRIGHT_CENTRES, underlying_errors
 from starmix.measuring.starlight import Starlight, first_kinematics, lines_snr, refine
 from starmix.measuring.starlight_models import StarlightModels, to_velocity
-from starmix.measuring.starlight_pixels import Bins, Observed, within
+from starmix.measuring.starlight_pixels import Observed, PixelRuns, within
 from starmix.spectra.masks import Interval
 
 FEWEST_BINS = 20
@@ -29,7 +29,7 @@ class Parts:
     """Arrays are on the pixels, in their units."""
 
     pixels: Observed
-    bins: Bins  # less the gas
+    bins: PixelRuns  # less the gas
     stars: Starlight
     lines_snr: float
     lines_seen: bool
@@ -42,7 +42,7 @@ class Parts:
     broad: BroadLine | None
 
 
-def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | None:
+def fit_parts(models: StarlightModels, pixels: Observed, raw: PixelRuns) -> Parts | None:
     """Stars with the lines masked; gas over those; stars with the gas taken off; gas again.
 
     None if too few bins lie between the lines.
@@ -107,12 +107,12 @@ def fit_parts(models: StarlightModels, pixels: Observed, raw: Bins) -> Parts | N
     )
 
 
-def _masked(bins: Bins, velocity: float) -> Bins:
+def _masked(bins: PixelRuns, velocity: float) -> PixelRuns:
     centres, reach = BRIGHT_CENTRES + velocity, _FIRST_MASK + bins.width / 2
     return replace(bins, used=~within(bins.centre, centres - reach, centres + reach))
 
 
-def _less_gas(bins: Bins, lines: LineFit, gas: Gas) -> Bins:
+def _less_gas(bins: PixelRuns, lines: LineFit, gas: Gas) -> PixelRuns:
     rows = np.array([bins.mean(row) for row in (gas.model, *lines.balmer_doubt(gas))])
     reach = min(round(_WINGS / bins.width), len(bins.flux) // 2 - 1)
     wings = np.convolve(rows[0], np.full(2 * reach + 1, 1 / (2 * reach + 1)), "same")

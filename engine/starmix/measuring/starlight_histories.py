@@ -33,7 +33,7 @@ class Histories(NamedTuple):
     noise: Array  # (K, D) standard normal, with a mean of exactly zero
 
 
-class Posterior(NamedTuple):
+class HistoryDraws(NamedTuple):
     draws: Array  # (K + PROPERTIES, D), of equal weight
     metal_poor_odds: float  # ln of the Bayes factor; NaN if it was not weighed
     metal_poor_share: float = 0.0  # of the draws
@@ -139,7 +139,7 @@ def posterior(
     *,
     rough: bool = False,
     may_be_poor: bool = True,
-) -> Posterior:
+) -> HistoryDraws:
     """Draws given χ²(s) = sᵀ·precision·s − 2 pull·s. A `rough` answer weighs fewer histories.
 
     Weighting the simulations by a sharp likelihood would leave one or two. So they are weighted
@@ -163,7 +163,7 @@ def posterior(
     )
     evidence += np.log(ladder[-1] / len(chi2)) - 0.5 * power * least
     if rough or histories.poor is None:
-        return Posterior(draws, np.nan)
+        return HistoryDraws(draws, np.nan)
     poor, poor_evidence = _moved(
         histories.poor, root.T @ histories.poor[:k] - target, histories.noise
     )
@@ -180,7 +180,7 @@ def posterior(
         poor[YOUNG] = 0
         replaced = np.arange(count) * _DRAWS // count
         draws[:, replaced] = poor[:, replaced]
-    return Posterior(draws, odds, count / _DRAWS)
+    return HistoryDraws(draws, odds, count / _DRAWS)
 
 
 def _squared_misses(matrix: Array, values: Array, target: Array) -> Array:

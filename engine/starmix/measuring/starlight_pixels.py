@@ -48,7 +48,7 @@ class Observed:
 
 
 @dataclass(frozen=True, eq=False)
-class Bins:
+class PixelRuns:
     """Runs of whole pixels, so that their errors stay independent."""
 
     centre: Array
@@ -98,7 +98,7 @@ def observed(pixels: Pixels, limits: tuple[float, float], fewest: int) -> Observ
     return Observed(span, unit, wavelength[span], centre, *edges, good, flux, error, has_errors)
 
 
-def binned(pixels: Observed) -> Bins:
+def binned(pixels: Observed) -> PixelRuns:
     (members,) = pixels.good.nonzero()
     low, high = pixels.low[members], pixels.high[members]
     cell = ((pixels.centre[members] - low[0]) / _BIN).astype(int)
@@ -107,7 +107,7 @@ def binned(pixels: Observed) -> Bins:
     owners = np.arange(len(starts)).repeat(bounds[1:] - starts)
     shares = widths / np.bincount(owners, widths)[owners]
     low, high = low[starts], high[bounds[1:] - 1]
-    return Bins(
+    return PixelRuns(
         centre=(low + high) / 2,
         low=low,
         high=high,
@@ -143,7 +143,7 @@ def block_sums(values: Array, size: int) -> Array:
     return values[..., : blocks * size].reshape(*values.shape[:-1], blocks, size) @ np.ones(size)
 
 
-def high_pass(values: Array, weight: Array, bins: Bins) -> Array:
+def high_pass(values: Array, weight: Array, bins: PixelRuns) -> Array:
     """Each row of `values` less its running weighted mean, which leaves the lines."""
     half = max(round(CONTINUUM / bins.width / 2), 3)
     running = np.zeros((len(values) + 1, len(weight) + 2 * half + 1))

@@ -17,7 +17,7 @@ from starmix.measuring.starlight_histories import (
     YOUNG_LOG_AGE,
 )
 from starmix.measuring.starlight_models import BROADENINGS, StarlightModels, to_velocity
-from starmix.measuring.starlight_pixels import Bins, block_sums, median
+from starmix.measuring.starlight_pixels import PixelRuns, block_sums, median
 from starmix.spectra.dust import transmission
 
 Quantiles = Sequence[float]  # its lower end, its median and its upper end
@@ -44,7 +44,7 @@ _DUST_PRIORS = np.array([10, 100, 0.04, 0.03, 0.02])  # A_V, a level, a tilt, a 
 _UNLIKE_DUST = 0.1  # rms
 
 
-def goodness(fit: Starlight, bins: Bins) -> dict[str, float]:
+def goodness(fit: Starlight, bins: PixelRuns) -> dict[str, float]:
     """Reduced χ², and the rms misfit beyond the noise; outliers count for little."""
     squares, variance = (bins.flux - fit.model)[bins.used] ** 2, bins.variance[bins.used]
     scaled = squares / variance
@@ -54,7 +54,7 @@ def goodness(fit: Starlight, bins: Bins) -> dict[str, float]:
 
 
 def dispersion(
-    fit: Starlight, models: StarlightModels, bins: Bins, resolution: float | None
+    fit: Starlight, models: StarlightModels, bins: PixelRuns, resolution: float | None
 ) -> Found:
     if bins.width > _COARSEST_FOR_DISPERSION:
         return {}, ["The pixels are too wide for a stellar dispersion."]
@@ -71,7 +71,7 @@ def dispersion(
     return {"sigma_star": float(sigma), "sigma_star_err": float(error / (2 * sigma))}, notes
 
 
-def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
+def populations(fit: Starlight, models: StarlightModels, bins: PixelRuns) -> Found:
     blue = slice(*bins.centre.searchsorted(to_velocity(np.array(_AGE_LINES))))
     low, high = np.exp(np.array([bins.low[blue], bins.high[blue]]) / SPEED_OF_LIGHT)
     if (high - low) @ bins.used[blue] < _LEAST_COVER:
@@ -115,7 +115,7 @@ def populations(fit: Starlight, models: StarlightModels, bins: Bins) -> Found:
     return columns | dust, notes + more
 
 
-def _dust(fit: Starlight, bins: Bins) -> Found:
+def _dust(fit: Starlight, bins: PixelRuns) -> Found:
     """A_V from the smooth factor, beside a level and the usual errors of calibration."""
     size = max(len(bins.centre) // 40, 1)
     middle = slice(size // 2, len(bins.centre) // size * size, size)

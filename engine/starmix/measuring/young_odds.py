@@ -39,7 +39,7 @@ _NINE_IN_TEN = 1.2816  # standard deviations
 _BLOCK_CELLS = 20_000
 
 
-class Evidence(NamedTuple):
+class YoungOdds(NamedTuple):
     """(N,) for each galaxy."""
 
     p_young: Array
@@ -62,13 +62,13 @@ def evidence(
     settings: Settings = SETTINGS,
     *,
     redshifts: Array | None = None,
-) -> Evidence:
+) -> YoungOdds:
     """With `order`, each spectrum may also be wrong by any polynomial factor of that order.
 
     With `redshifts` (N,), the bins under sky lines and telluric bands are left out.
     """
-    found = np.full((len(Evidence._fields), len(sample)), np.nan)
-    bins = found[Evidence._fields.index("bins")]
+    found = np.full((len(YoungOdds._fields), len(sample)), np.nan)
+    bins = found[YoungOdds._fields.index("bins")]
     bins[:] = 0
     blur = blur_of(sample.wavelength, sample.widths)
     for span in (OPTICAL, ULTRAVIOLET) if len(sample.wavelength) >= settings.least_bins else ():
@@ -90,7 +90,7 @@ def evidence(
                 block = np.array([*_weigh(spectra, model, order, settings), *spectra.quality])
             better = spectra.quality.bins > bins[rows]
             found[:, rows[better]] = block[:, better]
-    return Evidence(*found)
+    return YoungOdds(*found)
 
 
 def _under_sky(bins: Array, redshifts: Array) -> Array:
@@ -102,7 +102,7 @@ def _under_sky(bins: Array, redshifts: Array) -> Array:
 def _weigh(
     spectra: Screened, model: Reference, order: int | None, settings: Settings
 ) -> tuple[Array, ...]:
-    """The fields of `Evidence` up to the ripple."""
+    """The fields of `YoungOdds` up to the ripple."""
     twin = _most_alike(spectra.log_flux, spectra.precision, model.real)
     residual = spectra.log_flux - model.old_without[twin]
     w, slope, ripple = _filters(residual, spectra.precision, twin, model, order)

@@ -10,8 +10,8 @@ from starmix.arrays import Array
 from starmix.libraries.library import Library
 from starmix.measuring.measure import measurement_of
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.description import Axis, Band, Line, Mark, Plot, Rule, Stack, Stripe, Text
-from starmix.plots.limits import span
 from starmix.plots.spectra import FLUX, REST_WAVELENGTH
 from starmix.spectra.indices import pixel_scatter
 from starmix.spectra.masks import SKY_LINES, Interval

@@ -5,8 +5,8 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.inference.prediction import Prediction
 from starmix.plots import colours
+from starmix.plots.axis_ranges import round_up, span
 from starmix.plots.description import Axis, Mark, Plot, Points
-from starmix.plots.limits import round_up, span
 from starmix.plots.spectra import (
     FLUX,
     REST_WAVELENGTH,

@@ -16,9 +16,9 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 
 from starmix.errors import InputError
+from starmix.plots.axis_ranges import log_ticks
 from starmix.plots.colours import PALETTE
 from starmix.plots.description import FIGURE_FORMATS, Axis, Plot, Stack, rows_of
-from starmix.plots.limits import log_ticks
 from starmix.plots.marks import draw
 
 PAGE_WIDTH = 7.1  # inches: both columns of a journal page

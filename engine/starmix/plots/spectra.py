@@ -6,8 +6,8 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.plots import colours
+from starmix.plots.axis_ranges import Limits, bulk, span
 from starmix.plots.description import Axis, Band, Line, Rule, broken
-from starmix.plots.limits import Limits, bulk, span
 from starmix.spectra.indices import LINE_MARKERS, LineMarker
 from starmix.spectra.sample import Sample
 

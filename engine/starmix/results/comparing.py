@@ -22,7 +22,7 @@ from starmix.results.fit import Fit
 from starmix.results.fitting import covered_bins, fit, largest_k, suggested_search
 from starmix.results.validation import prediction_error
 from starmix.spectra.sample import Sample
-from starmix.storage.html import summary_html
+from starmix.storage.notebook_html import summary_html
 
 if TYPE_CHECKING:
     from astropy.table import Table

@@ -13,7 +13,7 @@ from starmix.results.matching import match_fit
 from starmix.results.solution import Solution
 from starmix.results.table import results_table
 from starmix.spectra.sample import Sample
-from starmix.storage.html import summary_html
+from starmix.storage.notebook_html import summary_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -24,7 +24,7 @@ from starmix.spectra.values import (
     sealed,
     unique_names,
 )
-from starmix.storage.html import summary_html
+from starmix.storage.notebook_html import summary_html
 
 BLANKS: dict[str, Any] = {"U": "", "b": False}  # by kind of column; a number is NaN
 _SHOWN = ("z_measured", "z_status", "snr", "stellar_age", "ionisation")  # in a notebook

@@ -7,8 +7,8 @@ import panel as pn
 from starmix.errors import InputError
 from starmix.formats import Hints
 from starmix.spectra.spectrum import checked_redshift
+from starmix_explorer.intake.file_rows import Entry
 from starmix_explorer.intake.files import intake_of
-from starmix_explorer.intake.listing import Entry
 from starmix_explorer.state import State
 from starmix_explorer.widgets import Text, button, controls, tip
 

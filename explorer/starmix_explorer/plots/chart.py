@@ -12,7 +12,7 @@ from holoviews.plotting.bokeh import BokehRenderer
 from starmix.arrays import Array
 from starmix.plots import colours
 from starmix.plots.description import Axis
-from starmix_explorer.plots import figures, stage
+from starmix_explorer.plots import bokeh_style, stage
 from starmix_explorer.plots.heading import Heading
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ class ChartView(pn.viewable.Viewer):
                 renderer.data_source.selected.indices = rows or [len(element)] * bool(subset)
 
     def size(self) -> tuple[float, float]:
-        return figures.frame_size(self.figure)
+        return bokeh_style.frame_size(self.figure)
 
     def draw(self, size: tuple[float, float]) -> "render.Figure":
         from starmix_explorer.plots.chart_export import draw_chart  # matplotlib is slow to import
@@ -142,9 +142,9 @@ class ChartView(pn.viewable.Viewer):
         self._renderers = [p.handles["glyph_renderer"] for p in plot.subplots.values()]
         # Ranges of our own, which HoloViews cannot move, let a zoom outlast an update.
         figure.update(name=self.name, x_range=models.Range1d(1, 10), y_range=models.Range1d(1, 10))
-        figures.dress(figure, select="points" if self._on_lasso else None)
+        bokeh_style.dress(figure, select="points" if self._on_lasso else None)
         figure.center = [part for part in figure.center if part not in figure.legend]
-        self._axes = figures.Axes(figure)
+        self._axes = bokeh_style.Axes(figure)
         for element, renderer in self._drawn():
             renderer.data_source.name = f"{self.name}: {element.group} {element.label}".strip()
             # Each of these copies of its glyph would be sent, and gone through at every new model.
@@ -152,8 +152,8 @@ class ChartView(pn.viewable.Viewer):
             if NAME not in element.vdims:
                 renderer.nonselection_glyph = None
             if tooltips := options_of(element).get("hover_tooltips"):
-                figures.add_hover(figure, renderer, tooltips, limit=3)
-        figures.dress_colour_bars(figure)
+                bokeh_style.add_hover(figure, renderer, tooltips, limit=3)
+        bokeh_style.dress_colour_bars(figure)
         self._ring = models.ColumnDataSource({"x": [], "y": []}, name=f"{self.name} ring")
         self._rule = models.ColumnDataSource({"x": []}, name=f"{self.name} rule")
         stroke = {"line_color": colours.SELECTED, "line_width": 2}
@@ -166,7 +166,7 @@ class ChartView(pn.viewable.Viewer):
         if lasso := self._on_lasso:
             figure.on_event(events.SelectionGeometry, self._lassoed)
             figure.on_event(events.Reset, lambda: lasso(frozenset()))
-        figures.EXPORTED[figure.id] = self
+        bokeh_style.EXPORTED[figure.id] = self
 
     def _drawn(self) -> Iterator[tuple[hv.Element, Any]]:
         return zip(self.overlay, self._renderers, strict=True)

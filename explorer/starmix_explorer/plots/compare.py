@@ -8,9 +8,9 @@ import numpy as np
 
 from starmix.inference.models import MODELS
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.climb import deficit_axis, height
 from starmix.plots.description import Axis
-from starmix.plots.limits import span
 from starmix.results.comparison_summary import Choice
 from starmix.results.fit import Fit
 from starmix_explorer.plots.chart import NAME, chart

@@ -9,8 +9,8 @@ import numpy as np
 from starmix.arrays import Array
 from starmix.inference.models import MODELS
 from starmix.plots import colours
+from starmix.plots.axis_ranges import bulk, span
 from starmix.plots.description import Axis
-from starmix.plots.limits import bulk, span
 from starmix.results.correlations import STRONG, Correlation
 from starmix.results.variables import Variable
 from starmix_explorer.plots.chart import NAME, chart

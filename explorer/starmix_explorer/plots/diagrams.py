@@ -10,8 +10,8 @@ from starmix.arrays import Array
 from starmix.measuring.ionisation import DETECTED, kauffmann, kewley, seyfert_liner
 from starmix.measuring.rules import HALPHA_CUT, HDELTA_CUT
 from starmix.plots import colours
+from starmix.plots.axis_ranges import Limits, bulk, span
 from starmix.plots.description import Axis
-from starmix.plots.limits import Limits, bulk, span
 from starmix_explorer.plots.chart import NAME, chart
 
 MANY = 1000  # galaxies, past which error bars are a smear and points must shrink

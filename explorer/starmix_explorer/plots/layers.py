@@ -9,7 +9,7 @@ from bokeh.plotting import figure as Figure
 
 from starmix.arrays import Array
 from starmix.plots.description import Band, Image, Line, Mark, Points, Rule, Segments, Stripe, Text
-from starmix_explorer.plots.figures import FONT, add_hover, plain
+from starmix_explorer.plots.bokeh_style import FONT, add_hover, plain
 
 PIXELS = 4 / 3  # to a point
 Columns = dict[str, Any]

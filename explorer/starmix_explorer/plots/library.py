@@ -5,8 +5,8 @@ import numpy as np
 
 from starmix.libraries.library import SOLAR_Z, Library
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.description import Axis
-from starmix.plots.limits import span
 from starmix.plots.spectra import FLUX, REST_WAVELENGTH
 from starmix.spectra.normalise import WINDOW
 from starmix_explorer.plots.chart import chart

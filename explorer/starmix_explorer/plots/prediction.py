@@ -10,8 +10,8 @@ from starmix.experiments.imputation import Imputations
 from starmix.experiments.scenarios import SCENARIO_LABELS
 from starmix.experiments.scoring import Method, sample_levels
 from starmix.plots import colours
+from starmix.plots.axis_ranges import bulk, span
 from starmix.plots.description import Axis, Mark, Plot, Points, Stripe
-from starmix.plots.limits import bulk, span
 from starmix.plots.spectra import FLUX, band, flux_limits, spectrum, wavelength_axis
 from starmix.spectra.sample import Sample
 from starmix_explorer.plots.chart import NAME, chart

@@ -4,8 +4,8 @@ import holoviews as hv
 import numpy as np
 
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.description import Axis, broken
-from starmix.plots.limits import span
 from starmix.plots.spectra import FLUX, REST_WAVELENGTH, flux_limits
 from starmix.results.fit import Fit
 from starmix.vetting.runs import RunComparison

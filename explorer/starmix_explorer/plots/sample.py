@@ -6,8 +6,8 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.description import Axis, Image, Mark, Plot, Rule, Text
-from starmix.plots.limits import span
 from starmix.plots.spectra import REST_WAVELENGTH, Bins, line_markers, spectrum, wavelength_axis
 from starmix.spectra.frames import Pixels
 from starmix.spectra.rebin import bin_widths, rebin

@@ -7,8 +7,8 @@ import numpy as np
 
 from starmix.arrays import Array
 from starmix.plots import colours
+from starmix.plots.axis_ranges import round_up, span
 from starmix.plots.description import Axis
-from starmix.plots.limits import round_up, span
 from starmix_explorer.plots.chart import chart
 
 

@@ -10,9 +10,9 @@ import panel as pn
 from bokeh import events, models, plotting
 
 from starmix.plots import colours
+from starmix.plots.axis_ranges import span
 from starmix.plots.description import Axis, Mark, Plot, Row, Rule, Stack, rows_of
-from starmix.plots.limits import span
-from starmix_explorer.plots import figures, stage
+from starmix_explorer.plots import bokeh_style, stage
 from starmix_explorer.plots.heading import Heading
 from starmix_explorer.plots.layers import Layer, layer_for
 
@@ -93,7 +93,7 @@ class PlotView(pn.viewable.Viewer):
             panel.show(replace(panel.plot, marks=[], title="", caption=""), "xy", self._titles)
 
     def size(self) -> tuple[float, float]:
-        sizes = [[figures.frame_size(panel.figure) for panel in row] for row in self._rows]
+        sizes = [[bokeh_style.frame_size(panel.figure) for panel in row] for row in self._rows]
         return sum(width for width, _ in sizes[0]), sum(row[0][1] for row in sizes)
 
     def described(self) -> Stack:
@@ -134,7 +134,7 @@ class PlotView(pn.viewable.Viewer):
             first.on_event(events.Tap, lambda event: tap(event.x, event.y))
         if self._on_drag:
             first.on_event(events.SelectionGeometry, self._dragged)
-        figures.EXPORTED[first.id] = self
+        bokeh_style.EXPORTED[first.id] = self
         return built
 
     def _lay_out(self, row: list["_Panel"]) -> list[Any]:
@@ -167,14 +167,14 @@ class _Panel:
             min_border_left=_ROOM_LEFT,
             min_border_right=_ROOM_RIGHT,
         )
-        figures.dress(figure, select=select)
+        bokeh_style.dress(figure, select=select)
         if not plot.y.log:
             figure.yaxis.formatter = models.CustomJSTickFormatter(code=_EVEN_LABELS)
         self.heading = Heading()
         self._layers: list[Layer] = []
         self._rule_names: models.ColumnDataSource | None = None
         self._caption: models.Label | None = None
-        self._axes = figures.Axes(figure)
+        self._axes = bokeh_style.Axes(figure)
 
     def show(self, plot: Plot, keep_zoom: str, titles: bool) -> None:
         self.plot = plot
@@ -235,7 +235,7 @@ class _Panel:
                 text="text",
                 angle=np.pi / 2,
                 text_color=colours.DATA,
-                text_font={"value": figures.FONT},
+                text_font={"value": bokeh_style.FONT},
                 text_font_size="10px",
             )
             self.figure.add_layout(labels)
@@ -248,12 +248,12 @@ class _Panel:
                 text_align="right",
                 text_baseline="top",
                 text_color=colours.DATA,
-                text_font=figures.FONT,
+                text_font=bokeh_style.FONT,
                 text_font_size="12px",
             )
             self.figure.add_layout(self._caption)
         if self._caption is not None:
-            self._caption.text = figures.plain(self.plot.caption)
+            self._caption.text = bokeh_style.plain(self.plot.caption)
 
     def _extent(self, key: str, axis: Axis) -> tuple[float, float]:
         values = [getattr(mark, field, []) for mark in self.plot.marks for field in _EXTENTS[key]]

@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from starmix.plots.description import FIGURE_FORMATS
-from starmix_explorer.plots.figures import EXPORTED
+from starmix_explorer.plots.bokeh_style import EXPORTED
 from starmix_explorer.saving.download import Download, file_name
 from starmix_explorer.state import State
 from starmix_explorer.widgets import JobBar, Text, button, controls, tip

@@ -11,7 +11,7 @@ from panel.custom import JSComponent
 from panel.io.resources import get_env
 
 from starmix.vetting.autosave import Kept
-from starmix_explorer import layout
+from starmix_explorer import contents
 from starmix_explorer.patches import browser_script
 from starmix_explorer.saving.autosave import Autosave, when
 from starmix_explorer.saving.plot_export import plot_export
@@ -64,7 +64,7 @@ class Shell(JSComponent):
             margin=0,
         )
         self._state = state
-        self._tabs = [tab(state) for tab in layout.TABS]
+        self._tabs = [tab(state) for tab in contents.TABS]
         self._dialog = pn.Column(margin=0)
         self._menus: dict[int, Any] = {}
         self._ready = False
@@ -87,7 +87,7 @@ class Shell(JSComponent):
         state = self._state
         template = _Template(_template(), design=Plain)
         template.add_panel("shell", self)
-        template.add_panel("sidebar", Sidebar(state, layout.SIDEBAR_FOLDS))
+        template.add_panel("sidebar", Sidebar(state, contents.SIDEBAR_FOLDS))
         template.add_panel("dialog", self._dialog)
         template.add_panel("drop", drop_zone(state, ANY_FILE, whole_window=True))
         for index, tab in enumerate(self._tabs):
@@ -99,7 +99,7 @@ class Shell(JSComponent):
         self._tab_on_screen = state.page.tab
         template.add_variable("tabs", self._tabs)
         template.add_variable("first_tab", state.page.tab)
-        template.add_variable("menus", [label for label, _ in layout.MENUS])
+        template.add_variable("menus", [label for label, _ in contents.MENUS])
         return template
 
     # The browser speaks in messages, which arrive at once and in order. Panel holds a changed
@@ -140,7 +140,7 @@ class Shell(JSComponent):
             self._autosave.decline()
 
     def _hear_menu(self, index: int) -> None:
-        label, factory = layout.MENUS[index]
+        label, factory = contents.MENUS[index]
         if index not in self._menus:
             self._menus[index] = pn.panel(factory(self._state))
         self._state.page.open_dialog(label, self._menus[index])

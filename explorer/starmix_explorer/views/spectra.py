@@ -11,7 +11,7 @@ from starmix.formats import FileReport
 from starmix.preparing.examples import example_spectra
 from starmix.spectra.notes import some_of
 from starmix.spectra.sample import Sample
-from starmix_explorer.intake import listing
+from starmix_explorer.intake import file_rows
 from starmix_explorer.intake.catalog_columns import CatalogColumns
 from starmix_explorer.intake.dropping import Drops, take_drop
 from starmix_explorer.intake.files import intake_of
@@ -40,7 +40,7 @@ class SpectraTab(Tab):
     def build(self) -> Any:
         state, source = self.state, self.state.source
         self._intake = intake = intake_of(state)
-        self._entries: dict[str, listing.Entry] = {}
+        self._entries: dict[str, file_rows.Entry] = {}
         self._columns: dict[str, Array] = {}
         self._measured: dict[str, Array] = {}
         self._key = ""
@@ -139,16 +139,16 @@ class SpectraTab(Tab):
         self._all = button("Show all", self.filter.clear, "Clear the filter")
         return controls(self._leave, self._put_back, self._undo, self._all)
 
-    def _current_entries(self) -> list[listing.Entry]:
+    def _current_entries(self) -> list[file_rows.Entry]:
         source, intake = self.state.source, self._intake
         if intake.shown:
-            return listing.file_entries(intake.reading.files, self._prepared())
+            return file_rows.file_entries(intake.reading.files, self._prepared())
         if source.example is not None:
             corrected = {spectrum.name: spectrum for spectrum in source.spectra}
             spectra = (corrected.get(each.name, each) for each in example_spectra(source.example))
             report = FileReport(source.example, tuple(spectra))
-            return listing.file_entries([report], source.prepared)
-        return [] if source.prepared is None else listing.sample_entries(source.prepared)
+            return file_rows.file_entries([report], source.prepared)
+        return [] if source.prepared is None else file_rows.sample_entries(source.prepared)
 
     def _prepared(self) -> Sample | None:
         """The sample that was made of what the table lists, if there is one yet."""
@@ -158,8 +158,8 @@ class SpectraTab(Tab):
     def _list(self) -> None:
         entries, intake = self._current_entries(), self._intake
         self._entries = {entry.key: entry for entry in entries}
-        self._measured = listing.measured(entries, self._prepared())
-        self._columns = listing.columns(entries, self._measured, self.state.source.left_out)
+        self._measured = file_rows.measured(entries, self._prepared())
+        self._columns = file_rows.columns(entries, self._measured, self.state.source.left_out)
         self.filter.offer(self._measured, [entry.notes for entry in entries])
         self._filter_rows()
         self._summarise(entries)
@@ -192,7 +192,7 @@ class SpectraTab(Tab):
         else:
             self.grid.empty = problem or "No spectrum passes the filter."
         shown = {title: values[keep] for title, values in columns.items()}
-        self.grid.show(shown, [keys[row] for row in np.flatnonzero(keep)], listing.FORMATS)
+        self.grid.show(shown, [keys[row] for row in np.flatnonzero(keep)], file_rows.FORMATS)
         listed = self._listed()
         staying = len(listed - source.left_out) * self.filter.active
         gone = len(listed & source.left_out)
@@ -206,7 +206,7 @@ class SpectraTab(Tab):
         names = {self._entries[key].galaxy for key in self.grid.order}
         return names.intersection(prepared.names if prepared else ())
 
-    def _summarise(self, entries: list[listing.Entry]) -> None:
+    def _summarise(self, entries: list[file_rows.Entry]) -> None:
         source, intake = self.state.source, self._intake
         spectra = count(sum(bool(entry.galaxy) for entry in entries), "spectrum", "spectra")
         words = f"{spectra} from {count(len(intake.reading.files), 'file')}."

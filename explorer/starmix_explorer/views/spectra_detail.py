@@ -7,8 +7,8 @@ import panel as pn
 from starmix.spectra.frames import to_rest_frame, with_redshift
 from starmix.spectra.settings import Preparation
 from starmix_explorer.intake.correction import Correction, typed_redshift
+from starmix_explorer.intake.file_rows import Entry
 from starmix_explorer.intake.files import intake_of
-from starmix_explorer.intake.listing import Entry
 from starmix_explorer.plots.sample import as_read_plot
 from starmix_explorer.plots.view import PlotView
 from starmix_explorer.state import State

@@ -10,12 +10,12 @@ from starmix.experiments.reproduction import (
     bursts,
     components,
     continuum,
-    evidence,
+    model_choice,
     optical,
-    page,
     predictions,
     reconstructions,
     weights,
+    write_up,
 )
 from starmix.experiments.reproduction.claims import Claim, Section
 from starmix.experiments.reproduction.shared_fits import SharedFits
@@ -31,7 +31,7 @@ __all__ = ["MEASUREMENTS", "REPORT", "iter_reproduce", "reproduce"]
 
 REPORT, MEASUREMENTS = "report.html", "measurements.ecsv"
 SECTIONS: dict[str, Callable[[SharedFits], Section]] = {
-    "Bound against K": evidence.section,
+    "Bound against K": model_choice.section,
     "Components": components.section,
     "Correlations": weights.section,
     "Reconstructions": reconstructions.section,
@@ -73,8 +73,8 @@ def iter_reproduce(
     for name, make in SECTIONS.items():
         yield Step(len(sections) / len(SECTIONS), name)
         sections.append(make(shared))
-    write_page(page.TITLE, page.blocks(shared, sections), folder / REPORT)
-    write_table(page.measurements(shared, sections), folder / MEASUREMENTS)
+    write_page(write_up.TITLE, write_up.blocks(shared, sections), folder / REPORT)
+    write_table(write_up.measurements(shared, sections), folder / MEASUREMENTS)
     yield Step(1.0, "Done", tuple(claim for section in sections for claim in section.claims))
 
 

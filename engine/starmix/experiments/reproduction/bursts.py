@@ -3,7 +3,7 @@
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Finding, Section
 from starmix.experiments.reproduction.optical import BLUE_LIMIT
 from starmix.experiments.reproduction.reconstructions import titled_galaxy
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, SharedFits, misfits, share
@@ -68,7 +68,7 @@ def section(shared: SharedFits) -> Section:
 def _cut_means_young(shared: SharedFits, simulated: Fit) -> Claim:
     quantity = f"Share of a1 > {PAPER_A1_CUT} with a population under 1 Gyr"
     found = [
-        Measurement(
+        Finding(
             quantity, name,
             share(shared.parameters(name)["age_young"][_above(shared.fit(name))] < YOUNG_AGE),
             ".0%", least=MOST,
@@ -76,9 +76,9 @@ def _cut_means_young(shared: SharedFits, simulated: Fit) -> Claim:
         for name in (*shared.observed, SYNTHETIC)
     ]  # fmt: skip
     purity = share(simulated.sample.properties["true_young"][_above(simulated)])
-    found.append(Measurement(quantity, "simulated", purity, ".0%", least=MOST))
+    found.append(Finding(quantity, "simulated", purity, ".0%", least=MOST))
     found += [
-        Measurement(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(shared.fit(n)).sum(), ".0f")
+        Finding(f"Galaxies with a1 > {PAPER_A1_CUT}", n, _above(shared.fit(n)).sum(), ".0f")
         for n in shared.observed
     ]
     statement = f"A galaxy with a1 > {PAPER_A1_CUT} has a population younger than 1 Gyr."
@@ -100,28 +100,28 @@ def _cut_finds(shared: SharedFits, composite: Fit, real: Fit, simulated: Fit) ->
     extreme, emission = trained.sample.names[bluest], trained.sample.lines["halpha_ew"][bluest]
     name, cut = real.sample.names[0], f"a1 > {PAPER_A1_CUT}"
     found = [
-        Measurement("a1", "E+A composite", composite.fractions[0, 0], least=PAPER_A1_CUT),
-        Measurement("a1", name, real.fractions[0, 0], least=PAPER_A1_CUT),
-        Measurement(
+        Finding("a1", "E+A composite", composite.fractions[0, 0], least=PAPER_A1_CUT),
+        Finding("a1", name, real.fractions[0, 0], least=PAPER_A1_CUT),
+        Finding(
             f"Share of bursts with {cut}", "simulated", share(_above(simulated)[burst]), ".0%",
             least=MOST,
         ),
-        Measurement(f"Share of {cut} without Hα emission", shared.real, quiet, ".0%", least=MOST),
-        Measurement(f"Highest a1 ({extreme})", shared.real, trained.fractions[bluest, 0]),
-        Measurement(f"Hα emission of {extreme} (Å)", shared.real, emission, ".0f"),
-        Measurement(
+        Finding(f"Share of {cut} without Hα emission", shared.real, quiet, ".0%", least=MOST),
+        Finding(f"Highest a1 ({extreme})", shared.real, trained.fractions[bluest, 0]),
+        Finding(f"Hα emission of {extreme} (Å)", shared.real, emission, ".0f"),
+        Finding(
             f"Share of bursts with {cut}, trained on these galaxies instead", "simulated",
             share(retrained[burst]), ".0%",
         ),
-        Measurement("Median of a1 over the burst's true light fraction", "simulated", seen),
-        Measurement(
+        Finding("Median of a1 over the burst's true light fraction", "simulated", seen),
+        Finding(
             f"UV flux of component 1 over a {A_STARS:g} Gyr SSP's", shared.with_uv, excess, ".1f"
         ),
-        Measurement("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
-        Measurement("p_young", "E+A composite", _p_young(shared, composite)[0]),
-        Measurement("p_young", name, _p_young(shared, real)[0]),
-        Measurement("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".1%"),
-        Measurement("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".1%"),
+        Finding("rms residual", "E+A composite", misfits(composite)[0], ".1%"),
+        Finding("p_young", "E+A composite", _p_young(shared, composite)[0]),
+        Finding("p_young", name, _p_young(shared, real)[0]),
+        Finding("Recall of p_young > 0.5", "simulated", share(flagged[burst]), ".1%"),
+        Finding("Purity of p_young > 0.5", "simulated", share(burst[flagged]), ".1%"),
     ]  # fmt: skip
     statement = f"{cut} finds E+A galaxies, with no need to measure their lines."
     return Claim("cut-finds-e-a", statement, "§5", found)

@@ -17,7 +17,7 @@ def by_sample(count: int) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Finding:
     """With a limit it is a check of its claim; without, it only helps to explain the outcome."""
 
     quantity: str
@@ -60,7 +60,7 @@ class Claim:
     key: str
     statement: str
     source: str  # where the paper makes it
-    measurements: Sequence[Measurement]
+    measurements: Sequence[Finding]
 
     @property
     def results(self) -> list[bool]:

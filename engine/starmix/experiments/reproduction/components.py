@@ -7,7 +7,7 @@ from starmix.experiments.reproduction.claims import (
     THREE_ACROSS,
     TWO_ACROSS,
     Claim,
-    Measurement,
+    Finding,
     Section,
 )
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits
@@ -65,13 +65,13 @@ def section(shared: SharedFits) -> Section:
 
 
 def _claims(shared: SharedFits, matches: Matches) -> list[Claim]:
-    def young_and_old(name: str) -> list[Measurement]:
+    def young_and_old(name: str) -> list[Finding]:
         count = sum([m.name for m in matches[name, model, 2]] == [YOUNG, OLD] for model in MODELS)
         first, second = matches[name, "rfa", 2]
         return [
-            Measurement("Models with a young and an old one", name, count, ".0f", least=4, most=4),
-            Measurement("Age of VB-RFA's first (Gyr)", name, first.age, most=1.0),
-            Measurement("Age of VB-RFA's second (Gyr)", name, second.age, least=1.0),
+            Finding("Models with a young and an old one", name, count, ".0f", least=4, most=4),
+            Finding("Age of VB-RFA's first (Gyr)", name, first.age, most=1.0),
+            Finding("Age of VB-RFA's second (Gyr)", name, second.age, least=1.0),
         ]
 
     observed = []
@@ -80,14 +80,14 @@ def _claims(shared: SharedFits, matches: Matches) -> list[Claim]:
         old = np.array([shared.fit(name, model).components[1] for model in MODELS])
         observed += [
             *young_and_old(name),
-            Measurement("Models whose old one has Z ≥ Z☉", name, rich, ".0f", least=4, most=4),
-            Measurement(
+            Finding("Models whose old one has Z ≥ Z☉", name, rich, ".0f", least=4, most=4),
+            Finding(
                 "Largest rms difference of an old one from VB-RFA's",
                 name, max(rms(each - shared.fit(name).components[1]) for each in old), ".1%",
             ),
         ]  # fmt: skip
     rotations = [
-        Measurement(
+        Finding(
             f"Miss of VB-RFA's components by the best mixes of {MODELS[model].label}'s",
             SYNTHETIC, _outside_span(shared.fit(SYNTHETIC), shared.fit(SYNTHETIC, model)), ".1%",
         )
@@ -96,9 +96,9 @@ def _claims(shared: SharedFits, matches: Matches) -> list[Claim]:
     mean = shared.samples[SYNTHETIC].flux.mean(axis=0)
     nearest = min(rms(each - mean) for each in shared.fit(SYNTHETIC, "pca").components)
     quantity = "rms difference of the mean spectrum from VB-PCA's nearer component"
-    rotations.append(Measurement(quantity, SYNTHETIC, nearest, ".1%"))
+    rotations.append(Finding(quantity, SYNTHETIC, nearest, ".1%"))
     third = [
-        Measurement(
+        Finding(
             "Models with a residual among their three components", name,
             sum(any(m.name == RESIDUAL for m in matches[name, model, 3]) for model in MODELS),
             ".0f", least=4, most=4,
@@ -106,7 +106,7 @@ def _claims(shared: SharedFits, matches: Matches) -> list[Claim]:
         for name in shared.samples
     ]  # fmt: skip
     third += [
-        Measurement(
+        Finding(
             "Miss of the worst component by its SSP, in the model where that is least", name,
             min(max(1 - m.quality for m in matches[name, model, 3]) for model in MODELS), ".0%",
         )

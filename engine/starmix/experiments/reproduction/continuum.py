@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import THREE_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import THREE_ACROSS, Claim, Finding, Section
 from starmix.experiments.reproduction.optical import (
     AREA,
     BLUE_LIMIT,
@@ -43,25 +43,25 @@ def section(shared: SharedFits) -> Section:
         case, (shift, left, *_) = f"{amplitude:.0%} errors", costs["ignored"][amplitude]
         loss, lost = costs["ignored"][0].area - left, f"{case}: loss of area under the ROC curve"
         measured += [
-            Measurement(f"{case}: median change of a1", shared.real, shift, ".3f", most=SAME_A1),
-            Measurement(lost, "simulated", loss, ".3f", most=SAME_AREA),
+            Finding(f"{case}: median change of a1", shared.real, shift, ".3f", most=SAME_A1),
+            Finding(lost, "simulated", loss, ".3f", most=SAME_AREA),
         ]
     for way in ORDERS:
         for amplitude in (0.0, _SMALL, _LARGE):
             case, cost = f"{amplitude:.0%} errors, {way}", costs[way][amplitude]
             measured += [
-                Measurement(f"{case}: area under the ROC curve", "simulated", cost.area, ".3f"),
-                Measurement(f"{case}: right by p_young", "simulated", cost.right, ".1%"),
-                Measurement(f"{case}: wrong by p_young", "simulated", cost.wrong, ".1%"),
+                Finding(f"{case}: area under the ROC curve", "simulated", cost.area, ".3f"),
+                Finding(f"{case}: right by p_young", "simulated", cost.right, ".1%"),
+                Finding(f"{case}: wrong by p_young", "simulated", cost.wrong, ".1%"),
             ]
             if amplitude and ORDERS[way]:
                 quantity = f"{case}: median change of a1"
-                measured.append(Measurement(quantity, shared.real, cost.shift, ".3f"))
+                measured.append(Finding(quantity, shared.real, cost.shift, ".3f"))
     real = shared.fit(shared.real)
     bent = shared.fit_of(distort(real.sample, _SMALL, shared.rng()))
     change = rms((bent.components - real.components)[:, real.covered])
     quantity = f"{_SMALL:.0%} errors in the training sample: rms change of the components"
-    measured.append(Measurement(quantity, shared.real, change, ".1%"))
+    measured.append(Finding(quantity, shared.real, change, ".1%"))
 
     blocks = [
         html.paragraph(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Finding, Section
 from starmix.experiments.reproduction.shared_fits import TITLES, SharedFits, share
 from starmix.exports import html
 from starmix.measuring.classify import classify
@@ -40,18 +40,18 @@ def section(shared: SharedFits) -> Section:
     burst = cut.properties["true_young"]
     rise = float(np.median((without.fractions - with_uv.fractions)[burst, 0]))
     measured = [
-        Measurement("R between the two a1", shared.with_uv, spearman(whole, optical).r, least=0.9),
-        Measurement("Median change of a1", shared.with_uv, float(shift), ".3f", most=SAME_A1),
-        Measurement(
+        Finding("R between the two a1", shared.with_uv, spearman(whole, optical).r, least=0.9),
+        Finding("Median change of a1", shared.with_uv, float(shift), ".3f", most=SAME_A1),
+        Finding(
             "Median rise of a1 in galaxies with a burst", "simulated", rise, ".3f",
             least=-SAME_A1, most=SAME_A1,
         ),
-        Measurement("Loss of area under the ROC curve", "simulated", loss, ".3f", most=SAME_AREA),
-        Measurement(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
-        Measurement(f"{AREA}, without", "simulated", area(without), ".3f"),
-        Measurement(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
-        Measurement("Right by p_young", "simulated", outcomes(shared, without)[0], ".1%"),
-        Measurement("R of optical a1 with Dn4000", "atlas", rank),
+        Finding("Loss of area under the ROC curve", "simulated", loss, ".3f", most=SAME_AREA),
+        Finding(f"{AREA}, with the UV", "simulated", area(with_uv), ".3f"),
+        Finding(f"{AREA}, without", "simulated", area(without), ".3f"),
+        Finding(f"{AREA}, trained without too", "simulated", area(never_uv), ".3f"),
+        Finding("Right by p_young", "simulated", outcomes(shared, without)[0], ".1%"),
+        Finding("R of optical a1 with Dn4000", "atlas", rank),
     ]  # fmt: skip
     x, y = Axis("a1 from 2500–8000 Å"), Axis(f"a1 from {BLUE_LIMIT:.0f}–8000 Å")
     simulated = [

@@ -4,7 +4,7 @@ import numpy as np
 
 from starmix.experiments.curves import PERCENTAGES, REPEATS, STRETCH, Curves, prediction_curves
 from starmix.experiments.imputation import END, THIN, Imputations, agreement, compare_imputations
-from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Finding, Section
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, WITH_UV, SharedFits
 from starmix.experiments.scenarios import SCENARIO_LABELS, SCENARIOS
 from starmix.experiments.scoring import METHODS
@@ -29,12 +29,12 @@ def imputation_section(shared: SharedFits) -> Section:
     for label, case in cases.items():
         found = case.agreement("plain")
         measured += [
-            Measurement("Correlation", label, found.r, ".3f", least=PAPER_R),
-            Measurement("SNR", label, found.snr, ".1f", least=PAPER_SNR),
+            Finding("Correlation", label, found.r, ".3f", least=PAPER_R),
+            Finding("SNR", label, found.snr, ".1f", least=PAPER_SNR),
         ]
         if errors := case.errors("plain"):
             measured += [
-                Measurement(f"rms error against the truth, {who}", label, error, ".1%")
+                Finding(f"rms error against the truth, {who}", label, error, ".1%")
                 for who, error in zip(("VB-RFA", "two SSPs"), errors, strict=True)
             ]
 
@@ -43,7 +43,7 @@ def imputation_section(shared: SharedFits) -> Section:
     for words, chosen in (("under", covering < THIN), ("at least", covering >= THIN)):
         found = agreement(own.predictions["plain"].mean[chosen], own.physical.mean[chosen])
         quantity = f"rms difference in bins that {words} a quarter of the galaxies cover"
-        measured.append(Measurement(quantity, own_gaps, found.rms, ".1%"))
+        measured.append(Finding(quantity, own_gaps, found.rms, ".1%"))
 
     blocks = [
         html.paragraph(
@@ -127,7 +127,7 @@ def curve_section(shared: SharedFits) -> Section:
 
 def _curve_measurements(
     shared: SharedFits, curves: dict[str, Curves], scenario: str, limit: int
-) -> list[Measurement]:
+) -> list[Finding]:
     found = []
     for name, each in curves.items():
         for k in each.ks:
@@ -136,15 +136,13 @@ def _curve_measurements(
             error, what = curve.error[at], f"K = {k}, {limit}% missing: rms error"
             calibrated = each.curve(scenario, k).error[at]
             found += [
-                Measurement(f"{what} over that at 10%", name, error / curve.error[0], most=1.5),
-                Measurement(
-                    f"{what} over the baseline", name, error / curve.baseline[at], most=0.5
-                ),
-                Measurement(what, name, error, ".1%"),
-                Measurement(f"{what}, calibrated", name, calibrated, ".1%"),
+                Finding(f"{what} over that at 10%", name, error / curve.error[0], most=1.5),
+                Finding(f"{what} over the baseline", name, error / curve.baseline[at], most=0.5),
+                Finding(what, name, error, ".1%"),
+                Finding(f"{what}, calibrated", name, calibrated, ".1%"),
             ]
     found += [
-        Measurement(
+        Finding(
             f"K = {k}, all percentages: inside the {method} 95% band",
             shared.real, curves[shared.real].score(scenario, k, method).coverage, ".1%",
         )
@@ -154,7 +152,7 @@ def _curve_measurements(
     return found
 
 
-def _scattered_gaps(shared: SharedFits, repeats: int) -> list[Measurement]:
+def _scattered_gaps(shared: SharedFits, repeats: int) -> list[Finding]:
     """The same share missing pixel by pixel, which leaves the whole range in view."""
     found = []
     for name in (SYNTHETIC, shared.real):
@@ -164,7 +162,7 @@ def _scattered_gaps(shared: SharedFits, repeats: int) -> list[Measurement]:
         )  # fmt: skip
         few, many = curves.curve("spectra", 3, "plain").error
         quantity = "K = 3, 80% missing as single pixels: rms error over that at 10%"
-        found.append(Measurement(quantity, name, many / few))
+        found.append(Finding(quantity, name, many / few))
     return found
 
 

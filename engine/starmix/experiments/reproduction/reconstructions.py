@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Measurement, Section
+from starmix.experiments.reproduction.claims import TWO_ACROSS, Claim, Finding, Section
 from starmix.experiments.reproduction.shared_fits import SharedFits, misfits, residuals
 from starmix.exports import html
 from starmix.plots.description import Plot
@@ -22,9 +22,9 @@ def section(shared: SharedFits) -> Section:
         missed = misfits(shared.fit(name))
         physical = np.nanmedian(residuals(shared.samples[name], shared.populations[name].model))
         measured += [
-            Measurement("Median rms residual", name, float(np.median(missed)), ".1%", most=CLOSE),
-            Measurement("Largest rms residual", name, missed.max(), ".1%"),
-            Measurement("Median rms residual of the best two SSPs", name, physical, ".1%"),
+            Finding("Median rms residual", name, float(np.median(missed)), ".1%", most=CLOSE),
+            Finding("Largest rms residual", name, missed.max(), ".1%"),
+            Finding("Median rms residual of the best two SSPs", name, physical, ".1%"),
         ]
     found = shared.fit(shared.real)
     order, worst = np.argsort(found.fractions[:, 0]), int(misfits(found).argmax())
@@ -34,7 +34,7 @@ def section(shared: SharedFits) -> Section:
     start = time.perf_counter()
     fit(found.sample, seed=shared.seed)
     seconds = (time.perf_counter() - start) / len(found.sample)
-    speed = Measurement("Seconds a galaxy, on this machine", shared.real, seconds, ".2g", most=3)
+    speed = Finding("Seconds a galaxy, on this machine", shared.real, seconds, ".2g", most=3)
     figure = html.figure(
         [titled_galaxy(found, row) for row in rows],
         f"Four galaxies of {shared.real} with VB-RFA at K = 2 (the paper's Fig. 7): the lowest "

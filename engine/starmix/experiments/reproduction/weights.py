@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section, by_sample
+from starmix.experiments.reproduction.claims import Claim, Finding, Section, by_sample
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits
 from starmix.exports import html
 from starmix.inference.models import MODELS
@@ -64,13 +64,13 @@ def section(shared: SharedFits) -> Section:
 
 
 def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
-    def strength(name: str, key: str, *, strong: bool) -> Measurement:
+    def strength(name: str, key: str, *, strong: bool) -> Finding:
         quantity = f"|R| of VB-RFA's a1 with the {PARAMETERS[key]}"
         least, most = (STRONG, None) if strong else (None, STRONG)
-        return Measurement(quantity, name, abs(correlate(name, key).r), least=least, most=most)
+        return Finding(quantity, name, abs(correlate(name, key).r), least=least, most=most)
 
     age = [
-        Measurement(
+        Finding(
             "R of VB-RFA's a1 with the younger age",
             name, correlate(name, "age_young").r, most=-STRONG,
         )
@@ -79,7 +79,7 @@ def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
     for name in shared.observed:
         measured = shared.samples[name].measurements["stellar_age"]
         r = spearman(shared.fit(name).fractions[:, 0], measured).r
-        age.append(Measurement("R with the stellar age measured from the lines", name, r))
+        age.append(Finding("R with the stellar age measured from the lines", name, r))
     older = [strength(name, "age_old", strong=name == SYNTHETIC) for name in shared.samples]
     truth = shared.parameters(SYNTHETIC)
     weights = shared.fit(SYNTHETIC).fractions[:, 0]
@@ -87,7 +87,7 @@ def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
         alike = truth["age_young"] == age_young
         r = spearman(weights[alike], truth["age_old"][alike]).r
         quantity = f"R among the mixtures whose younger age is {age_young:.2g} Gyr"
-        older.append(Measurement(quantity, SYNTHETIC, r))
+        older.append(Finding(quantity, SYNTHETIC, r))
     mass = [strength(name, "mass_minor", strong=name != SYNTHETIC) for name in shared.samples]
     metals = [
         strength(name, key, strong=False)
@@ -100,8 +100,8 @@ def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
         needed = fitted["second_needed"].sum()
         width = np.nanmedian(fitted["mass_young_hi"] - fitted["mass_young_lo"])
         mass += [
-            Measurement("Galaxies that need a second SSP", name, needed, ".0f"),
-            Measurement("Median width of the mass fraction's 68% interval", name, width),
+            Finding("Galaxies that need a second SSP", name, needed, ".0f"),
+            Finding("Median width of the mass fraction's 68% interval", name, width),
         ]
     return [
         Claim("age", "a1 correlates strongly with the younger age.", "§4.2.1, §4.2.2", age),
@@ -121,7 +121,7 @@ def _parameter_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
     ]
 
 
-def _metallicity_controls(shared: SharedFits) -> list[Measurement]:
+def _metallicity_controls(shared: SharedFits) -> list[Finding]:
     """Simulated galaxies, whose Z has nothing to do with whether they have a burst."""
     sample = shared.simulated
     a1, z = (
@@ -130,7 +130,7 @@ def _metallicity_controls(shared: SharedFits) -> list[Measurement]:
     )
     burst = sample.properties["true_young"]
     return [
-        Measurement(f"R with the true older Z, {which}", "simulated", spearman(a1[at], z[at]).r)
+        Finding(f"R with the true older Z, {which}", "simulated", spearman(a1[at], z[at]).r)
         for which, at in (("with a burst", burst), ("without a burst", ~burst))
     ]
 
@@ -139,14 +139,14 @@ def _model_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
     alike, best, three = [], [], []
     for name in shared.observed:
         r = spearman(*(shared.fit(name, model).fractions[:, 0] for model in ("pca", "rfa"))).r
-        alike.append(Measurement("R between their a1", name, r, ".3f", least=0.95))
+        alike.append(Finding("R between their a1", name, r, ".3f", least=0.95))
         sizes = {model: abs(correlate(name, "age_young", model).r) for model in MODELS}
         lead = sizes.pop("rfa") - max(sizes.values())
         quantity = "VB-RFA's lead in |R| of a1 with the younger age"
         interval = correlate(name, "age_young")
         best += [
-            Measurement(quantity, name, lead, ".3f", least=0.01),
-            Measurement("Width of that R's 95% interval", name, interval.high - interval.low),
+            Finding(quantity, name, lead, ".3f", least=0.01),
+            Finding("Width of that R's 95% interval", name, interval.high - interval.low),
         ]
     for name in shared.samples:
         strengths = [
@@ -156,8 +156,8 @@ def _model_claims(shared: SharedFits, correlate: Correlate) -> list[Claim]:
         second = np.sort(np.nan_to_num(strengths))[:, 1]
         quantity = f"Models in which two weights have |R| ≥ {STRONG} with the younger age"
         three += [
-            Measurement(quantity, name, (second >= STRONG).sum(), ".0f", least=4, most=4),
-            Measurement("Second highest |R|, in the model where it is least", name, second.min()),
+            Finding(quantity, name, (second >= STRONG).sum(), ".0f", least=4, most=4),
+            Finding("Second highest |R|, in the model where it is least", name, second.min()),
         ]
     return [
         Claim("pca-like-rfa", "VB-PCA and VB-RFA rank real galaxies alike.", "Fig. 5", alike),

@@ -8,9 +8,9 @@ from typing import Any
 
 from starmix.formats.sources import Paths, Source, path_list
 from starmix.libraries.importers import jimenez, labels
-from starmix.libraries.importers.checks import doubts
 from starmix.libraries.importers.files import list_files, read_models, stored_library
 from starmix.libraries.importers.layout import Layout
+from starmix.libraries.importers.plausibility import doubts
 from starmix.libraries.importers.stated_ssps import assemble
 from starmix.libraries.library import Library
 

@@ -10,8 +10,8 @@ from bokeh import models
 from bokeh.plotting import figure as Figure
 
 from starmix.plots import colours
+from starmix.plots.axis_ranges import log_ticks
 from starmix.plots.description import Axis
-from starmix.plots.limits import log_ticks
 
 if TYPE_CHECKING:
     from starmix.plots import render

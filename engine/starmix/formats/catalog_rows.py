@@ -41,7 +41,7 @@ class By(IntEnum):
     HEADER = 4
 
 
-class Match(NamedTuple):
+class CatalogMatch(NamedTuple):
     rows: Sequence[int] = ()
     by: By = By.HEADER
     depth: int = 0  # how many parts of the path agree
@@ -71,7 +71,7 @@ class Index:
             ):
                 self.by_file.setdefault(split_suffix(parts[-1])[0], []).append(row)
 
-    def match(self, spectra: Sequence[Spectrum]) -> list[Match]:
+    def match(self, spectra: Sequence[Spectrum]) -> list[CatalogMatch]:
         matches = [self._best(spectrum) for spectrum in spectra]
         claims: dict[int, list[int]] = {}
         for number, match in enumerate(matches):
@@ -84,7 +84,7 @@ class Index:
                     matches[number] = match
         return matches
 
-    def name_in(self, row: int, match: Match) -> str:
+    def name_in(self, row: int, match: CatalogMatch) -> str:
         """The row's name or, if no column is known to hold names, the cell that matched."""
         cells = (
             column[row] for column in self.further if not self.names[row] and not self.files[row]
@@ -101,7 +101,7 @@ class Index:
         stems = [split_suffix(text) if "." in text else (text, "") for text in known if text]
         return [stem for stem, suffix in stems if not (suffix and len(_parts(stem)) > 1)]
 
-    def _best(self, spectrum: Spectrum) -> Match:
+    def _best(self, spectrum: Spectrum) -> CatalogMatch:
         path = _parts(spectrum.source)
         stem = split_suffix(path[-1])[0] if path else ""
         own = list(dict.fromkeys([spectrum.name, *spectrum.aliases[:1]]))
@@ -124,20 +124,22 @@ class Index:
                 rows = [row for row in rows if not (self.files[row] and self.names[row])]
             if rows:
                 exact = [row for row in rows if name in self._known_as(row)]
-                return Match(exact or rows, By.NAME if exact and by is By.SPELLING else by, 0, key)
+                return CatalogMatch(
+                    exact or rows, By.NAME if exact and by is By.SPELLING else by, 0, key
+                )
         if _is_part(spectrum) and (in_file.rows or name_key(stem) in self.by_name):
-            return Match(
+            return CatalogMatch(
                 doubt="The catalogue has one row for its file, which holds several spectra, so "
                 "that row is not used. Give each its own row, under the name shown here."
             )
-        return Match()
+        return CatalogMatch()
 
-    def _by_file(self, spectrum: Spectrum, path: list[str], stem: str) -> Match:
+    def _by_file(self, spectrum: Spectrum, path: list[str], stem: str) -> CatalogMatch:
         rows = self.by_file.get(stem, [])
         listed = [self.files[row] or self.names[row] for row in rows]
         depths = [_depth(_parts(file), path) for file in listed]
         if not rows:
-            return Match()
+            return CatalogMatch()
         depth, key = max(depths), name_key(stem)
         best = [
             (row, file) for row, file, own in zip(rows, listed, depths, strict=True) if own == depth
@@ -145,13 +147,17 @@ class Index:
         exact = [(row, file) for row, file in best if os.path.basename(spectrum.source) in file]
         rows, file = [row for row, _ in exact or best], (exact or best)[0][1]
         if depth > 2 or len(_parts(file)) < 2 or len(path) < 2:
-            return Match(rows, By.FILE, depth, key)
+            return CatalogMatch(rows, By.FILE, depth, key)
         elsewhere = os.path.join(self.folder, file)
         if os.path.isfile(elsewhere) and os.path.isfile(spectrum.source):
             same = os.path.samefile(elsewhere, spectrum.source)
-            return Match(rows, By.FILE, depth, key) if same else Match()
+            return CatalogMatch(rows, By.FILE, depth, key) if same else CatalogMatch()
         doubt = "Its row of the catalogue names a file of its name in another folder."
-        return Match(rows, By.FILE, depth, key, doubt) if _is_distinctive(key) else Match()
+        return (
+            CatalogMatch(rows, By.FILE, depth, key, doubt)
+            if _is_distinctive(key)
+            else CatalogMatch()
+        )
 
 
 def name_key(name: str) -> Key:
@@ -166,7 +172,7 @@ def name_key(name: str) -> Key:
     return tuple([word.lstrip("0") or "0" for word in words]) or (name,)
 
 
-def _settled(spectra: list[Spectrum], matches: list[Match]) -> list[Match]:
+def _settled(spectra: list[Spectrum], matches: list[CatalogMatch]) -> list[CatalogMatch]:
     """The matches of spectra that claim one row, without those that are another object's."""
     best = min((match.by, -match.depth) for match in matches)
     winners = [s for s, m in zip(spectra, matches, strict=True) if (m.by, -m.depth) == best]
@@ -182,9 +188,9 @@ def _settled(spectra: list[Spectrum], matches: list[Match]) -> list[Match]:
             # range of its own.
             piece = not any(share_range(spectrum.wavelength, s.wavelength) for s in winners)
             kept = distinctive and match.by is not By.FILE and (match.by >= By.STEM or piece)
-            match = match if kept else Match()
+            match = match if kept else CatalogMatch()
         elif alike and not distinctive:
-            match = Match(
+            match = CatalogMatch(
                 doubt="One row of the catalogue matches it and another file equally, so it is not "
                 "used. Give the catalogue a column 'file' with the folders."
             )

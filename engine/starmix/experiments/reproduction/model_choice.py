@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from starmix.arrays import Array
-from starmix.experiments.reproduction.claims import Claim, Measurement, Section, by_sample
+from starmix.experiments.reproduction.claims import Claim, Finding, Section, by_sample
 from starmix.experiments.reproduction.shared_fits import SYNTHETIC, TITLES, SharedFits, misfits
 from starmix.exports import html
 from starmix.inference.models import MODELS
@@ -65,7 +65,7 @@ def section(shared: SharedFits) -> Section:
             "On the synthetic mixtures, the evidence peaks at K = 3.",
             "§4.3",
             [
-                Measurement(
+                Finding(
                     f"K of the highest bound, {MODELS[model].label}",
                     SYNTHETIC, ks[values.argmax()], ".0f", least=3, most=3,
                 )
@@ -83,17 +83,17 @@ def _best_model(shared: SharedFits, bounds: Mapping[str, Mapping[str, Array]]) -
             others = max(bounds[name][model][k - 1] for model in MODELS if model != "rfa")
             lead = bounds[name]["rfa"][k - 1] - others
             quantity = f"VB-RFA's lead over the next model at K = {k} (nats)"
-            found.append(Measurement(quantity, name, lead, ".1f", least=DECISIVE))
+            found.append(Finding(quantity, name, lead, ".1f", least=DECISIVE))
         others = min(bounds[name][model][1] for model in MODELS if model != "pca")
         quantity = "VB-PCA's lag behind every other model at K = 2 (nats)"
         lag = others - bounds[name]["pca"][1]
-        found.append(Measurement(quantity, name, lag, ".1f", least=DECISIVE))
+        found.append(Finding(quantity, name, lag, ".1f", least=DECISIVE))
     for model in ("fa", "rfa"):
         label, three = MODELS[model].label, shared.fit(shared.real, model, 3)
         held_out = prediction_error(three.sample, model, 3, shared.seed, False)
         found += [
-            Measurement(f"Median residual at K = 3, {label}", shared.real, _median(three), ".2%"),
-            Measurement(f"Cross-validated error at K = 3, {label}", shared.real, held_out, ".2%"),
+            Finding(f"Median residual at K = 3, {label}", shared.real, _median(three), ".2%"),
+            Finding(f"Cross-validated error at K = 3, {label}", shared.real, held_out, ".2%"),
         ]
     return Claim(
         "best-model", "VB-RFA has the highest evidence, and VB-PCA the lowest.", "§4.1", found
@@ -105,7 +105,7 @@ def _bulk(shared: SharedFits) -> Claim:
     for name in shared.observed:
         one, two = (np.mean(misfits(shared.fit(name, k=k)) ** 2) for k in (1, 2))
         quantity = "Share of K = 1's squared residual that a second component removes"
-        found.append(Measurement(quantity, name, 1 - two / one, ".0%", least=0.9))
+        found.append(Finding(quantity, name, 1 - two / one, ".0%", least=0.9))
     return Claim("bulk", "Two components describe the bulk of the spectra.", "§4.1", found)
 
 
@@ -116,7 +116,7 @@ def _no_third(
     control: float,
 ) -> Claim:
     found = [
-        Measurement(
+        Finding(
             f"Gain from K = 2 to 3, {MODELS[model].label} (nats)",
             name, np.diff(bounds[name][model])[1], ".1f", most=limit,
         )
@@ -125,11 +125,11 @@ def _no_third(
     ]  # fmt: skip
     gain = "VB-RFA's gain (nats)"
     dusty = _third_gain(shared, shared.samples[shared.real], CONTINUUM_ORDER)
-    found.append(Measurement(f"{gain} with a continuum factor", shared.real, dusty, ".1f"))
+    found.append(Finding(f"{gain} with a continuum factor", shared.real, dusty, ".1f"))
     drawn = f"{gain} on spectra drawn from the K = 2 fit, with its scatter as white noise"
-    found.append(Measurement(drawn, shared.real, control, ".1f"))
+    found.append(Finding(drawn, shared.real, control, ".1f"))
     found += [
-        Measurement(f"{gain} with noise added to S/N {snr} a bin", shared.real, value, ".1f")
+        Finding(f"{gain} with noise added to S/N {snr} a bin", shared.real, value, ".1f")
         for snr, value in gains.items()
     ]
     statement = "A third component does not raise the evidence, and lowers VB-PFA's."
