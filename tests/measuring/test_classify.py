@@ -27,6 +27,14 @@ def test_coverage_that_cannot_tell_gives_no_class():
         assert set(found["class"]) == {"unclassified"}
 
 
+def test_a_p_young_that_did_not_count_says_so_and_no_other_does():
+    red = simulate_galaxies(10, wavelength=np.arange(5810.0, 6510, 20))
+    for sample, doubted in ((red, True), (simulate_galaxies(10), False)):
+        found = classify(sample)
+        reasons = found["reason"][np.isfinite(found["p_young"])]
+        assert {"Caution: Its p_young is not reliable" in each for each in reasons} == {doubted}
+
+
 def test_noise_and_what_is_not_a_galaxy_are_unclassified():
     w = np.arange(2510.0, 8000, 20)
     old = popstar().binned(10, 0.02, w, np.full(len(w), 20.0), window=(4000, 6000))

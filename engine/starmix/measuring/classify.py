@@ -101,12 +101,11 @@ def _judge(found: YoungOdds, row: Mapping[str, Any], no_redshift: bool) -> tuple
         name, reason = class_of(None, lines)
     else:
         p_young = float(found.p_young)
-        # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.
-        clear = found.snr >= _FAINT_SNR or not 0.01 < p_young < 0.99
-        telling = clear and found.separation >= _LEAST_SEPARATION
-        name, reason = class_of(p_young if telling else None, lines)
+        name, reason = class_of(p_young if _is_telling(found) else None, lines)
 
     cautions = _cautions(found, row, name, spoiled)
+    if not (np.isnan(p_young) or _is_telling(found)):
+        cautions.insert(0, "Its p_young is not reliable, and did not count towards the class.")
     if no_redshift and name != UNCLASSIFIED:
         cautions.append("Its redshift is unknown, and was taken as 0.")
     return p_young, name, CAUTION.join([reason, " ".join(cautions)]) if cautions else reason
@@ -170,6 +169,12 @@ def _unreadable(found: YoungOdds) -> str:
     if found.misfit > max(_FEATURES, 2 * found.smooth_misfit):
         return "It has no stellar features: a smooth continuum fits it better than SSPs do."
     return ""
+
+
+def _is_telling(found: YoungOdds) -> bool:
+    # In a faint spectrum, errors of sky subtraction can pass for moderate evidence.
+    clear = found.snr >= _FAINT_SNR or not 0.01 < found.p_young < 0.99
+    return bool(clear and found.separation >= _LEAST_SEPARATION)
 
 
 def _is_flattened(found: YoungOdds) -> bool:
