@@ -4,12 +4,14 @@ With y the logarithm of the flux, m that of the old reference, s the signature o
 and C the covariance of all else that y holds (noise, dust, calibration, the age and metallicity
 of old stars):
 
-    w = C⁻¹s / √(sᵀC⁻¹s)        x = w·(y − m)        μ_j = w·d_j
+    w ∝ C⁻¹s        x = w·(y − m)        μ_j = w·d_j
 
-x is N(0, 1) in an old galaxy, and N(μ_j, 1) with the burst d_j, so the odds of a burst are the
-mean of exp(μ_j x − μ_j² / 2). A second such test, with s = −m, finds the stars so young and bright
-that they only wash out the old stars' lines. Each product is stacked by galaxy, so that no result
-depends on its neighbours in the block.
+w is scaled so that x is N(0, 1) in an old galaxy, and N(μ_j, 1) with the burst d_j. The odds of a
+burst are then the mean of exp(μ_j x − μ_j² / 2). A second such test, with s = −m, finds the stars
+so young and bright that they only wash out the old stars' lines. docs/populations.md gives the
+scale, and the power that sharpens the odds.
+
+Each product is stacked by galaxy, so that no result depends on its neighbours in the block.
 """
 
 from typing import NamedTuple
