@@ -8,6 +8,20 @@ from starmix.experiments.hiding import hide_stretch
 from starmix.experiments.imputation import compare_imputations
 from tests.browser.driving import click_point, drag, source_data, visit, wait_for_fit
 
+# However quick the machine, a hundred splits stay at the second until they are stopped.
+HELD_CURVES = """
+import time
+from starmix.experiments import curves
+iter_prediction_curves = curves.iter_prediction_curves
+def held(*arguments, **settings):
+    for step in iter_prediction_curves(*arguments, **settings):
+        yield step
+        while step.message == "split 2 of 100":
+            time.sleep(0.1)
+            yield step
+curves.iter_prediction_curves = held
+"""
+
 
 def known(values):
     values = np.array(values, float)
@@ -61,7 +75,9 @@ def test_a_drag_hides_that_stretch_and_shows_the_engines_prediction(app):
     assert not len(known(source_data(app, "hidden stretch: Line Prediction, 95% band")["ys"]))
 
 
-def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(app):
+def test_the_curves_fill_in_can_be_stopped_and_match_the_engine(start_server, open_page):
+    app = open_page(server=start_server(prelude=HELD_CURVES))
+    wait_for_fit(app)
     tab = open_view(app, "Error curves")
     splits = tab.get_by_label("Random splits")
     splits.fill("100")
