@@ -14,6 +14,7 @@ from starmix.arrays import Array
 from starmix.inference.data import Data
 from starmix.inference.gaussian_process import Process
 from starmix.inference.posterior import Posterior
+from starmix.inference.threads import serial_blas
 
 _BLOCK_VALUES = 150_000  # in the columns of the spectra that are handled at once: about the cache
 _MAX_PATTERNS = 12
@@ -134,6 +135,7 @@ def residuals(posterior: Posterior, data: Data, rows: Array | slice, *, trained:
     return Residuals(model, residual, stated, uncertainty, standardised)
 
 
+@serial_blas()
 def shared_structure(posterior: Posterior, data: Data) -> Shared:
     """Learn it from the training sample, or from an even part of a large one."""
     n = len(data.y)

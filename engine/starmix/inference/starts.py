@@ -9,6 +9,7 @@ from starmix.arrays import Array
 from starmix.inference import hierarchy
 from starmix.inference.models import GAUSSIAN, RECTIFIED, Model
 from starmix.inference.problem import Parameters, Problem
+from starmix.inference.threads import serial_blas
 
 Generator = np.random.Generator
 
@@ -74,6 +75,7 @@ def default_restarts(model: Model, k: int) -> int:
 class Starts:
     """Flat parameters to climb from."""
 
+    @serial_blas()
     def __init__(self, problem: Problem, rng: Generator) -> None:
         self.problem, self.rng = problem, rng
         data = problem.flattened()
@@ -96,6 +98,7 @@ class Starts:
         rows = _choose(self._overlaps, self.problem.k, self.rng)
         return next(self._kinds)(self._candidates[rows], self.rng)
 
+    @serial_blas()
     def vector(self, spectra: Array) -> Array:
         """With these (K, T) spectra as components, and the scatter that they leave."""
         problem, filled, k = self.problem, self.filled, self.problem.k

@@ -83,7 +83,8 @@ def _blas() -> list[Any]:
 def serial_blas() -> Iterator[None]:
     """Keep BLAS from starting threads of its own, which cost more than such thin products gain.
 
-    The setting is the whole process's, so the last caller to leave puts it back.
+    Once woken they also spin for a tenth of a second, on a core that other work could have. The
+    setting is the whole process's, so the last caller to leave puts it back.
     """
     with _lock:
         _restore.append([library.num_threads for library in _blas()])
