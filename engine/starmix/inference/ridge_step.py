@@ -37,8 +37,7 @@ def best_step(
 def unmixed_sums(step: Array, sums: Sums, components: Array) -> Sums:
     """The bins' sums that the weights would give, once unmixed by U = (I + E)⁻¹: UᵀG U and Uᵀb."""
     size, bins = sums.b.shape
-    out, work = np.empty((size + 2, size, bins)), np.empty((size, size, bins))
-    new = Sums(out[:size], out[size], out[size + 1])
+    new, work = Sums.empty(size, bins), np.empty((size, size, bins))
     _unmix(step, components, *sums, np.empty((size, size, 1)), work, *new)
     return new
 
@@ -79,12 +78,11 @@ def _search(
             target[i] = step[i]
         damping = _damped_step(penalised, metric, radius, damping, matrix, trial, target)
         for _ in range(_MAX_SHORTENINGS):
-            _copy(expansion, penalised)
             cost = 0.0
             if weights_limited:
-                cost += _add_limits(target, weights, weight_limits, -1.0, penalised)
+                cost += _cost_of_limits(target, weights, weight_limits, -1.0)
             if components_limited:
-                cost += _add_limits(target, components, component_limits, 1.0, penalised)
+                cost += _cost_of_limits(target, components, component_limits, 1.0)
             gain = _quadratic(expansion, target) - cost - value
             for i in range(n):
                 if gain >= 0:
@@ -96,6 +94,11 @@ def _search(
                 break
         if cost == 0 or 0 <= gain < _WORTH_A_ROUND * value:
             break
+        _copy(expansion, penalised)
+        if weights_limited:
+            _add_limits(weights, weight_limits, -1.0, penalised)
+        if components_limited:
+            _add_limits(components, component_limits, 1.0, penalised)
     length = 0.0
     for i in range(n):
         length += metric[i] * step[i] * step[i]
@@ -169,8 +172,8 @@ def _quadratic(expansion: Matrix, step: Vector) -> float:
 
 
 @helper
-def _add_limits(step: Vector, q: Cube, limits: Cube, sign: float, expansion: Matrix) -> float:
-    """Add the quadratic penalty of each value that the step pushes past zero. Returns its cost.
+def _cost_of_limits(step: Vector, q: Cube, limits: Cube, sign: float) -> float:
+    """Find how far the step pushes each value past zero. Returns the quadratic penalty of that.
 
     Components change by E, and weights by −Eᵀ: the sign says which these are.
     """
@@ -186,15 +189,26 @@ def _add_limits(step: Vector, q: Cube, limits: Cube, sign: float, expansion: Mat
             for r in range(rows):
                 position[r] += rate * q[MEAN, j, r]
         for r in range(rows):
-            if position[r] >= 0:
+            beyond = min(position[r], 0.0)
+            cost += 0.5 * limits[STIFFNESS, k, r] * beyond * beyond
+    return cost
+
+
+@helper
+def _add_limits(q: Cube, limits: Cube, sign: float, expansion: Matrix) -> None:
+    """Add that penalty to the expansion, for the values that were found to be past zero."""
+    _, size, rows = limits.shape
+    slope = expansion[expansion.shape[1]]
+    across, along = (1, size + 2) if sign < 0 else (size + 2, 1)
+    for k in range(size):
+        for r in range(rows):
+            if limits[POSITION, k, r] >= 0:
                 continue
-            cost += 0.5 * limits[STIFFNESS, k, r] * position[r] * position[r]
             for j in range(size):
                 index, force = k * across + j * along, limits[STIFFNESS, k, r] * q[MEAN, j, r]
-                expansion[len(step), index] -= sign * force * limits[CLEARANCE, k, r]
-                for i in range(size):
+                slope[index] -= sign * force * limits[CLEARANCE, k, r]
+                for i in range(j + 1):  # only the lower triangle is read
                     expansion[index, k * across + i * along] += force * q[MEAN, i, r]
-    return cost
 
 
 @kernel
