@@ -16,7 +16,7 @@ from starmix.inference import climb, gaussian_process, jit, likelihood  # noqa: 
 from starmix.inference.threads import cores
 
 # These wait until a robust fit or a prediction calls them.
-_ON_DEMAND = (likelihood.misfit, likelihood.is_settled, gaussian_process.smooth_backwards)
+_ON_DEMAND = (likelihood.renew_squares, gaussian_process.smooth_backwards)
 _NEEDED = [kernel for kernel in jit.KERNELS if kernel not in _ON_DEMAND]
 _ASSISTANT = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.assist()"
 

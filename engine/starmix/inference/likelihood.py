@@ -17,12 +17,13 @@ The kernels take a block of spectra, with a row for each and a column for each b
     f, u      (K, T) and of the components
     tile      (2, TILE_ROWS, T or more) work space
     work      more of it, with a row for each sum, `padded`
-    out       (K + 2, K, rows or T) the K planes of G, then b, then p
+    gram, b, p   the `Sums` that result, of each spectrum or each bin
 
 Each kernel works out w again, a tile at a time, so that what it writes stays in cache.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ TILE_ROWS = 3  # a multiple of three, for thin_products.py, that stays in the fa
 _MANTISSAS = 1000  # each is under 2, so the product of so many cannot overflow
 
 
+@cache
 def pixel_constant(dof: float) -> float:
     """The log normaliser of a unit Gaussian, or of a Student-t if dof is not zero."""
     if not dof:
@@ -89,17 +91,19 @@ def sum_over_bins(
     products: Matrix,
     tile: Cube,
     work: Matrix,
-    out: Cube,
+    gram: Cube,
+    b: Matrix,
+    p: Matrix,
 ) -> None:
     """Each spectrum's G = Σ_t w f fᵀ, b = Σ_t w y f and p = Σ_t w (f² + u) (§A1.3)."""
-    b, sums = work[: len(f)], work[len(f) :]
+    linear, sums = work[: len(f)], work[len(f) :]
     for first in range(0, len(y), TILE_ROWS):
         last = min(first + TILE_ROWS, len(y))
         w, wy = tile[0, : last - first], tile[1, : last - first]
         weigh(y, variance, psi, dof, squares, g, first, w, wy)
-        set_overlaps(f, wy, b[:, first:last])
+        set_overlaps(f, wy, linear[:, first:last])
         set_overlaps(products, w, sums[:, first:last])
-    _unpack(b, sums, out)
+    _unpack(linear, sums, gram, b, p)
 
 
 @kernel
@@ -114,10 +118,12 @@ def sum_over_spectra(
     products: Matrix,
     tile: Cube,
     work: Matrix,
-    out: Cube,
+    gram: Cube,
+    b: Matrix,
+    p: Matrix,
 ) -> None:
     """Each bin's G = Σ_n w a aᵀ, b = Σ_n w y a and p = Σ_n w (a² + v) (§A1.1)."""
-    b, sums = work[: padded(len(a))], work[padded(len(a)) :]
+    linear, sums = work[: padded(len(a))], work[padded(len(a)) :]
     for i in range(len(work)):
         for t in range(work.shape[1]):
             work[i, t] = 0.0
@@ -125,31 +131,47 @@ def sum_over_spectra(
         last = min(first + TILE_ROWS, len(y))
         w, wy = tile[0, : last - first], tile[1, : last - first]
         weigh(y, variance, psi, dof, squares, g, first, w, wy)
-        add_product(a[:, first:last], wy, b)
+        add_product(a[:, first:last], wy, linear)
         add_product(products[:, first:last], w, sums)
-    _unpack(b, sums, out)
+    _unpack(linear, sums, gram, b, p)
 
 
 @helper
-def _unpack(b: Matrix, sums: Matrix, out: Cube) -> None:
-    """Fill the K planes of G, and those of b and p, from the weighted sums of `fill_products`."""
-    _, size, rows = out.shape
+def _unpack(linear: Matrix, sums: Matrix, gram: Cube, b: Matrix, p: Matrix) -> None:
+    """Fill b from the `linear` sums, and G and p from the weighted sums of `fill_products`."""
+    size, rows = b.shape
     for k in range(size):
         for j in range(size):
             pair = max(k, j) * (max(k, j) + 1) // 2 + min(k, j)
             for r in range(rows):
-                out[k, j, r] = sums[pair, r]
+                gram[k, j, r] = sums[pair, r]
         for r in range(rows):
-            out[size, k, r], out[size + 1, k, r] = b[k, r], sums[size * (size + 1) // 2 + k, r]
+            b[k, r], p[k, r] = linear[k, r], sums[size * (size + 1) // 2 + k, r]
 
 
 @kernel
-def misfit(
-    y: Matrix, g: Cube, a: Matrix, v: Matrix, f: Matrix, u: Matrix, tile: Cube, squares: Matrix
-) -> None:
-    """The ⟨r²⟩ of a whole block."""
+def renew_squares(
+    y: Matrix,
+    variance: Matrix,
+    psi: Vector,
+    dof: float,
+    squares: Matrix,
+    g: Cube,
+    a: Matrix,
+    v: Matrix,
+    f: Matrix,
+    u: Matrix,
+    tile: Cube,
+    before: Matrix,
+    tolerance: float,
+) -> bool:
+    """Set the ⟨r²⟩. True if each spectrum's Σ (Δ⟨z⟩)² since `before` is under the tolerance."""
+    settled = True
     for n in range(len(y)):
         _set_squares(y, g, a, v, f, u, n, tile, squares[n])
+        if settled and _change_of_z(variance[n], psi[n], dof, before[n], squares[n]) >= tolerance:
+            settled = False
+    return settled
 
 
 @inline
@@ -184,21 +206,16 @@ def _set_model(a: Matrix, v: Matrix, f: Matrix, u: Matrix, n: int, m: Vector, s:
             )
 
 
-@kernel
-def is_settled(
-    variance: Matrix, psi: Vector, dof: float, before: Matrix, after: Matrix, tolerance: float
-) -> bool:
-    """Whether each spectrum's Σ (Δ⟨z⟩)² is under the tolerance, between two values of ⟨r²⟩."""
-    for n in range(len(psi)):
-        change, scatter = 0.0, psi[n]
-        for t in range(variance.shape[1]):
-            total = variance[n, t] + scatter
-            step = (dof + 1) * total * (before[n, t] - after[n, t])
-            step /= (dof * total + before[n, t]) * (dof * total + after[n, t])
-            change += step * step if total < math.inf else 0.0
-        if change >= tolerance:
-            return False
-    return True
+@inline
+def _change_of_z(variance: Vector, psi: float, dof: float, before: Vector, after: Vector) -> float:
+    """A spectrum's Σ (Δ⟨z⟩)² between two values of ⟨r²⟩."""
+    change = 0.0
+    for t in range(len(variance)):
+        total = variance[t] + psi
+        step = (dof + 1) * total * (before[t] - after[t])
+        step /= (dof * total + before[t]) * (dof * total + after[t])
+        change += step * step if total < math.inf else 0.0
+    return change
 
 
 @kernel

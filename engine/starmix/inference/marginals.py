@@ -42,6 +42,10 @@ class Sums(NamedTuple):
     b: Array  # (K, rows) Σ w y ⟨x⟩
     p: Array  # (K, rows) Σ w ⟨x²⟩
 
+    @staticmethod
+    def empty(size: int, rows: int) -> "Sums":
+        return Sums(np.empty((size, size, rows)), np.empty((size, rows)), np.empty((size, rows)))
+
 
 def untouched(size: int, rows: int) -> Array:
     """Marginals that stand for a unit Gaussian prior: a neutral first guess for `solve`."""

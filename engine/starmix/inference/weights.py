@@ -5,7 +5,6 @@ which the components are then updated. A block takes few calls, since each has t
 """
 
 import math
-from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache
 from itertools import pairwise
@@ -100,24 +99,21 @@ class _Pass(NamedTuple):
         """Spectra start..stop, from the guess q."""
         problem = self.problem
         pixels = _Pixels(self, start, stop, psi)
+        form, prior = problem.model.weight_form, unit_prior(problem.k)
         if problem.dof:
-            pixels.set_misfit(q)
+            pixels.reweigh(q)
         for _ in range(_MAX_REWEIGHTINGS):
-            own_sums = pixels.own_sums()
-            q = marginals.solve(problem.model.weight_form, unit_prior(problem.k), own_sums, q)
-            if not problem.dof:
-                break
-            pixels.set_misfit(q)
-            if pixels.is_settled():
+            q = marginals.solve(form, prior, pixels.sum_over_bins(), q)
+            if not problem.dof or pixels.reweigh(q):
                 break
         totals, scores = pixels.score(q)
         slopes = pixels.continuum_slopes(q)
         if not self.for_update:
-            return Weights(q, totals, scores, own_sums, slopes, None)
+            return Weights(q, totals, scores, pixels.own_sums, slopes, None)
         if self.noise is not None:
             counts = problem.data.counts[start:stop]
             pixels.psi = hierarchy.next_variances(self.noise, start, scores, counts, psi)
-        return Weights(q, totals, scores, own_sums, slopes, pixels.bin_sums(q))
+        return Weights(q, totals, scores, pixels.own_sums, slopes, pixels.sum_over_spectra(q))
 
 
 class _Pixels:
@@ -131,6 +127,7 @@ class _Pixels:
         self.tile = scratch("tile", 2, likelihood.TILE_ROWS, bins)
         sums = problem.k + len(work.products) + 4  # with room for padding
         self.own_space, self.bin_space = scratch("own", sums, rows), scratch("bins", sums, bins)
+        self.own_sums = Sums.empty(problem.k, rows)
         squares = scratch("squares", 2, rows if self.dof else 0, bins)
         self.squares, self.last_squares = squares[0], squares[1]
         self.g = _NO_FACTORS
@@ -143,34 +140,24 @@ class _Pixels:
         """What a pixel's weight depends on."""
         return self.y, self.variance, self.psi, self.dof, self.squares, self.g
 
-    def own_sums(self) -> Sums:
-        return self._sums(
-            likelihood.sum_over_bins, self.work.f, self.work.products, self.own_space, len(self.y)
-        )
+    def sum_over_bins(self) -> Sums:
+        """Renew `own_sums`."""
+        f, products, sums = self.work.f, self.work.products, self.own_sums
+        likelihood.sum_over_bins(*self._weighing, f, products, self.tile, self.own_space, *sums)
+        return sums
 
-    def bin_sums(self, q: Array) -> Sums:
-        products = _products(q[MEAN], q[VARIANCE])
-        return self._sums(
-            likelihood.sum_over_spectra, q[MEAN], products, self.bin_space, self.y.shape[1]
-        )
+    def sum_over_spectra(self, q: Array) -> Sums:
+        a, sums = q[MEAN], Sums.empty(*self.work.f.shape)
+        products = _products(a, q[VARIANCE])
+        likelihood.sum_over_spectra(*self._weighing, a, products, self.tile, self.bin_space, *sums)
+        return sums
 
-    def _sums(
-        self, kernel: Callable[..., None], mean: Array, products: Array, space: Array, rows: int
-    ) -> Sums:
-        size = len(mean)
-        out = np.empty((size + 2, size, rows))
-        kernel(*self._weighing, mean, products, self.tile, space, out)
-        return Sums(out[:size], out[size], out[size + 1])
-
-    def set_misfit(self, q: Array) -> None:
-        f, u = self.work.f, self.work.u
+    def reweigh(self, q: Array) -> bool:
+        """Set the ⟨r²⟩ of these weights. True if that left the ⟨z⟩ as they were."""
         self.squares, self.last_squares = self.last_squares, self.squares
-        likelihood.misfit(self.y, self.g, q[MEAN], q[VARIANCE], f, u, self.tile, self.squares)
-
-    def is_settled(self) -> bool:
-        """Whether the last misfit left the ⟨z⟩ as they were."""
-        return likelihood.is_settled(
-            self.variance, self.psi, self.dof, self.last_squares, self.squares, _WEIGHTS_SETTLED
+        model = q[MEAN], q[VARIANCE], self.work.f, self.work.u
+        return likelihood.renew_squares(
+            *self._weighing, *model, self.tile, self.last_squares, _WEIGHTS_SETTLED
         )
 
     def score(self, q: Array) -> tuple[Array, Array]:
