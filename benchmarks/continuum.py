@@ -54,7 +54,7 @@ def bursts(files: Path, draws: int) -> None:
 def real_samples(files: Path) -> None:
     print(
         "\n| Sample | Continuum order | Bound at K = 2 | Scatter | Spearman of a1 with age "
-        "| Gain of K = 3 (nats) | Hidden error, K = 2 | Hidden error, K = 3 |"
+        "| Gain of K = 3 (nats) | Error at K = 2 | Error at K = 3 |"
     )
     print("|---|---|---|---|---|---|---|---|")
     for name, (sample, ages) in {"`early-types`": early_types(files), "SDSS": sdss(files)}.items():

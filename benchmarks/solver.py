@@ -76,7 +76,8 @@ def run_tool(name: str, size: str, pipe: Any) -> None:
 
 def against_peers(sizes: list[str], limit: float) -> None:
     print(
-        "| Spectra × bins | Tool | Time (s) | × Starmix | Iterations | χ, fitted | χ, gaps | MB |"
+        "| Spectra × bins | Tool | Time (s) | Ratio to Starmix | Iterations | χ of fitted pixels "
+        "| χ of hidden pixels | Memory (MB) |"
     )
     print("|---|---|---|---|---|---|---|---|")
     context = multiprocessing.get_context("spawn")

@@ -42,7 +42,7 @@ def main() -> None:
         [statistics.median(times) for times in zip(*runs, strict=True)]
         for runs in zip(*pairs, strict=True)
     )
-    print("| Command | Time (s) | × the import | Processor time (s) |\n|---|---|---|---|")
+    print("| Command | Time (s) | Ratio to the import | Processor time (s) |\n|---|---|---|---|")
     for name, (seconds, used) in {
         "Importing NumPy, Numba and `astropy.table`": plain,
         "`starmix fit --example early-types`, the first time": first,
